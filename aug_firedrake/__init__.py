@@ -1,0 +1,55 @@
+"""Adaptive augmented mixed and least-squares finite elements for Darcy flow.
+
+The names in `__all__` are the public interface. Everything else may change. They are imported on
+first use, because Firedrake is slow to load and starts MPI.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    from .analysis import best_approximation_error, stability_constants
+    from .api import solve, upscale
+    from .problem.kellogg import kellogg_parameters, kellogg_problem
+    from .problem.load import load_problem
+    from .problem.model import Problem
+    from .result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "SolverError",
+    "best_approximation_error",
+    "kellogg_parameters",
+    "kellogg_problem",
+    "load_problem",
+    "solve",
+    "stability_constants",
+    "upscale",
+]
+
+_HOMES = {
+    "Problem": "problem.model",
+    "Result": "result",
+    "best_approximation_error": "analysis",
+    "kellogg_parameters": "problem.kellogg",
+    "kellogg_problem": "problem.kellogg",
+    "load_problem": "problem.load",
+    "solve": "api",
+    "stability_constants": "analysis",
+    "upscale": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,146 @@
+"""`solve` and `upscale`."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from .adapt import Outcome
+from .errors import InputError, log, recording
+from .estimator.bounds import bounds, check_box, pressure_drop
+from .estimator.error import error_columns
+from .estimator.indicators import Estimate
+from .estimator.quantities import fluxes
+from .history.table import Row
+from .mesh.domain import AXES
+from .parallel import Comm
+from .problem.load import read_problem
+from .problem.model import Problem
+from .result import Result
+from .run import Run
+from .settings import CONSERVATIVE, METHODS, Settings
+from .solver.solution import Solution
+from .solver.solve import solve_system
+from .solver.spaces import Spaces
+from .solver.system import System
+
+Source = Problem | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def solve(
+    problem: Source,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    pictures: bool = True,
+    progress: bool = False,
+    comm: Comm | None = None,
+    **options: Any,
+) -> Result:
+    """Solve a problem adaptively.
+
+    Parameters
+    ----------
+    problem
+        A `Problem`, or anything that `load_problem` takes.
+    out
+        The folder for the results and the checkpoint. Without it nothing is written.
+    resume
+        Continue from the checkpoint in `out`.
+    pictures
+        Whether `out` gets pictures too.
+    progress
+        Whether to print a line for each step.
+    comm
+        The MPI communicator, by default all ranks.
+    **options
+        The command line's options, with underscores: ``method``, ``element``, ``marking``, ``bulk``,
+        ``tol``, ``max_steps``, ``max_dofs``, ``error_rule``, ``solver``, ``form``, ``conservative``
+        and ``petsc_options``. They override the problem file.
+
+    Raises
+    ------
+    InputError
+        If the problem or an option is wrong.
+    SolverError
+        If a solve fails or is inaccurate.
+    """
+    problem = problem if isinstance(problem, Problem) else read_problem(problem, flow=True)
+    settings = Settings.merged(problem.defaults, options)
+    if settings.error_rule == "paper" and (problem.exact_gradient is None or problem.dim != 2):
+        raise InputError(f"{problem.name}: error_rule: 'paper' needs a 2D problem with an exact solution")
+    with Run("solve", problem, settings, out, resume, progress, comm) as run:
+        goal = partial(_accuracy, problem, settings, run.comm)
+        outcome = run.adapt("", problem, METHODS[settings.method], settings, goal)
+        summary = run.describe(problem, outcome)
+        conservative = None
+        if settings.conservative:
+            conservative = _conservative(problem, settings, outcome, run.comm)
+            summary["conservative"] = fluxes(problem, conservative, run.comm)
+        run.write_fields("", problem, outcome, conservative)
+        return run.finish(summary, outcome, pictures)
+
+
+def upscale(
+    problem: Source,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    pictures: bool = True,
+    progress: bool = False,
+    comm: Comm | None = None,
+    **options: Any,
+) -> Result:
+    """Bound the effective permeability of a box along each axis, until (upper - lower)/upper ≤ ``tol``.
+
+    The parameters are those of `solve`. The problem's boundary conditions, sources and body forces
+    are ignored. The bounds are in ``result.summary["effective_permeability"]``.
+    """
+    problem = problem if isinstance(problem, Problem) else read_problem(problem, flow=False)
+    settings = replace(Settings.merged(problem.defaults, options), method="aug")
+    with recording() as notices:
+        check_box(problem)
+        if options.get("method") not in (None, "aug"):
+            log.warning("the bounds come from the conservative limit of the augmented method, whatever the method")
+    problem = replace(pressure_drop(problem, 0), notices=problem.notices + notices)
+    with Run("upscale", problem, settings, out, resume, progress, comm) as run:
+        effective, reasons = {}, []
+        for axis, name in enumerate(AXES[: problem.dim]):
+            driven = pressure_drop(problem, axis)
+            outcome = run.adapt(name, driven, CONSERVATIVE, settings, partial(_gap, driven, axis, run.comm))
+            summary = run.describe(driven, outcome)
+            effective[name] = {key: summary[key] for key in ("lower", "upper", "gap", "step", "dofs", "stop_reason")}
+            reasons.append(outcome.stop_reason)
+            run.write_fields(name, driven, outcome, None)
+        summary["effective_permeability"] = effective
+        summary["stop_reason"] = next((reason for reason in reasons if reason != "tolerance"), "tolerance")
+        return run.finish(summary, outcome, pictures)
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom else math.inf if top else 0.0
+
+
+def _accuracy(problem: Problem, settings: Settings, comm: Comm, solution: Solution, estimate: Estimate) -> Row:
+    columns: Row = {}
+    error, norm = max(estimate.estimator, estimate.oscillation), estimate.norm
+    if problem.exact_gradient is not None:
+        columns = error_columns(problem, solution, comm)
+        columns["effectivity"] = estimate.estimator / columns["error"] if columns["error"] else math.nan
+        suffix = "_7_point" if settings.error_rule == "paper" else ""
+        error, norm = columns["error" + suffix], columns["exact_norm" + suffix]
+    # Where nothing flows, both the error and the norm are rounding.
+    nothing_flows = max(error, norm) <= 100 * solution.noise
+    return columns | {"relative": 0.0 if nothing_flows else _ratio(error, norm)}
+
+
+def _gap(problem: Problem, axis: int, comm: Comm, solution: Solution, estimate: Estimate) -> Row:
+    columns = bounds(problem, axis, solution, estimate, comm)
+    return {"axis": AXES[axis], **columns, "relative": columns["gap"]}
+
+
+def _conservative(problem: Problem, settings: Settings, outcome: Outcome, comm: Comm) -> Solution:
+    spaces = Spaces(outcome.solution.mesh, outcome.solution.pair, comm)
+    return solve_system(System(problem, spaces, CONSERVATIVE), settings)

@@ -1,0 +1,30 @@
+"""Array types and small array tools."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def number_rows(rows: Array) -> tuple[Array, Array]:
+    """Number the distinct rows of an array of non-negative integers, in lexicographic order.
+
+    Returns
+    -------
+    first
+        The position of one copy of each distinct row.
+    number
+        The number of each row, an index into `first`.
+    """
+    key = rows[:, 0].astype(np.int64)
+    for column in rows.T[1:]:
+        base = int(column.max(initial=0)) + 1
+        if (int(key.max(initial=0)) + 1) * base >= 2**63:
+            key = np.unique(key, return_inverse=True)[1]
+        key = key * base + column
+    distinct, number = np.unique(key, return_inverse=True)
+    first = np.empty(len(distinct), dtype=np.int64)
+    first[number] = np.arange(len(rows))
+    return first, number

@@ -1,0 +1,136 @@
+"""The command line. It imports Firedrake only once the input has passed its checks."""
+
+import argparse
+import logging
+import math
+import os
+import sys
+import time
+import traceback
+from dataclasses import fields
+from pathlib import Path
+
+from . import __version__
+from .errors import InputError, SolverError, log
+from .settings import CHOICES, Settings
+
+_HELP = {
+    "method": "augmented or least squares, with θ = 1 or θ = h²",
+    "element": "the flux element; the pressure's degree follows",
+    "marking": "how cells are chosen for refinement",
+    "bulk": "the marking parameter",
+    "tol": "relative error if the solution is known, else relative η; for upscale, the relative gap",
+    "max_steps": "stop after this many refinements",
+    "max_dofs": "stop on reaching this many degrees of freedom",
+    "error_rule": "which error the stop uses",
+    "solver": "auto picks by size and method",
+    "form": "the form of the augmented method that the direct solver factorises",
+    "petsc_options": "options for PETSc, written as --petsc-options='-pressure_pc_type lu'",
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    run = argparse.ArgumentParser(add_help=False)
+    run.add_argument("--out", type=Path, metavar="DIR", help="the folder for the results (default: results/NAME)")
+    for name, text in _HELP.items():
+        default = getattr(Settings, name)
+        run.add_argument(
+            "--" + name.replace("_", "-"),
+            choices=CHOICES.get(name),
+            metavar=None if name in CHOICES else name.split("_")[-1].upper(),
+            help=f"{text} (default: {default})" if default else text,
+        )
+    run.add_argument("--conservative", action="store_true", help="also compute an exactly conservative flux")
+    run.add_argument("--resume", action="store_true", help="continue from the checkpoint in DIR")
+    run.add_argument("--no-pictures", action="store_true", help="write no PNG files")
+    run.add_argument("--quiet", action="store_true", help="print only notices and errors")
+
+    parser = argparse.ArgumentParser(
+        prog="aug-firedrake",
+        description="Adaptive finite elements for Darcy flow with jumping coefficients.",
+        epilog="Exit status: 0 finished, 1 the computation failed, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str, parents: list[argparse.ArgumentParser]) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, parents=parents, allow_abbrev=False)
+
+    kellogg = command("kellogg", "solve Kellogg's checkerboard problem", [run])
+    kellogg.add_argument("--gamma", type=float, default=0.1, help="the singular exponent, in (0, 1] (default: 0.1)")
+    kellogg.add_argument("--rho", type=float, default=math.pi / 4, help="Kellogg's relations admit only π/4")
+    kellogg.add_argument("--bc", choices=("dirichlet", "mixed"), default="dirichlet")
+    for name, text in (("solve", "solve a problem file"), ("upscale", "bound the effective permeability of a box")):
+        command(name, text, [run]).add_argument("problem", type=Path, metavar="PROBLEM.yaml")
+    inspect = command("inspect", "list a mesh's materials and boundaries", [])
+    inspect.add_argument("file", type=Path, metavar="FILE", help="a mesh or a problem file")
+    inspect.add_argument("--write", type=Path, metavar="PROBLEM.yaml", help="write a problem file to start from")
+    return parser
+
+
+def _execute(arguments: argparse.Namespace) -> None:
+    if arguments.command == "inspect":
+        from .problem.inspect import inspect
+
+        if _rank() == 0:
+            print(inspect(arguments.file, arguments.write))
+        return
+    options = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
+    Settings.merged({}, options)
+    from .problem.kellogg import kellogg_problem
+    from .problem.load import read_problem
+
+    if arguments.command == "kellogg":
+        problem, name = kellogg_problem(arguments.gamma, arguments.bc, arguments.rho), "kellogg"
+    else:
+        problem, name = read_problem(arguments.problem, arguments.command == "solve"), arguments.problem.stem
+    from .api import solve, upscale
+    from .history.summary import closing_lines
+
+    out = arguments.out or Path("results", name)
+    result = (upscale if arguments.command == "upscale" else solve)(
+        problem, out=out, resume=arguments.resume, pictures=not arguments.no_pictures, progress=not arguments.quiet, **options
+    )
+    if not arguments.quiet and _rank() == 0:
+        print(*closing_lines(result.summary), f"results are in {out}", sep="\n")
+
+
+def _rank() -> int:
+    """The MPI rank, without starting MPI."""
+    return int(next((os.environ[v] for v in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK") if v in os.environ), 0))
+
+
+def _fail(status: int, message: str) -> int:
+    """Say why, once, and take the other ranks down too: they may be waiting for this one."""
+    if _rank():
+        time.sleep(3)  # If rank 0 has the same error, it speaks and ends the run meanwhile.
+    print(f"aug-firedrake: {message}", file=sys.stderr, flush=True)
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
+        mpi.COMM_WORLD.Abort(status)
+    return status
+
+
+def main(argv: list[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    handler = logging.StreamHandler() if _rank() == 0 else logging.NullHandler()
+    handler.setFormatter(logging.Formatter("notice: %(message)s"))
+    log.addHandler(handler)
+    own_arguments, sys.argv = sys.argv, sys.argv[:1]  # PETSc would read them as its options.
+    try:
+        _execute(arguments)
+    except InputError as error:
+        return _fail(2, f"error: {error}")
+    except (SolverError, OSError) as error:
+        return _fail(1, f"the computation failed: {error}")
+    except MemoryError:
+        return _fail(1, "the computation failed: out of memory")
+    except KeyboardInterrupt:
+        return _fail(130, "interrupted. The same command with --resume continues the run.")
+    except Exception:
+        return _fail(1, f"the computation failed:\n{traceback.format_exc()}")
+    finally:
+        sys.argv = own_arguments
+        log.removeHandler(handler)
+    return 0

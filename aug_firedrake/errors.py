@@ -1,0 +1,66 @@
+"""The two ways in which a run fails, and the wording that their messages share."""
+
+import difflib
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("aug_firedrake")
+
+
+class InputError(ValueError):
+    """The problem or an option is wrong. The command line exits with status 2."""
+
+
+class SolverError(RuntimeError):
+    """The computation failed or lost its accuracy. The command line exits with status 1."""
+
+
+@contextmanager
+def blame(place: object) -> Iterator[None]:
+    """Prefix the message of any `InputError` with the file or key that caused it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{place}: "):
+            raise
+        raise InputError(f"{place}: {error}") from None
+
+
+@contextmanager
+def recording() -> Iterator[list[str]]:
+    """Collect the notices that are logged meanwhile, and drop those that repeat."""
+    notices: list[str] = []
+
+    def record(entry: logging.LogRecord) -> bool:
+        if entry.levelno < logging.WARNING:
+            return True
+        if entry.getMessage() in notices:
+            return False
+        notices.append(entry.getMessage())
+        return True
+
+    log.addFilter(record)
+    try:
+        yield notices
+    finally:
+        log.removeFilter(record)
+
+
+def shorten(text: object, limit: int = 60) -> str:
+    words = str(text)
+    return words if len(words) <= limit else words[: limit - 1] + "…"
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """An error for a misspelt name, which lists the names that exist and the nearest one."""
+    names = list(known)
+    listed = ", ".join(names[:40]) + (f" and {len(names) - 40} more" if len(names) > 40 else "")
+    folded = {other.lower(): other for other in names}
+    nearest = difflib.get_close_matches(shorten(name).lower(), folded, n=1, cutoff=0)
+    hint = f"; the nearest is '{folded[nearest[0]]}'" if nearest else ""
+    return InputError(f"unknown {kind} '{shorten(name)}'{hint}. Known: {listed or 'none'}")
+
+
+def point_text(point: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{x:.10g}" for x in point) + ")"

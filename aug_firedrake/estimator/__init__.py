@@ -1,0 +1,1 @@
+"""The estimate step: indicators, errors against an exact solution, and derived quantities."""

@@ -1,0 +1,1 @@
+"""The files of a run. Each appears whole or not at all."""

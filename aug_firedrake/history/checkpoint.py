@@ -1,0 +1,97 @@
+"""Checkpoints: the state before a solve, from which the rest of a run follows bit for bit.
+
+Each rank writes its piece under a new name. Replacing the JSON file then switches to all pieces at once.
+"""
+
+import json
+import uuid
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NamedTuple
+from zipfile import BadZipFile
+
+import numpy as np
+
+from ..errors import InputError
+from ..mesh.simplices import Mesh
+from ..parallel import Comm
+from ..refinement.balance import join, share
+from ..solver.solution import Guess
+from .folder import atomic
+from .table import Row
+
+FORMAT_VERSION = 1
+_MESH = [field.name for field in fields(Mesh)]
+
+
+class State(NamedTuple):
+    mesh: Mesh
+    guess: Guess | None
+    history: list[Row]
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, identity: dict[str, Any], comm: Comm) -> None:
+        self.folder, self.identity, self.comm = folder, identity, comm
+
+    def _index(self, stage: str) -> Path:
+        return self.folder / f"checkpoint{f'_{stage}' * bool(stage)}.json"
+
+    def verify(self) -> bool:
+        """Refuse a checkpoint of another computation. False if there is none."""
+        indices = sorted(self.folder.glob("checkpoint*.json"))
+        for path in indices:
+            for name, saved in _read_index(path)["identity"].items():
+                if saved != self.identity[name]:
+                    change = "has changed" if name == "problem" else f"was {saved} and is now {self.identity[name]}"
+                    raise InputError(f"{path}: cannot resume, because the {name} {change}")
+        return bool(indices)
+
+    def save(self, stage: str, state: State) -> None:
+        index = self._index(stage)
+        prefix = self.comm.bcast(f"{index.stem}.{uuid.uuid4().hex[:8]}.")
+        arrays = {name: getattr(state.mesh, name) for name in _MESH}
+        arrays |= state.guess._asdict() if state.guess else {}
+        with atomic(self.folder / f"{prefix}{self.comm.rank}.npz") as temporary, temporary.open("wb") as file:
+            np.savez(file, **arrays)
+        self.comm.barrier()
+        if self.comm.rank == 0:
+            pieces = [f"{prefix}{rank}.npz" for rank in range(self.comm.size)]
+            content = {"format_version": FORMAT_VERSION, "identity": self.identity, "pieces": pieces}
+            with atomic(index) as temporary:
+                temporary.write_text(json.dumps(content | {"history": state.history}))
+            for old in self.folder.glob(f"{index.stem}.*.npz"):
+                if old.name not in pieces:
+                    old.unlink()
+
+    def load(self, stage: str) -> State | None:
+        index = self._index(stage)
+        if not index.exists():
+            return None
+        content = _read_index(index)
+        if len(content["pieces"]) == self.comm.size:
+            mesh, guess = _read_piece(self.folder / content["pieces"][self.comm.rank])
+        else:
+            whole = join([_read_piece(self.folder / name)[0] for name in content["pieces"]])
+            mesh, guess = share(whole, self.comm), None
+        return State(mesh, guess, content["history"])
+
+
+def _read_index(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_text())
+        version = content["format_version"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: cannot resume, because the checkpoint is damaged") from None
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path}: the checkpoint has format {version}, which needs a later release")
+    return content
+
+
+def _read_piece(path: Path) -> tuple[Mesh, Guess | None]:
+    try:
+        with path.open("rb") as file, np.load(file) as arrays:
+            guess = Guess(*(arrays[name] for name in Guess._fields)) if "flux" in arrays else None
+            return Mesh(*(arrays[name] for name in _MESH)), guess
+    except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+        raise InputError(f"{path}: cannot resume, because the checkpoint is damaged") from None

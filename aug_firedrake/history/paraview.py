@@ -1,0 +1,91 @@
+"""The solution for ParaView. Each rank writes its own piece."""
+
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from ..arrays import Array
+from ..mesh.domain import Domain
+from ..parallel import Comm
+from ..polynomials import basis
+from ..problem.model import Problem
+from ..solver.data import means
+from ..solver.solution import Solution
+from .folder import atomic
+
+
+def material_numbers(domain: Domain) -> dict[str, int]:
+    """The number that stands for each material: its tag, or the next free one."""
+    free = max((group.tag or 0 for group in domain.materials), default=0) + 1
+    untagged = [group.label for group in domain.materials if group.tag is None]
+    tagged = {group.label: group.tag for group in domain.materials if group.tag is not None}
+    return tagged | {label: free + i for i, label in enumerate(untagged)}
+
+
+def fields(problem: Problem, solution: Solution, squares: Array, conservative: Solution | None) -> meshio.Mesh:
+    mesh, pair, domain = solution.mesh, solution.pair, problem.domain
+    pressure = np.empty(len(mesh.points))
+    pressure[mesh.cells] = solution.pressure @ basis(pair.pressure_degree, np.eye(mesh.dim + 1)).T
+    material = np.zeros(len(domain.region_part), dtype=np.int32)
+    numbers = material_numbers(domain)
+    for group in sorted(domain.materials, key=lambda group: -len(group.members)):
+        material[group.members] = group.tag if group.tag is not None else numbers[group.label]
+
+    def in_space(vectors: Array) -> Array:
+        return np.pad(vectors, [(0, 0), (0, 3 - mesh.dim)])
+
+    data = {
+        "flux": in_space(means(mesh.dim, pair.flux_degree, solution.flux)),
+        "indicator": np.sqrt(squares),
+        "material": material[mesh.region],
+        "permeability": problem.alpha[mesh.region],
+    }
+    if conservative is not None:
+        data["conservative_flux"] = in_space(means(mesh.dim, pair.flux_degree, conservative.flux))
+    cells = mesh.cells.copy()
+    cells[mesh.signed_volumes < 0, :2] = cells[mesh.signed_volumes < 0, 1::-1]
+    return meshio.Mesh(
+        in_space(mesh.points + domain.origin),
+        [("triangle" if mesh.dim == 2 else "tetra", cells)],
+        point_data={"pressure": pressure},
+        cell_data={name: [values] for name, values in data.items()},
+    )
+
+
+def _stem(stage: str) -> str:
+    return f"solution_{stage}" if stage else "solution"
+
+
+def write_stage(folder: Path, stage: str, piece: meshio.Mesh, comm: Comm) -> None:
+    name = f"{_stem(stage)}.vtu" if comm.size == 1 else f"{_stem(stage)}.{comm.rank}.vtu"
+    if len(piece.points):
+        with atomic(folder / name) as temporary:
+            meshio.vtu.write(temporary, piece, compression=None, header_type="UInt64")
+    names = comm.gather(name if len(piece.points) else None)
+    if comm.size > 1 and names is not None:
+
+        def array(name: str, values: Array) -> str:
+            kind, width = values.dtype.name.capitalize(), 1 if values.ndim == 1 else values.shape[1]
+            return f'<PDataArray type="{kind}" Name="{name}" NumberOfComponents="{width}"/>'
+
+        lines = [
+            *("<PPoints>", array("Points", piece.points), "</PPoints>"),
+            *("<PPointData>", *(array(*item) for item in piece.point_data.items()), "</PPointData>"),
+            *("<PCellData>", *(array(key, data[0]) for key, data in piece.cell_data.items()), "</PCellData>"),
+            *(f'<Piece Source="{source}"/>' for source in names if source),
+        ]
+        _write_xml(folder / f"{_stem(stage)}.pvtu", "PUnstructuredGrid", lines)
+
+
+def write_collection(folder: Path, stages: list[str], ranks: int) -> None:
+    """``solution.pvd``. The axes of an upscaling run are its time steps."""
+    suffix = "vtu" if ranks == 1 else "pvtu"
+    lines = [f'<DataSet timestep="{i}" file="{_stem(stage)}.{suffix}"/>' for i, stage in enumerate(stages)]
+    _write_xml(folder / "solution.pvd", "Collection", lines)
+
+
+def _write_xml(path: Path, kind: str, lines: list[str]) -> None:
+    head = ['<?xml version="1.0"?>', f'<VTKFile type="{kind}" version="0.1" byte_order="LittleEndian">']
+    with atomic(path) as temporary:
+        temporary.write_text("\n".join([*head, f"<{kind}>", *lines, f"</{kind}>", "</VTKFile>", ""]))

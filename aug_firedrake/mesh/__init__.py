@@ -1,0 +1,1 @@
+"""Meshes: where they come from, and what their parts are called."""

@@ -1,0 +1,181 @@
+"""Checks a raw mesh and turns it into a `Domain`."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from ..arrays import Array, number_rows
+from ..errors import InputError, log, point_text
+from .domain import AXES, Domain, Group, Plane, RawMesh, Sphere
+from .simplices import Mesh, area_vectors, diameters, local_facets, signed_volumes
+
+
+def build_domain(raw: RawMesh) -> Domain:
+    points, origin = _coordinates(raw)
+    dim = points.shape[1]
+    # A mesh file may list a cell once for each group that it belongs to.
+    cells = np.sort(raw.cells, axis=1)
+    first, cell_of = number_rows(cells)
+    cells = cells[first]
+    volume = signed_volumes(points[cells])
+    _check_cells(points[cells], volume, origin)
+
+    own = cells[:, local_facets(dim)].reshape(-1, dim)
+    listed = [group.members for group in raw.boundaries] + raw.curved
+    facet, in_group = _match_facets(own, listed)
+    neighbours = _neighbours(facet, volume, points + origin, own)
+    parts, part = connected_components(
+        coo_array((np.ones(neighbours.shape[1]), tuple(neighbours)), shape=(len(cells),) * 2),
+        directed=False,
+    )
+    if parts > 1:
+        log.warning(f"the mesh has {parts} separate parts, and nothing flows between them")
+
+    material_cells = [cell_of[group.members] for group in raw.materials]
+    region = _classify(part, material_cells) if raw.regions is None else raw.regions[first]
+
+    outside = np.bincount(facet)[facet] == 1
+    named, curved = in_group[: len(raw.boundaries)], in_group[len(raw.boundaries) :]
+    sides = _sides(points, own, outside, origin)
+    on_boundary = [members[outside[members]] for members in named]
+    patch, patch_of = _patches(outside, np.repeat(part, dim + 1), [*on_boundary, *sides.values()], curved)
+    patch_surface = np.full(len(patch_of), -1)
+    for index, members in enumerate(curved):
+        patch_surface[patch[members]] = index
+
+    # Parts that touch in a vertex or an edge must not share their pressure there.
+    copies = np.stack([cells.ravel(), np.repeat(part, dim + 1)], axis=1)
+    vertices, renumbered = number_rows(copies)
+    mesh = Mesh(
+        points[copies[vertices, 0]],
+        renumbered.reshape(cells.shape).astype(np.int32),
+        region.astype(np.int32),
+        patch.reshape(cells.shape).astype(np.int32),
+        np.arange(len(vertices)),
+    )
+    region_part = np.zeros(region.max() + 1, dtype=int)
+    region_part[region] = part
+    return Domain(
+        # The leaves of a k-d tree are in an order that keeps neighbours together, on one rank too.
+        mesh=mesh.select(cKDTree(points[cells].mean(axis=1), leafsize=4).indices),
+        origin=origin,
+        materials=_regroup(raw.materials, material_cells, region),
+        boundaries=_regroup(raw.boundaries, on_boundary, patch),
+        sides={name: np.unique(patch[members]) for name, members in sides.items()},
+        interfaces=[g.label for g, m in zip(raw.boundaries, named, strict=True) if not outside[m].all()],
+        region_part=region_part,
+        exterior=outside[patch_of],
+        patch_surface=patch_surface,
+        patch_part=part[patch_of // (dim + 1)],
+        surfaces=[_shifted(surface, origin) for surface in raw.surfaces],
+    )
+
+
+def _coordinates(raw: RawMesh) -> tuple[Array, Array]:
+    dim = raw.cells.shape[1] - 1
+    if not len(raw.cells):
+        raise InputError("the mesh has no cells")
+    if raw.cells.min() < 0 or raw.cells.max() >= len(raw.points):
+        raise InputError("a cell refers to a node that does not exist")
+    used = raw.points[np.unique(raw.cells)]
+    if not np.isfinite(used).all():
+        raise InputError("a node's coordinates are not finite")
+    low, extent = used.min(axis=0), np.ptp(used, axis=0)
+    if len(extent) < dim:
+        raise InputError("tetrahedra need three coordinates")
+    if (extent[dim:] > 1e-9 * extent.max()).any():
+        raise InputError(
+            "the mesh has only surface cells, and they do not lie in a plane z = constant. If a volume "
+            "mesh was meant: Gmsh saves only the cells of physical groups, so give the volume one"
+        )
+    far = np.abs(low) > 100 * extent.max()
+    origin = np.where(far, low, 0.0)[:dim]
+    return np.array(raw.points[:, :dim] - origin, dtype=float), origin
+
+
+def _check_cells(corners: Array, volume: Array, origin: Array) -> None:
+    size = diameters(corners)
+    rounding = 4 * np.finfo(float).eps * np.abs(corners + origin).max(axis=(1, 2))
+    flat = np.abs(volume) <= size ** (corners.shape[2] - 1) * (1e-13 * size + rounding)
+    if flat.any():
+        where = point_text(corners[flat.argmax()].mean(axis=0) + origin)
+        raise InputError(f"{flat.sum()} degenerate cell(s) without volume, the first at {where}")
+
+
+def _match_facets(own: Array, listed: list[Array]) -> tuple[Array, list[Array]]:
+    """Number the cells' facets, and find among them the facets of each list."""
+    rows = [own, *(np.sort(facets, axis=1) for facets in listed)]
+    first, number = number_rows(np.concatenate(rows))
+    facet, *groups = np.split(number, np.cumsum([len(r) for r in rows])[:-1])
+    holder = np.full((2, len(first)), -1)
+    holder[0, facet] = np.arange(len(facet))
+    holder[1, facet[::-1]] = np.arange(len(facet))[::-1]
+    stray = sum(int((holder[0, group] < 0).sum()) for group in groups)
+    if stray:
+        log.warning(f"{stray} tagged facet(s) are not sides of any cell and are ignored")
+    found = [np.unique(holder[:, group]) for group in groups]
+    return facet, [members[members >= 0] for members in found]
+
+
+def _neighbours(facet: Array, volume: Array, points: Array, own: Array) -> Array:
+    """The pairs of cells that share a facet. They must lie on opposite sides of it."""
+    width = own.shape[1] + 1
+    order = np.argsort(facet, kind="stable")
+    pair = np.flatnonzero(facet[order][1:] == facet[order][:-1])
+    a, b = order[pair], order[pair + 1]
+    side = (np.sign(volume)[:, None] * (-1) ** np.arange(width)).ravel()
+    wrong = (side[a] == side[b]) | (np.bincount(facet)[facet[a]] > 2)
+    if wrong.any():
+        where = point_text(points[own[a[wrong.argmax()]]].mean(axis=0))
+        raise InputError(f"cells overlap or are folded over at {wrong.sum()} facet(s), the first at {where}")
+    return np.stack([a // width, b // width])
+
+
+def _classify(label: Array, sets: list[Array]) -> Array:
+    """Number the classes of items that have the same label and belong to the same sets."""
+    label = label.astype(np.int64)
+    count = int(label.max(initial=0)) + 1
+    for members in sets:
+        old, new = np.unique(label[members], return_inverse=True)
+        label[members] = count + new
+        count += len(old)
+    return np.unique(label, return_inverse=True)[1]
+
+
+def _sides(points: Array, own: Array, outside: Array, origin: Array) -> dict[str, Array]:
+    index = np.flatnonzero(outside)
+    corners = points[own[index]]
+    normal = np.abs(area_vectors(corners))
+    low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    slack = 1e-7 * (high - low) + 8 * np.finfo(float).eps * np.abs(origin)
+    sides = {}
+    for axis in range(points.shape[1]):
+        facing = normal[:, axis] > 0.999 * np.linalg.norm(normal, axis=1)
+        for end, level in (("min", low[axis]), ("max", high[axis])):
+            on = facing & (np.abs(corners[:, :, axis] - level) <= slack[axis]).all(axis=1)
+            if on.any():
+                sides[AXES[axis] + end] = index[on]
+    return sides
+
+
+def _patches(outside: Array, part: Array, named: list[Array], curved: list[Array]) -> tuple[Array, Array]:
+    """The patch of each of the cells' facets, and one facet of each patch."""
+    on_patch = outside.copy()
+    for members in curved:
+        on_patch[members] = True
+    index = np.flatnonzero(on_patch)
+    position = np.cumsum(on_patch) - 1
+    patch = np.full(len(outside), -1)
+    patch[index] = _classify(2 * part[index] + outside[index], [position[m] for m in named + curved])
+    return patch, index[np.unique(patch[index], return_index=True)[1]]
+
+
+def _regroup(groups: list[Group], members: list[Array], classes: Array) -> list[Group]:
+    return [Group(g.name, g.tag, np.unique(classes[m])) for g, m in zip(groups, members, strict=True)]
+
+
+def _shifted(surface: Sphere | Plane, origin: Array) -> Sphere | Plane:
+    if isinstance(surface, Sphere):
+        return Sphere(surface.centre - origin, surface.radius)
+    return Plane(surface.axis, surface.level - origin[surface.axis])

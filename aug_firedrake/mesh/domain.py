@@ -1,0 +1,133 @@
+"""A domain: its first mesh, the names of its parts, and its curved surfaces."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, unknown
+from .simplices import Mesh
+
+AXES = "xyz"
+
+
+class Sphere(NamedTuple):
+    """A circle in 2D."""
+
+    centre: Array
+    radius: float
+
+    def project(self, points: Array) -> Array:
+        ray = points - self.centre
+        return self.centre + ray * (self.radius / np.linalg.norm(ray, axis=-1, keepdims=True))
+
+
+class Plane(NamedTuple):
+    axis: int
+    level: float
+
+    def project(self, points: Array) -> Array:
+        return np.where(np.arange(points.shape[-1]) == self.axis, self.level, points)
+
+
+def distance(surface: Sphere | Plane, points: Array) -> Array:
+    return np.linalg.norm(surface.project(points) - points, axis=-1)
+
+
+@dataclass(frozen=True)
+class Group:
+    """A named or tagged set. Its members are cells or facets at first, then regions or patches."""
+
+    name: str | None
+    tag: int | None
+    members: Array
+
+    @property
+    def label(self) -> str:
+        return self.name if self.name is not None else str(self.tag)
+
+
+@dataclass
+class RawMesh:
+    """What a reader or a mesher delivers, before any check.
+
+    The members of `materials` are indices of cells. The members of `boundaries` and `curved` are
+    rows of vertices; ``curved[i]`` lies on ``surfaces[i]``. With `regions`, the cells' regions are
+    given instead of being derived from `materials`.
+    """
+
+    points: Array
+    cells: Array
+    materials: list[Group] = field(default_factory=list)
+    boundaries: list[Group] = field(default_factory=list)
+    surfaces: list[Sphere | Plane] = field(default_factory=list)
+    curved: list[Array] = field(default_factory=list)
+    regions: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Everything about the geometry that refinement leaves alone.
+
+    Groups may overlap. A *region* is a set of cells of one connected part that belong to the same
+    materials, and a *patch* is a set of facets of one part that belong to the same boundaries.
+
+    Attributes
+    ----------
+    origin
+        What to add to the mesh's points. It is zero unless the domain lies far from zero, where
+        short edges would lose their digits.
+    sides
+        The patches on each face of the bounding box: ``xmin``, ``xmax``, ….
+    interfaces
+        The labels of the facet groups that lie partly or wholly inside the domain.
+    exterior, patch_surface, patch_part
+        For each patch: whether it bounds the domain, its curved surface or -1, and its part.
+    """
+
+    mesh: Mesh
+    origin: Array
+    materials: list[Group]
+    boundaries: list[Group]
+    sides: dict[str, Array]
+    interfaces: list[str]
+    region_part: Array
+    exterior: Array
+    patch_surface: Array
+    patch_part: Array
+    surfaces: list[Sphere | Plane]
+
+    @property
+    def dim(self) -> int:
+        return self.mesh.dim
+
+    @cached_property
+    def extent(self) -> Array:
+        return np.ptp(self.mesh.points, axis=0)
+
+    def named_boundaries(self) -> dict[str, Array]:
+        """The patches of each boundary. The mesh's own names take precedence over the sides'."""
+        return {**self.sides, **{g.label: g.members for g in self.boundaries if len(g.members)}}
+
+    def regions(self, key: str) -> Array:
+        return _look_up("material", key, self.materials, {})
+
+    def patches(self, key: str) -> Array:
+        patches = _look_up("boundary", key, self.boundaries, self.sides)
+        if not len(patches):
+            raise InputError(f"'{key}' is an interior interface, and conditions belong on the boundary")
+        return patches
+
+
+def _look_up(kind: str, key: str, groups: list[Group], others: Mapping[str, Array]) -> Array:
+    found = [g for g in groups if g.name == key] or [g for g in groups if str(g.tag) == key]
+    if found:
+        return np.unique(np.concatenate([group.members for group in found]))
+    if key in others:
+        return others[key]
+    names = [g.name for g in groups if g.name is not None]
+    tags = [str(g.tag) for g in groups if g.tag is not None]
+    raise unknown(kind, key, dict.fromkeys([*names, *tags, *others, "all"]))

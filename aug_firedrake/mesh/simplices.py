@@ -1,0 +1,141 @@
+"""A mesh of triangles or tetrahedra as plain arrays, and its geometry."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Array
+
+
+@cache
+def local_edges(dim: int) -> Array:
+    return np.array(list(combinations(range(dim + 1), 2)))
+
+
+@cache
+def local_facets(dim: int) -> Array:
+    """Row i holds the vertices of the facet opposite vertex i."""
+    return np.array([[j for j in range(dim + 1) if j != i] for i in range(dim + 1)])
+
+
+def signed_volumes(corners: Array) -> Array:
+    a, b, *c = (corners[:, i] - corners[:, 0] for i in range(1, corners.shape[1]))
+    if c:
+        return np.einsum("ni,ni->n", np.cross(a, b), c[0]) / 6
+    return (a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]) / 2
+
+
+def diameters(corners: Array) -> Array:
+    longest = np.zeros(len(corners))
+    for i, j in local_edges(corners.shape[1] - 1):
+        edge = corners[:, i] - corners[:, j]
+        np.maximum(longest, np.einsum("ni,ni->n", edge, edge), out=longest)
+    return np.sqrt(longest)
+
+
+def area_vectors(corners: Array) -> Array:
+    """For facets with the given corners, a normal whose length is the facet's measure."""
+    a = corners[:, 1] - corners[:, 0]
+    if corners.shape[2] == 2:
+        return np.stack([a[:, 1], -a[:, 0]], axis=1)
+    return np.cross(a, corners[:, 2] - corners[:, 0]) / 2
+
+
+def inverse_jacobians(corners: Array) -> Array:
+    """Row i of each matrix is the gradient of the barycentric coordinate i + 1."""
+    dim = corners.shape[2]
+    a, b, *c = (corners[:, i] - corners[:, 0] for i in range(1, dim + 1))
+    if c:
+        rows = [np.cross(b, c[0]), np.cross(c[0], a), np.cross(a, b)]
+    else:
+        rows = [b[:, ::-1] * [1, -1], a[:, ::-1] * [-1, 1]]
+    return np.stack(rows, axis=1) / (math.factorial(dim) * signed_volumes(corners))[:, None, None]
+
+
+def barycentric(corners: Array, points: Array) -> Array:
+    """The barycentric coordinates of ``points[n, q]`` in cell n."""
+    rest = (points - corners[:, :1]) @ inverse_jacobians(corners).transpose(0, 2, 1)
+    return np.concatenate([1 - rest.sum(axis=2, keepdims=True), rest], axis=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """A whole mesh, or the piece that one rank holds.
+
+    Attributes
+    ----------
+    points
+        Vertex coordinates, relative to the origin of the `Domain`.
+    cells
+        The d + 1 vertices of each cell, in any order.
+    region
+        For each cell, an index into the problem's tables of data.
+    patch
+        For the facet opposite each vertex of each cell, an index into the domain's tables of
+        boundary parts and curved interfaces, or -1.
+    ids
+        For each vertex, a number that is the same on every rank.
+    """
+
+    points: Array
+    cells: Array
+    region: Array
+    patch: Array
+    ids: Array
+
+    @property
+    def dim(self) -> int:
+        return int(self.points.shape[1])
+
+    @cached_property
+    def corners(self) -> Array:
+        return self.points.take(self.cells, axis=0)
+
+    @cached_property
+    def signed_volumes(self) -> Array:
+        return signed_volumes(self.corners)
+
+    @cached_property
+    def volumes(self) -> Array:
+        return np.abs(self.signed_volumes)
+
+    @cached_property
+    def diameters(self) -> Array:
+        return diameters(self.corners)
+
+    @cached_property
+    def patched(self) -> tuple[Array, Array]:
+        """The cell and the local number of each facet that lies on a patch."""
+        cell, side = np.nonzero(self.patch >= 0)
+        return cell, side
+
+    def facet_corners(self, cell: Array, side: Array) -> Array:
+        return self.points[self.cells[cell[:, None], local_facets(self.dim)[side]]]
+
+    def facet_areas(self, cell: Array, side: Array) -> Array:
+        return np.linalg.norm(area_vectors(self.facet_corners(cell, side)), axis=1)
+
+    def select(self, cells: Array | slice) -> "Mesh":
+        """The mesh of the given cells, in that order, with only their vertices."""
+        kept = self.cells[cells]
+        used = np.zeros(len(self.points), dtype=bool)
+        used[kept] = True
+        number = np.cumsum(used, dtype=np.int32) - 1
+        return Mesh(self.points[used], number[kept], self.region[cells], self.patch[cells], self.ids[used])
+
+    def bare(self) -> "Mesh":
+        """The same mesh without its cached geometry."""
+        return replace(self)
+
+    def locate(self, point: Array) -> tuple[int, float]:
+        """The cell that holds a point best, and the point's least barycentric coordinate there."""
+        reach = 0.5 * self.diameters[:, None]
+        low, high = self.corners.min(axis=1) - reach, self.corners.max(axis=1) + reach
+        near = np.flatnonzero(((low <= point) & (point <= high)).all(axis=1))
+        if not len(near):
+            return -1, -math.inf
+        depth = barycentric(self.corners[near], point[None, None])[:, 0].min(axis=1)
+        return int(near[depth.argmax()]), float(depth.max())

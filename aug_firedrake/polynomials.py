@@ -1,0 +1,49 @@
+"""Cell-wise polynomials, stored as their values at the equispaced nodes of each cell."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from .arrays import Array
+
+
+@cache
+def _powers(dim: int, degree: int) -> Array:
+    return np.array([p for p in product(range(degree, -1, -1), repeat=dim + 1) if sum(p) == degree])
+
+
+def nodes(dim: int, degree: int) -> Array:
+    """The barycentric coordinates of the nodes. For degree 1 they are the vertices, in order."""
+    return _powers(dim, degree) / degree if degree else np.full((1, dim + 1), 1 / (dim + 1))
+
+
+def basis(degree: int, points: Array) -> Array:
+    """The Lagrange basis at barycentric `points`; the last axis runs over the nodes."""
+    if degree == 1:
+        return points
+    factors = [np.ones_like(points)]
+    for j in range(degree):
+        factors.append(factors[-1] * (degree * points - j) / (j + 1))
+    columns = []
+    for powers in _powers(points.shape[-1] - 1, degree):
+        column = factors[powers[0]][..., 0]
+        for i in np.flatnonzero(powers[1:]) + 1:
+            column = column * factors[powers[i]][..., i]
+        columns.append(column)
+    return np.stack(columns, axis=-1)
+
+
+def evaluate(table: Array, values: Array) -> Array:
+    """``table @ values[n]`` for every cell n and any shape of value, as one matrix product."""
+    width = int(np.prod(values.shape[2:]))
+    if table.size > 2000:
+        flat = table @ values.reshape(*values.shape[:2], width)
+    else:
+        flat = values.reshape(len(values), table.shape[1] * width) @ _spread(table.T, width)
+    return flat.reshape(len(values), len(table), *values.shape[2:])
+
+
+def _spread(table: Array, width: int) -> Array:
+    """The Kronecker product with the identity."""
+    return (table[:, None, :, None] * np.eye(width)[:, None]).reshape(len(table) * width, -1)

@@ -1,0 +1,114 @@
+"""Data as functions of position."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, point_text
+from . import values
+from .formula import Formula
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A function from points, one a row, to scalars or vectors.
+
+    Attributes
+    ----------
+    constant
+        Its value, if that is known not to vary.
+    text
+        What the user wrote, or None for a Python function.
+    place
+        The file and key to name in a message.
+    """
+
+    function: Callable[[Array], Any]
+    shape: tuple[int, ...]
+    constant: Array | None
+    text: str | None
+    place: str
+
+    def unchecked(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            result = np.asarray(self.function(x), dtype=float)
+        if result.shape not in ((len(x), *self.shape), self.shape):
+            raise InputError(f"{self.place}: returns shape {result.shape} for {len(x)} points")
+        return np.broadcast_to(result, (len(x), *self.shape))
+
+    def __call__(self, x: Array) -> Array:
+        result = self.unchecked(x)
+        if not np.isfinite(result).all():
+            first = np.argwhere(~np.isfinite(result))[0, 0]
+            raise InputError(f"{self.place}: the value at {point_text(x[first])} is not finite")
+        return result
+
+
+def constant_field(value: Any, place: str = "") -> Field:
+    constant = np.asarray(value, dtype=float)
+    return Field(lambda x: constant, constant.shape, constant, repr(constant.tolist()), place)
+
+
+def scalar_field(value: Any, dim: int, place: str) -> Field:
+    if callable(value):
+        return Field(value, (), None, None, place)
+    if isinstance(value, str) and values.literal(value) is None and not values.is_empty(value):
+        formula = Formula(value, dim)
+        if formula.constant is None:
+            return Field(formula, (), None, "".join(value.split()), place)
+    return constant_field(values.number(value), place)
+
+
+def vector_field(value: Any, dim: int, place: str) -> Field:
+    if callable(value):
+        return Field(value, (dim,), None, None, place)
+    parts = [scalar_field(entry, dim, place) for entry in values.sequence(value, dim)]
+    if all(part.constant is not None for part in parts):
+        return constant_field([part.constant for part in parts], place)
+    texts = [part.text for part in parts]
+    text = None if None in texts else repr(texts)
+    return Field(lambda x: np.stack([part.unchecked(x) for part in parts], axis=1), (dim,), None, text, place)
+
+
+def gradient_field(field: Field, dim: int) -> Field:
+    if field.constant is not None:
+        return constant_field(np.zeros(dim))
+    if not isinstance(field.function, Formula):
+        raise InputError("a Python function cannot be differentiated: give 'gradient' as well")
+    return Field(field.function.gradient, (dim,), None, f"grad({field.text})", f"{field.place} (its gradient)")
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A field for each region or patch: ``fields[index[region]]``."""
+
+    fields: list[Field]
+    index: Array
+
+    @cached_property
+    def table(self) -> Array | None:
+        """The value in each region, if none of the fields varies."""
+        if any(field.constant is None for field in self.fields):
+            return None
+        return np.array([field.constant for field in self.fields])[self.index]
+
+    @cached_property
+    def vanishes(self) -> bool:
+        return self.table is not None and not self.table.any()
+
+    def __call__(self, x: Array, region: Array, check: bool = True) -> Array:
+        """The values at the points ``x[n, q]``, which lie in ``region[n]``."""
+        shape = self.fields[0].shape
+        if self.table is not None:
+            return np.broadcast_to(self.table[region][:, None], (*x.shape[:2], *shape))
+        result = np.empty((*x.shape[:2], *shape))
+        which = self.index[region]
+        for number in np.flatnonzero(np.bincount(which)):
+            field, rows = self.fields[number], np.flatnonzero(which == number)
+            points = x.take(rows, axis=0).reshape(-1, x.shape[2])
+            result[rows] = (field if check else field.unchecked)(points).reshape(-1, *result.shape[1:])
+        return result

@@ -1,0 +1,108 @@
+"""The Darcy problem: div σ = g and A∇u + σ = A f, with u = u_D on Γ_D and σ·n = g_N on Γ_N."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..mesh.domain import Domain
+from ..mesh.simplices import Mesh
+from ..polynomials import evaluate
+from ..quadrature import Singularities
+from .fields import Piecewise
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A checked problem, as `load_problem` and `kellogg_problem` make it. Its attributes are internal."""
+
+    domain: Domain
+    permeability: Array  # A, by region
+    source: Piecewise  # g, by region
+    body_force: Piecewise  # f, by region
+    boundary_value: Piecewise  # u_D or g_N, by patch
+    has_pressure: Array  # whether a patch belongs to Γ_D
+    exact_gradient: Piecewise | None
+    reference_length: float  # θ = 1 stands for its square
+    reported: dict[str, Array]  # the patches of the boundaries whose flux is reported
+    probes: Array
+    name: str
+    defaults: dict[str, Any] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+    box: bool = False  # whether the geometry is known to be a box, less its holes
+
+    @property
+    def dim(self) -> int:
+        return self.domain.dim
+
+    @cached_property
+    def alpha(self) -> Array:
+        """α = trace(A)/d, by region."""
+        return np.einsum("nii->n", self.permeability) / self.dim
+
+    @cached_property
+    def resistance(self) -> Array:
+        """A⁻¹, by region."""
+        return np.linalg.inv(self.permeability)
+
+    @cached_property
+    def floating(self) -> Array:
+        """For each connected part, whether it lacks a pressure condition."""
+        parts = self.domain.region_part.max() + 1
+        return np.bincount(self.domain.patch_part[self.has_pressure], minlength=parts) == 0
+
+    def points(self, corners: Array, barycentric: Array) -> Array:
+        """Points of the given simplices, in the user's coordinates."""
+        x = evaluate(barycentric, corners)
+        return x + self.domain.origin if self.domain.origin.any() else x
+
+    @cached_property
+    def singularities(self) -> Singularities:
+        """The vertices of the first mesh at which the source or the exact gradient is not finite."""
+        mesh, origin = self.domain.mesh, self.domain.origin
+        infinite = np.zeros(mesh.cells.shape, dtype=bool)
+        for data in (self.source, self.body_force, self.exact_gradient):
+            if data is not None and data.table is None:
+                at_corners = data(mesh.corners + origin, mesh.region, check=False)
+                infinite |= ~np.isfinite(at_corners.reshape(*infinite.shape, -1)).all(axis=2)
+        vertices, first = np.unique(mesh.cells[infinite], return_index=True)
+        points, cells = mesh.points[vertices], np.nonzero(infinite)[0][first]
+        resolution = np.maximum(1e-13 * np.abs(points + origin).max(axis=1, initial=0), 1e-90)
+        return Singularities(points, self._exponents(mesh, points, cells, resolution), resolution)
+
+    def _exponents(self, mesh: Mesh, points: Array, cells: Array, resolution: Array) -> Array:
+        """The power of r in the energy near each point, read off the exact gradient along a ray."""
+        if self.exact_gradient is None:
+            return np.full(len(points), float(self.dim))
+        ray = mesh.corners[cells].mean(axis=1) - points
+        t = np.clip(1e5 * resolution / mesh.diameters[cells], 1e-30, 1e-2)[:, None] * [1, 100]
+        x = (points + self.domain.origin)[:, None] + t[:, :, None] * ray[:, None]
+        density = (self.exact_gradient(x, mesh.region[cells]) ** 2).sum(axis=2) + 1e-300
+        return np.minimum(self.dim + np.log(density[:, 1] / density[:, 0]) / np.log(100), self.dim)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of everything that the solution depends on. Checkpoints store it."""
+        mesh = self.domain.mesh
+        digest = hashlib.sha256()
+
+        def add(array: Any, dtype: str) -> None:
+            digest.update(np.ascontiguousarray(array, dtype=dtype).tobytes())
+
+        for reals in (mesh.points, self.domain.origin, self.permeability, self.reference_length):
+            add(reals, "<f8")
+        for integers in (mesh.cells, mesh.region, mesh.patch, self.has_pressure):
+            add(integers, "<i8")
+        for data in (self.source, self.body_force, self.boundary_value, self.exact_gradient):
+            if data is not None:
+                for number in dict.fromkeys(data.index.tolist()):
+                    add(data.index == number, "<i8")
+                    digest.update(str(data.fields[number].text).encode())
+                    if data.fields[number].text is None:  # A Python function is known by samples.
+                        weights = np.sqrt(np.arange(2, self.dim + 3))
+                        x = self.points(mesh.corners, weights[None] / weights.sum())[:, 0]
+                        add(np.nan_to_num(data.fields[number].unchecked(x)), "<f4")
+        return digest.hexdigest()

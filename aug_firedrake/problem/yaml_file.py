@@ -1,0 +1,50 @@
+"""Reads a problem file into lists, mappings and text."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..errors import InputError, shorten
+from ..text import read_text
+
+MAX_BYTES = 4_000_000
+
+
+class _Loader(yaml.BaseLoader):
+    """Leaves every scalar as text, so that 1e-3, 010 and a material called "no" mean what they say."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        own: dict[Any, Any] = {}
+        merged: dict[Any, Any] = {}
+        for key_node, value_node in node.value:
+            key, value = self.construct_object(key_node, True), self.construct_object(value_node, True)
+            line = key_node.start_mark.line + 1
+            if not isinstance(key, str):
+                raise InputError(f"line {line}: a key must be a name")
+            if key in own:
+                raise InputError(f"line {line}: '{shorten(key)}' is given twice")
+            if key != "<<":
+                own[key] = value
+                continue
+            for part in value if isinstance(value, list) else [value]:
+                if not isinstance(part, dict):
+                    raise InputError(f"line {line}: << takes a mapping")
+                merged = part | merged
+        return merged | own
+
+
+def read_yaml(path: Path) -> Any:
+    text = read_text(path, MAX_BYTES).expandtabs(4)
+    if "[" * 100 in text or "{" * 100 in text:
+        raise InputError("the file is nested too deeply")
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        ended = " (is the file truncated?)" * ("end" in str(error.problem))
+        raise InputError(f"{line}not valid YAML: {error.problem}{ended}") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
+    except RecursionError:
+        raise InputError("the file is nested too deeply") from None

@@ -1,0 +1,1 @@
+"""Refinement: bisection, curved surfaces, and the balance between ranks."""

@@ -1,0 +1,66 @@
+"""Reads ``solution.pvd`` into triangles that can be drawn: the mesh in 2D, a slice in 3D."""
+
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import meshio
+import numpy as np
+
+from ..arrays import Array
+
+
+class Picture(NamedTuple):
+    """`corners` and `pressure` are by triangle and corner, the other arrays by triangle."""
+
+    corners: Array
+    pressure: Array
+    flux: Array
+    permeability: Array
+    edges: Array  # whether the edge from each corner to the next is one of the mesh
+    axes: list[int]
+    where: str
+
+
+def read_picture(collection: Path, index: int = 0) -> Picture:
+    files = [collection.parent / e.attrib["file"] for e in ElementTree.parse(collection).iter("DataSet")]
+    files = [files[index]]
+    if files[0].suffix == ".pvtu":
+        files = [collection.parent / e.attrib["Source"] for e in ElementTree.parse(files[0]).iter("Piece")]
+    pieces = [meshio.vtu.read(file) for file in files]
+    corners = np.concatenate([p.points[p.cells[0].data] for p in pieces])
+    pressure = np.concatenate([p.point_data["pressure"][p.cells[0].data] for p in pieces])
+    flux, permeability = (np.concatenate([p.cell_data[name][0] for p in pieces]) for name in ("flux", "permeability"))
+    if corners.shape[1] == 3:
+        return Picture(corners[..., :2], pressure, flux, permeability, np.ones(pressure.shape, bool), [0, 1], "")
+
+    # Slice across the shortest side, just off the middle, which is often a plane of the mesh.
+    low, extent = corners.min(axis=(0, 1)), np.ptp(corners, axis=(0, 1))
+    normal = int((extent * [1, 1 - 1e-6, 1 - 2e-6]).argmin())
+    level = low[normal] + (0.5 - 1e-7) * extent[normal]
+    if not ((corners[..., normal].min(axis=1) < level) & (corners[..., normal].max(axis=1) >= level)).any():
+        level = corners[0, :, normal].mean()
+    axes = [axis for axis in range(3) if axis != normal]
+    cells, values, edges = _slice(corners[..., normal] - level, np.dstack([corners[..., axes], pressure]))
+    where = f", {'xyz'[normal]} = {round(level / extent[normal], 5) * extent[normal] + 0.0:.6g}"
+    return Picture(values[..., :2], values[..., 2], flux[cells], permeability[cells], edges, axes, where)
+
+
+def _slice(height: Array, values: Array) -> tuple[Array, Array, Array]:
+    """The triangles in which the plane height = 0 cuts tetrahedra, with `values` interpolated."""
+    order = height.argsort(axis=1)
+    below = (height < 0).sum(axis=1)
+    cuts = [  # corners below the plane, the cut edges of one triangle, and which of its sides to draw
+        (1, [(0, 1), (0, 2), (0, 3)], [True, True, True]),
+        (3, [(0, 3), (1, 3), (2, 3)], [True, True, True]),
+        (2, [(0, 2), (0, 3), (1, 3)], [True, True, False]),
+        (2, [(1, 3), (1, 2), (0, 2)], [True, True, False]),
+    ]
+    parts = []
+    for count, pairs, drawn in cuts:
+        cells = np.flatnonzero(below == count)[:, None]
+        a, b = (order[cells, list(ends)] for ends in zip(*pairs, strict=True))
+        t = (height[cells, a] / (height[cells, a] - height[cells, b]))[..., None]
+        parts.append((cells[:, 0], (1 - t) * values[cells, a] + t * values[cells, b], np.tile(drawn, (len(cells), 1))))
+    cells, points, edges = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    return cells, points, edges

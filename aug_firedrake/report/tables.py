@@ -1,0 +1,74 @@
+"""One table as CSV, Markdown and LaTeX. Text stays plain text in each."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Column(NamedTuple):
+    key: str  # also the CSV header
+    title: str
+    style: str = ""  # a format specification; empty for text
+
+
+_LATEX = {
+    **{mark: "\\" + mark for mark in "&%$#_{}"},
+    **{"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\\": r"\textbackslash{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"},
+    **{"η": r"$\eta$", "γ": r"$\gamma$", "φ": r"$\phi$", "ρ": r"$\rho$", "π": r"$\pi$", "θ": r"$\theta$"},
+    **{"≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "²": r"$^2$", "\n": " "},
+}
+
+
+def latex_text(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)
+
+
+def markdown_text(text: str) -> str:
+    text = re.sub(r"([\\`*_\[\]|$~])", r"\\\1", " ".join(text.split()))
+    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def _csv_value(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return "'" + value if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+
+
+def write_table(paths: Iterable[Path | str], caption: str, columns: Sequence[Column], rows: Sequence[dict[str, Any]]) -> None:
+    """Write the format that each path's suffix names. The CSV file has full precision."""
+    cells = [[column.title for column in columns]]
+    cells += [["" if row.get(c.key) is None else format(row[c.key], c.style) for c in columns] for row in rows]
+    for path in map(Path, paths):
+        with path.open("w", newline="", encoding="utf-8") as file:
+            if path.suffix == ".csv":
+                writer = csv.writer(file, lineterminator="\n")
+                writer.writerow(_csv_value(column.key) for column in columns)
+                writer.writerows([_csv_value(row.get(column.key)) for column in columns] for row in rows)
+            else:
+                lines = {".md": _markdown, ".tex": _latex}[path.suffix](caption, columns, cells)
+                file.write("\n".join(lines) + "\n")
+
+
+def _markdown(caption: str, columns: Sequence[Column], cells: list[list[str]]) -> list[str]:
+    head, *body = ("| " + " | ".join(map(markdown_text, row)) + " |" for row in cells)
+    rule = "|" + "".join(" ---: |" if column.style else " --- |" for column in columns)
+    return [markdown_text(caption), "", head, rule, *body]
+
+
+def _latex(caption: str, columns: Sequence[Column], cells: list[list[str]]) -> list[str]:
+    head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in cells)
+    alignment = "".join("r" if column.style else "l" for column in columns)
+    return [
+        r"% Needs the packages booktabs and adjustbox.",
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{latex_text(caption)}}}",
+        r"\begin{adjustbox}{max width=\linewidth}",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
+        r"\end{tabular}",
+        r"\end{adjustbox}",
+        r"\end{table}",
+    ]

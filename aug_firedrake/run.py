@@ -1,0 +1,136 @@
+"""The bookkeeping around the adaptive loop: progress, checkpoints and result files."""
+
+import os
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from .adapt import Goal, Outcome, adapt
+from .errors import InputError, SolverError, log, recording
+from .estimator.quantities import fluxes, probe_values, with_zero_mean
+from .history import paraview, summary, table
+from .history.checkpoint import Checkpoint, State
+from .history.folder import Folder
+from .history.table import Row
+from .parallel import Comm, on_first_rank, total
+from .problem.model import Problem
+from .refinement.balance import share
+from .result import Result
+from .settings import Method, Settings
+from .solver.solution import Solution
+
+# Changing one of these would make the history so far that of another computation.
+_FIXED_ON_RESUME = ("method", "element", "marking", "bulk")
+
+
+class Run:
+    """One command's work, as a context. It has one stage, or for upscaling one for each axis."""
+
+    def __init__(
+        self,
+        command: str,
+        problem: Problem,
+        settings: Settings,
+        out: str | os.PathLike[str] | None,
+        resume: bool,
+        progress: bool,
+        comm: Comm | None,
+    ) -> None:
+        self.command, self.problem, self.settings, self.resume = command, problem, settings, resume
+        self.comm = MPI.COMM_WORLD if comm is None else comm
+        self.progress = progress and self.comm.rank == 0
+        self.folder = None if out is None else Folder(Path(out))
+        self.history: list[Row] = []
+        self.stages: list[str] = []
+        if resume and out is None:
+            raise InputError("resume: needs the folder of the run to continue")
+        if self.comm.size > 1 and len(set(self.comm.allgather(problem.fingerprint))) > 1:
+            raise SolverError("the ranks have read different problems")
+
+    def __enter__(self) -> "Run":
+        with ExitStack() as stack:
+            self.notices = stack.enter_context(recording())
+            if self.folder:
+                stack.callback(self.folder.close)
+                self._open(self.folder)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._stack.close()
+
+    def _open(self, folder: Folder) -> None:
+        identity = {"command": self.command, "problem": self.problem.fingerprint}
+        identity |= {name: getattr(self.settings, name) for name in _FIXED_ON_RESUME}
+
+        def prepare() -> Path:
+            folder.lock()
+            if self.resume and not Checkpoint(folder.latest(), identity, self.comm).verify():
+                log.warning(f"{folder.path} has no checkpoint: starting from the beginning")
+            return folder.begin(self.resume)
+
+        self.work = on_first_rank(self.comm, prepare)
+        self.checkpoint = Checkpoint(self.work, identity, self.comm)
+
+    def adapt(self, stage: str, problem: Problem, method: Method, settings: Settings, goal: Goal) -> Outcome:
+        def first_state() -> State:
+            saved = self.checkpoint.load(stage) if self.resume else None
+            return saved or State(share(problem.domain.mesh, self.comm), None, [])
+
+        def before_solve(state: State) -> None:
+            if self.folder:
+                self.checkpoint.save(stage, state)
+
+        def after_solve(history: list[Row]) -> None:
+            if self.folder and self.comm.rank == 0:
+                table.write_history(self.work / "history.csv", self.history + history)
+            if self.progress:
+                print(table.progress_line(history[-1]), flush=True)
+
+        outcome = adapt(problem, method, settings, goal, first_state(), self.comm, before_solve, after_solve)
+        self.history += outcome.history
+        self.stages.append(stage)
+        if outcome.stop_reason != "tolerance" and settings.tol:
+            cause = "the limit of double precision" if outcome.stop_reason == "precision" else outcome.stop_reason
+            log.warning(
+                f"the tolerance {settings.tol:g} is not met{f' along {stage}' * bool(stage)}: "
+                f"stopped by {cause} at {outcome.history[-1]['relative']:.3g}"
+            )
+        return outcome._replace(solution=with_zero_mean(problem, outcome.solution, self.comm))
+
+    def describe(self, problem: Problem, outcome: Outcome) -> dict[str, Any]:
+        return {
+            **outcome.history[-1],
+            "stop_reason": outcome.stop_reason,
+            "energy": float(total(self.comm, outcome.solution.squares.gradient.sum())),
+            **fluxes(problem, outcome.solution, self.comm),
+            "probes": probe_values(problem, outcome.solution, self.comm),
+        }
+
+    def write_fields(self, stage: str, problem: Problem, outcome: Outcome, conservative: Solution | None) -> None:
+        if self.folder:
+            fields = paraview.fields(problem, outcome.solution, outcome.estimate.squares, conservative)
+            paraview.write_stage(self.work, stage, fields, self.comm)
+
+    def finish(self, values: dict[str, Any], outcome: Outcome, pictures: bool) -> Result:
+        settings = asdict(self.settings) | {"reference_length": self.problem.reference_length}
+        context = {"command": self.command, "problem": self.problem.name, "settings": settings}
+        context |= {"materials": paraview.material_numbers(self.problem.domain), "ranks": self.comm.size}
+        content = summary.complete(values | context | {"notices": self.problem.notices + self.notices})
+
+        def write(folder: Folder) -> None:
+            paraview.write_collection(self.work, self.stages, self.comm.size)
+            if pictures:
+                from .report.pictures import draw_all
+
+                draw_all(self.work, self.stages, self.history, Path(self.problem.name).name)
+            summary.write_summary(self.work / "summary.json", content)
+            folder.publish(self.work)
+
+        if folder := self.folder:
+            self.comm.barrier()
+            on_first_rank(self.comm, lambda: write(folder))
+        return Result(self.history, content, outcome.solution, self.problem.domain.origin, self.comm)

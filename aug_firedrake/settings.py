@@ -1,0 +1,100 @@
+"""The methods, the element pairs, and the options of a run."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal, NamedTuple
+
+from .errors import InputError, blame, shorten, unknown
+
+
+class Method(NamedTuple):
+    """One member of the family: with or without the Galerkin term, and a choice of θ."""
+
+    augmented: bool
+    theta: Literal["1", "h2", "infinite"]
+
+
+class Element(NamedTuple):
+    """A flux element, named as Firedrake does, and the degree of the continuous pressure."""
+
+    family: str
+    flux_degree: int
+    pressure_degree: int
+
+
+METHODS = {
+    "aug": Method(augmented=True, theta="1"),
+    "aug-h": Method(augmented=True, theta="h2"),
+    "ls": Method(augmented=False, theta="1"),
+    "ls-h": Method(augmented=False, theta="h2"),
+}
+CONSERVATIVE = Method(augmented=True, theta="infinite")
+
+ELEMENTS = {
+    "rt0": Element("RT", 1, 1),
+    "bdm1": Element("BDM", 1, 2),
+    "rt1": Element("RT", 2, 2),
+    "bdm2": Element("BDM", 2, 3),
+    "rt2": Element("RT", 3, 3),
+}
+
+CHOICES: dict[str, tuple[str, ...]] = {
+    "method": tuple(METHODS),
+    "element": tuple(ELEMENTS),
+    "marking": ("doerfler", "maximum", "uniform"),
+    "error_rule": ("accurate", "paper"),
+    "solver": ("auto", "direct", "iterative"),
+    "form": ("symmetric", "nonsymmetric"),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of a run, checked. `docs/usage.md` describes each."""
+
+    method: str = "aug-h"
+    element: str = "bdm1"
+    marking: str = "doerfler"
+    bulk: float = 0.3
+    tol: float = 0.01
+    max_steps: int = 500
+    max_dofs: int = 1_000_000
+    error_rule: str = "accurate"
+    solver: str = "auto"
+    form: str = "symmetric"
+    conservative: bool = False
+    petsc_options: str = ""
+
+    def __post_init__(self) -> None:
+        for name, known in CHOICES.items():
+            if getattr(self, name) not in known:
+                raise unknown(name.replace("_", " "), getattr(self, name), known)
+        for name in ("bulk", "tol", "max_steps", "max_dofs"):
+            with blame(name):
+                object.__setattr__(self, name, _number(getattr(self, name), name.startswith("max")))
+        if not 0 < self.bulk <= 1:
+            raise InputError(f"bulk: must lie in (0, 1], not {self.bulk:g}")
+        if self.max_dofs < 1:
+            raise InputError("max_dofs: must be at least 1")
+
+    @classmethod
+    def merged(cls, defaults: Mapping[str, Any], options: Mapping[str, Any]) -> "Settings":
+        """The settings of a problem file, overridden by the options that are not None."""
+        known = [field.name for field in fields(cls)]
+        for name in options:
+            if name not in known:
+                raise unknown("option", name, known)
+        return cls(**{**defaults, **{k: v for k, v in options.items() if v is not None}})
+
+
+def _number(value: Any, whole: bool) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"'{shorten(value)}' is not a number") from None
+    if not math.isfinite(number) or number < 0:
+        raise InputError(f"must be finite and not negative, not {number:g}")
+    if whole and not number.is_integer():
+        raise InputError(f"must be a whole number, not {number:g}")
+    return int(number) if whole else number

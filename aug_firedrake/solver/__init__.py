@@ -1,0 +1,1 @@
+"""The solve step: spaces, forms, data, and the linear solvers."""

@@ -1,0 +1,83 @@
+"""Essential boundary values: u_D interpolated at the nodes, and g_N projected onto each facet."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..parallel import total
+from ..problem.model import Problem
+from . import backend, reference
+from .spaces import Spaces
+
+
+class Boundary(NamedTuple):
+    """`fixed` and `values` hold an array over the owned degrees of freedom for σ and one for u."""
+
+    fixed: list[Array]
+    values: list[Array]
+    outflow: Array  # ∫g_N, by part
+    missed: Array  # the energy of what the discrete data miss, estimated, by cell
+    anchors: list[int]  # the cells that fix the level of the pressure where no condition does
+
+
+def boundary_values(problem: Problem, spaces: Spaces) -> Boundary:
+    mesh, (family, flux_degree, degree) = spaces.mesh, spaces.pair
+    cells, sides = mesh.patched
+    patches = mesh.patch[cells, sides]
+    areas = mesh.facet_areas(cells, sides)
+    stiffness = np.pi * problem.alpha[mesh.region[cells]] / mesh.diameters[cells]
+    has_pressure = problem.has_pressure[patches]
+    has_flux = problem.domain.exterior[patches] & ~has_pressure
+    nodes: list[list[Array]] = [[np.empty(0, dtype=int)], [np.empty(0, dtype=int)]]
+    values: list[list[Array]] = [[np.empty(0)], [np.empty(0)]]
+    outflow, missed = np.zeros(len(cells)), np.zeros(len(cells))
+    flux_nodes, pressure_nodes = spaces.flux.cell_node_list, spaces.pressure.cell_node_list
+
+    def sample(facets: Array, points: Array) -> Array:
+        return problem.boundary_value(problem.points(mesh.corners[cells[facets]], points), patches[facets])
+
+    for side in range(mesh.dim + 1):
+        rule = reference.facet_rule(mesh.dim, side)
+        if len(facets := np.flatnonzero(has_flux & (sides == side))):
+            dofs, trace, projection = reference.normal_trace(family, mesh.dim, flux_degree, side)
+            flux = sample(facets, rule.points) * areas[facets, None]
+            projected = flux @ projection.T
+            nodes[0].append(flux_nodes[cells[facets]][:, dofs].ravel())
+            values[0].append((projected * np.sign(mesh.signed_volumes[cells[facets], None])).ravel())
+            outflow[facets] = flux @ rule.weights
+            missed[facets] = (flux - projected @ trace.T) ** 2 @ rule.weights / (areas * stiffness)[facets]
+        if len(facets := np.flatnonzero(has_pressure & (sides == side))):
+            dofs, points, trace = reference.pressure_trace(mesh.dim, degree, side)
+            nodal = sample(facets, points)
+            nodes[1].append(pressure_nodes[cells[facets]][:, dofs].ravel())
+            values[1].append(nodal.ravel())
+            rest = (sample(facets, rule.points) - nodal[:, :1]) - (nodal - nodal[:, :1]) @ trace.T
+            missed[facets] = rest**2 @ rule.weights * (areas * stiffness)[facets]
+    anchors = _anchors(problem, spaces)
+    for cell in anchors:
+        nodes[1].append(pressure_nodes[cell, :1])
+        values[1].append(np.zeros(1))
+
+    fixed, means = [], []
+    for space, where, what in zip((spaces.flux, spaces.pressure), nodes, values, strict=True):
+        index, value = np.concatenate(where), np.concatenate(what)
+        count = backend.sum_over_ranks(space, index, np.ones_like(value))
+        fixed.append(count > 0)
+        means.append(backend.sum_over_ranks(space, index, value) / np.maximum(count, 1))
+    by_part = np.bincount(problem.domain.patch_part[patches], outflow, len(problem.floating))
+    by_cell = np.bincount(cells, missed, len(mesh.cells))
+    return Boundary(fixed, means, total(spaces.comm, by_part), by_cell, anchors)
+
+
+def _anchors(problem: Problem, spaces: Spaces) -> list[int]:
+    """The most permeable cell of each part without a pressure condition, if it lies on this rank."""
+    if not problem.floating.any():
+        return []
+    region = spaces.mesh.region
+    order = np.argsort(-problem.alpha[region], kind="stable")
+    parts, first = np.unique(problem.domain.region_part[region[order]], return_index=True)
+    best = np.zeros(len(problem.floating))
+    best[parts] = problem.alpha[region[order[first]]]
+    mine = (np.argmax(spaces.comm.allgather(best), axis=0) == spaces.comm.rank) & problem.floating
+    return order[first[mine[parts]]].tolist()

@@ -1,0 +1,97 @@
+"""Firedrake's elements on the reference cell, and their values on physical cells."""
+
+import math
+from functools import cache
+from typing import Any
+
+import finat.ufl
+import numpy as np
+from finat.element_factory import create_element
+
+from ..arrays import Array
+from ..mesh.simplices import local_facets
+from ..polynomials import nodes
+from ..quadrature import Rule, gauss
+
+
+@cache
+def element(family: str, dim: int, degree: int, shape: tuple[int, ...] = ()) -> Any:
+    """``"broken"`` is the continuous element, with the same basis but without the continuity."""
+    if family == "broken":
+        return finat.ufl.BrokenElement(element("CG", dim, degree))
+    scalar = finat.ufl.FiniteElement(family, "triangle" if dim == 2 else "tetrahedron", degree)
+    if len(shape) == 1:
+        return finat.ufl.VectorElement(scalar, dim=shape[0])
+    return finat.ufl.TensorElement(scalar, shape=shape) if shape else scalar
+
+
+@cache
+def _fiat(family: str, dim: int, degree: int) -> Any:
+    return create_element(element(family, dim, degree)).fiat_equivalent
+
+
+def _tabulate(family: str, degree: int, points: Array) -> Array:
+    """The basis at barycentric points, indexed by point, component if any, and basis function."""
+    dim = points.shape[1] - 1
+    table = _fiat(family, dim, degree).tabulate(0, points[:, 1:])[(0,) * dim]
+    return np.ascontiguousarray(table.T)
+
+
+@cache
+def to_nodal(family: str, dim: int, degree: int) -> Array:
+    """The matrix from a cell's degrees of freedom to reference values at `polynomials.nodes`."""
+    table = _tabulate(family, degree, nodes(dim, degree))
+    return table.reshape(-1, table.shape[-1])
+
+
+@cache
+def from_nodal(family: str, dim: int, degree: int) -> Array:
+    return np.linalg.pinv(to_nodal(family, dim, degree))
+
+
+@cache
+def to_gradient(dim: int, degree: int) -> Array:
+    """The matrix from a pressure's degrees of freedom to its reference gradient, at the nodes one degree lower."""
+    tables = _fiat("CG", dim, degree).tabulate(1, nodes(dim, degree - 1)[:, 1:])
+    table = np.stack([tables[tuple(axis)].T for axis in np.eye(dim, dtype=int)], axis=1)
+    return table.reshape(-1, table.shape[-1])
+
+
+@cache
+def facet_rule(dim: int, side: int) -> Rule:
+    """A rule of high degree on one facet, in the barycentric coordinates of the cell."""
+    points, weights = gauss(dim - 1, 19 if dim == 2 else 12)
+    return Rule(points @ np.eye(dim + 1)[local_facets(dim)[side]], weights)
+
+
+@cache
+def normal_trace(family: str, dim: int, degree: int, side: int) -> tuple[Array, Array, Array]:
+    """A facet's flux degrees of freedom, their |F| σ·n at `facet_rule`, and the L² projection back.
+
+    The sign is that of a cell with positive orientation.
+    """
+    dofs = np.array(_fiat(family, dim, degree).entity_dofs()[dim - 1][side])
+    points, weights = facet_rule(dim, side)
+    area_vector = (-np.eye(dim)[side - 1] if side else np.ones(dim)) / math.factorial(dim - 1)
+    trace = np.einsum("qin,i->qn", _tabulate(family, degree, points)[:, :, dofs], area_vector)
+    return dofs, trace, np.linalg.solve(trace.T * weights @ trace, trace.T * weights)
+
+
+@cache
+def pressure_trace(dim: int, degree: int, side: int) -> tuple[Array, Array, Array]:
+    """A facet's pressure degrees of freedom, their barycentric nodes, and their basis at `facet_rule`."""
+    fiat = _fiat("CG", dim, degree)
+    dofs = np.array(fiat.entity_closure_dofs()[dim - 1][side])
+    points = np.array([next(iter(fiat.dual_basis()[dof].get_point_dict())) for dof in dofs])
+    points = np.column_stack([1 - points.sum(axis=1), points])
+    points[np.abs(points) < 1e-14] = 0
+    return dofs, points, _tabulate("CG", degree, facet_rule(dim, side).points)[:, dofs]
+
+
+@cache
+def to_divergence(family: str, dim: int, degree: int) -> Array:
+    """A matrix D such that |D c|, for a cell's flux degrees of freedom c, is the root mean square of |K| div σ."""
+    points, weights = gauss(dim, max(2 * degree - 2, 1))
+    tables = _fiat(family, dim, degree).tabulate(1, points[:, 1:])
+    divergence = sum(tables[tuple(axis)][:, i] for i, axis in enumerate(np.eye(dim, dtype=int)))
+    return (divergence * np.sqrt(weights)).T / math.factorial(dim)

@@ -1,0 +1,113 @@
+"""A discrete solution as plain arrays, which keep no Firedrake mesh alive."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..mesh.simplices import Mesh, barycentric, inverse_jacobians
+from ..polynomials import basis, evaluate, nodes
+from ..settings import Element
+from . import reference
+from .forms import Squares
+from .spaces import Spaces
+
+
+class Guess(NamedTuple):
+    """For each cell of a mesh: the corners of a cell that holds it, and nodal values of σ and u there."""
+
+    corners: Array
+    flux: Array
+    pressure: Array
+
+    def degrees_of_freedom(self, spaces: Spaces) -> list[Array]:
+        """The owned entries of σ and of u in `spaces`."""
+        mesh, (family, flux_degree, degree) = spaces.mesh, spaces.pair
+        inside = barycentric(self.corners, mesh.corners)
+        flux = basis(flux_degree, evaluate(nodes(mesh.dim, flux_degree), inside)) @ self.flux
+        pressure = basis(degree, evaluate(nodes(mesh.dim, degree), inside)) @ self.pressure[:, :, None]
+        determinant = math.factorial(mesh.dim) * mesh.signed_volumes[:, None, None]
+        flux = flux @ (determinant * inverse_jacobians(mesh.corners)).transpose(0, 2, 1)
+        result = []
+        for space, nodal, matrix in (
+            (spaces.flux, flux, reference.from_nodal(family, mesh.dim, flux_degree)),
+            (spaces.pressure, pressure, reference.from_nodal("CG", mesh.dim, degree)),
+        ):
+            entries = np.empty(space.node_count)
+            entries[space.cell_node_list] = nodal.reshape(len(nodal), matrix.shape[1]) @ matrix.T
+            result.append(entries[: space.dof_dset.size])
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """σ_h and u_h on this rank's cells.
+
+    Attributes
+    ----------
+    flux_dofs, pressure_dofs
+        The degrees of freedom of each cell.
+    squares
+        The integrals behind the estimator and the norm.
+    source, source_square
+        ∫g and ‖w^½ g‖² on each cell.
+    boundary_missed
+        See `Boundary.missed`.
+    noise
+        The error, in the norm, that the rounding of u_h alone causes.
+    """
+
+    mesh: Mesh
+    pair: Element
+    flux_dofs: Array
+    pressure_dofs: Array
+    squares: Squares
+    source: Array
+    source_square: Array
+    boundary_missed: Array
+    noise: float
+    dofs: int
+    iterations: int
+
+    @cached_property
+    def flux(self) -> Array:
+        """σ_h at the nodes of each cell, by the Piola map."""
+        mesh, table = self.mesh, reference.to_nodal(self.pair.family, self.mesh.dim, self.pair.flux_degree)
+        values = (self.flux_dofs @ table.T).reshape(-1, len(table) // mesh.dim, mesh.dim)
+        determinant = math.factorial(mesh.dim) * mesh.signed_volumes[:, None, None]
+        return values @ ((mesh.corners[:, 1:] - mesh.corners[:, :1]) / determinant)
+
+    @cached_property
+    def pressure(self) -> Array:
+        """u_h at the nodes of each cell."""
+        first = self.pressure_dofs[:, :1]
+        table = reference.to_nodal("CG", self.mesh.dim, self.pair.pressure_degree)
+        return first + (self.pressure_dofs - first) @ table.T
+
+    @cached_property
+    def gradient(self) -> Array:
+        """∇u_h at the nodes of one degree less."""
+        dim, table = self.mesh.dim, reference.to_gradient(self.mesh.dim, self.pair.pressure_degree)
+        values = (self.pressure_dofs - self.pressure_dofs[:, :1]) @ table.T
+        return values.reshape(-1, len(table) // dim, dim) @ inverse_jacobians(self.mesh.corners)
+
+    @cached_property
+    def outflow(self) -> Array:
+        """∫σ_h·n over each facet of each cell."""
+        dim, columns = self.mesh.dim, []
+        for side in range(dim + 1):
+            dofs, trace, _ = reference.normal_trace(self.pair.family, dim, self.pair.flux_degree, side)
+            columns.append(self.flux_dofs[:, dofs] @ (reference.facet_rule(dim, side).weights @ trace))
+        return np.stack(columns, axis=1) * np.sign(self.mesh.signed_volumes)[:, None]
+
+    @property
+    def divergence_bound(self) -> Array:
+        """An upper bound on ∫|div σ_h| over each cell, by the Cauchy-Schwarz inequality."""
+        table = reference.to_divergence(self.pair.family, self.mesh.dim, self.pair.flux_degree)
+        return np.linalg.norm(self.flux_dofs @ table.T, axis=1)
+
+    def guess(self, parents: Array | slice) -> Guess:
+        return Guess(self.mesh.corners[parents], self.flux[parents], self.pressure[parents])

@@ -1,0 +1,96 @@
+"""Solves one system by defect correction, which also checks the result."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from ..arrays import Array
+from ..errors import SolverError, log
+from ..parallel import total
+from ..settings import Settings
+from .blocks import Blocks
+from .direct import Direct
+from .forms import Squares
+from .iterative import Iterative
+from .solution import Guess, Solution
+from .system import System
+
+_ITERATIVE_FROM = {2: 150_000, 3: 30_000}  # dofs
+_PASSES = 40
+
+
+class Corrector(Protocol):
+    accuracy: float
+    iterations: int
+
+    def correction(self, residual: Array, target: float) -> tuple[Array, float]: ...
+    def destroy(self) -> None: ...
+
+
+def iterates(settings: Settings, dim: int, dofs: float, augmented: bool) -> bool:
+    """Whether a system of this size goes to the iterative solver."""
+    large = dofs >= _ITERATIVE_FROM[dim]
+    return augmented and (settings.solver == "iterative" or (settings.solver == "auto" and large))
+
+
+def solve_system(system: System, settings: Settings, guess: Guess | None = None) -> Solution:
+    if settings.solver == "iterative" and not system.method.augmented:
+        log.warning("the least-squares methods have no iterative solver: the direct one is used")
+    blocks = Blocks(system)
+    try:
+        if iterates(settings, system.problem.dim, system.dofs, system.method.augmented):
+            try:
+                return _correct(blocks, Iterative(blocks, settings.petsc_options), system.start(guess))
+            except (SolverError, PETSc.Error) as error:
+                log.warning(f"the iterative solver failed ({_cause(error)}): falling back to the direct solver")
+        try:
+            direct = Direct(blocks, settings.form == "symmetric", settings.petsc_options)
+            return _correct(blocks, direct, system.start(None))
+        except PETSc.Error as error:
+            raise SolverError(f"the direct solver failed: {_cause(error)}") from error
+    finally:
+        blocks.destroy()
+
+
+def _cause(error: Exception) -> str:
+    return str(error).strip().splitlines()[-1]
+
+
+def _correct(blocks: Blocks, corrector: Corrector, x: Array) -> Solution:
+    """Correct x until its error, measured in the method's own norm, is far below η."""
+    system, previous, target = blocks.system, math.inf, 0.0
+    squares = None
+    try:
+        for count in range(_PASSES):
+            step, size = corrector.correction(system.residual(x) * blocks.scale, target)
+            x += step * blocks.scale
+            if not math.isfinite(size):
+                raise SolverError("the solution is not finite")
+            if count == 0 and isinstance(corrector, Direct):
+                continue
+            if squares is None or total(system.comm, int(step.any())):
+                squares = system.squares(x)
+                estimator, floor = _levels(system, x, squares)
+            target = corrector.accuracy * estimator + floor
+            stalled = size > previous / 2
+            if size <= 2 * target or (stalled and size <= 1e-4 * estimator + 100 * floor):
+                return system.solution(x, squares, corrector.iterations)
+            if size > 0.9 * previous:
+                break
+            previous = size
+        raise SolverError(
+            f"the solve is inaccurate: its algebraic error is {size:.1e}, where the estimator is {estimator:.1e}. "
+            "The contrast or the cells' shape may be beyond double precision"
+        )
+    finally:
+        corrector.destroy()
+
+
+def _levels(system: System, x: Array, squares: Squares) -> tuple[float, float]:
+    """η, and the error that rounding alone would leave."""
+    sums = Squares(*total(system.comm, np.array([column.sum() for column in squares])))
+    if not np.isfinite(sums).all():
+        raise SolverError("the solution is not finite")
+    return math.sqrt(sums.darcy + sums.mass), system.noise(x) + 1e-14 * math.sqrt(sums.gradient + sums.flux)

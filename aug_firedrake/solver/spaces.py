@@ -1,0 +1,56 @@
+"""The finite element spaces on one mesh."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from ..arrays import Array
+from ..mesh.simplices import Mesh
+from ..parallel import Comm
+from ..polynomials import evaluate
+from ..settings import Element
+from . import backend, reference
+
+
+class Spaces:
+    """The spaces of σ and u, and discontinuous ones on demand. `mesh` is numbered as Firedrake's is."""
+
+    def __init__(self, mesh: Mesh, pair: Element, comm: Comm, facets: bool = False) -> None:
+        self.pair, self.comm = pair, comm
+        self.firedrake_mesh, self.mesh = backend.to_firedrake(mesh, comm, facets)
+        self._made: dict[Any, Any] = {}
+
+    def space(self, family: str, degree: int, shape: tuple[int, ...] = ()) -> Any:
+        key = (family, degree, shape)
+        if key not in self._made:
+            element = reference.element(family, self.mesh.dim, degree, shape)
+            self._made[key] = fd.FunctionSpace(self.firedrake_mesh, element)
+        return self._made[key]
+
+    @property
+    def flux(self) -> Any:
+        return self.space(self.pair.family, self.pair.flux_degree)
+
+    @property
+    def pressure(self) -> Any:
+        return self.space("CG", self.pair.pressure_degree)
+
+    @property
+    def divergence(self) -> Any:
+        """The space that holds div σ_h."""
+        return self.space("DG", self.pair.flux_degree - 1)
+
+    def cell_data(self, values: Array) -> Any:
+        """The piecewise constant function with one value for each cell."""
+        space = self.space("DG", 0, values.shape[1:])
+        return fd.Function(space, val=np.ascontiguousarray(values, dtype=float))
+
+    def polynomial(self, degree: int, nodal: Array) -> Any:
+        """The discontinuous function with the given values at `polynomials.nodes`."""
+        if degree == 0:
+            return self.cell_data(nodal[:, 0])
+        space = self.space("DG", degree, nodal.shape[2:])
+        values = np.empty((space.node_count, *nodal.shape[2:]))
+        values[space.cell_node_list] = evaluate(reference.from_nodal("DG", self.mesh.dim, degree), nodal)
+        return fd.Function(space, val=values)

@@ -1,0 +1,166 @@
+"""One method on one mesh: its matrices, its residual and its estimator."""
+
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from ..arrays import Array
+from ..parallel import total
+from ..problem.model import Problem
+from ..settings import Method
+from . import backend, forms
+from .boundary import boundary_values
+from .data import beyond, means, project
+from .forms import Data, Fields, Squares
+from .solution import Guess, Solution
+from .spaces import Spaces
+
+FLUX, PRESSURE, P = range(3)
+
+
+class System:
+    """A vector of unknowns holds this rank's entries of σ, then of u, then of p if there is one."""
+
+    def __init__(self, problem: Problem, spaces: Spaces, method: Method, with_p: bool | None = None) -> None:
+        self.problem, self.spaces, self.method, self.comm = problem, spaces, method, spaces.comm
+        self.with_p = method.theta != "h2" if with_p is None else with_p
+        self.unknowns = [spaces.flux, spaces.pressure] + ([spaces.divergence] if self.with_p else [])
+        self.sizes = [space.dof_dset.size for space in self.unknowns]
+        self.dofs = int(total(self.comm, self.sizes[FLUX] + self.sizes[PRESSURE]))
+        self.boundary = boundary_values(problem, spaces)
+        self.free = ~np.concatenate([*self.boundary.fixed, np.zeros(sum(self.sizes[P:]), dtype=bool)])
+
+        mesh, degree = spaces.mesh, spaces.pair.pressure_degree
+        self.part = problem.domain.region_part[mesh.region]
+        alpha = problem.alpha[mesh.region]
+        self.weight = (problem.reference_length**2 if method.theta == "1" else mesh.diameters**2) / alpha
+        self.f = project(problem, mesh, problem.body_force, degree)
+        self.g = project(problem, mesh, problem.source, degree)
+        self.source = means(mesh.dim, self.g.degree, self.g.nodal) * mesh.volumes
+        if problem.floating.any():
+            self._balance(alpha)
+        self.data = Data(
+            A=spaces.cell_data(problem.permeability[mesh.region]),
+            weight=spaces.cell_data((method.theta != "infinite") / self.weight if self.with_p else self.weight),
+            f=spaces.polynomial(self.f.degree, self.f.nodal),
+            g=spaces.polynomial(self.g.degree, self.g.nodal),
+        )
+        self._functions = [fd.Function(space) for space in self.unknowns]
+        self._variation = fd.Function(spaces.space("broken", degree))
+
+    def _by_part(self, values: Array) -> Array:
+        return total(self.comm, np.bincount(self.part, values, len(self.problem.floating)))
+
+    def _balance(self, alpha: Array) -> None:
+        """Where there is no pressure condition, spread the error of integration so that ∫g = ∫g_N."""
+        excess = (self._by_part(self.source) - self.boundary.outflow) * self.problem.floating
+        shift = alpha * (excess / self._by_part(alpha * self.spaces.mesh.volumes))[self.part]
+        self.g = self.g._replace(nodal=self.g.nodal - shift[:, None])
+        if self.method.theta == "infinite":  # Then p too is known only up to a constant.
+            self.split(self.free)[P][self.spaces.divergence.cell_node_list[self.boundary.anchors, 0]] = False
+
+    def split(self, x: Array) -> list[Array]:
+        return np.split(x, np.cumsum(self.sizes[:-1]))
+
+    def start(self, guess: Guess | None) -> Array:
+        """A vector with the right boundary values."""
+        x = np.zeros(len(self.free))
+        parts, fixed, values = self.split(x), self.boundary.fixed, self.boundary.values
+        if guess is None:
+            count, level = total(self.comm, np.array([fixed[PRESSURE].sum(), values[PRESSURE].sum()]))
+            parts[PRESSURE][:] = level / count
+        else:
+            parts[FLUX][:], parts[PRESSURE][:] = guess.degrees_of_freedom(self.spaces)
+        for field in (FLUX, PRESSURE):
+            parts[field][fixed[field]] = values[field][fixed[field]]
+        return x
+
+    def matrix(self, row: int, column: int) -> Any:
+        """One block, without boundary conditions. Augmented and least-squares methods differ in one."""
+        augmented = self.method.augmented and (row, column) == (PRESSURE, FLUX)
+
+        def form() -> Any:
+            x = _only(column, fd.TrialFunction(self.unknowns[column]))
+            y = _only(row, fd.TestFunction(self.unknowns[row]))
+            return forms.bilinear(x, y, self.data, augmented, self.with_p)
+
+        spaces = [self.unknowns[row], self.unknowns[column]]
+        return backend.assemble(("matrix", row, column, augmented, self.with_p), form, spaces, self.data[:2])
+
+    def _load(self, x: Array) -> Fields:
+        """The fields of x. Only ∇u matters, so u loses its level in each cell, and with it the rounding."""
+        for function, entries in zip(self._functions, self.split(x), strict=True):
+            function.dat.data_wo[:] = entries
+        u = self._cell_dofs(PRESSURE)
+        self._variation.dat.data_wo[self._variation.function_space().cell_node_list] = u - u[:, :1]
+        return Fields(self._functions[FLUX], self._variation, *self._functions[P:])
+
+    def _cell_dofs(self, field: int) -> Array:
+        return self._functions[field].dat.data_ro_with_halos.take(self.unknowns[field].cell_node_list)
+
+    def _assemble(self, name: Any, form: Any, space: Any, x: Fields) -> Array:
+        functions = [*self.data, *(field for field in x if field is not None)]
+        return backend.assemble((name, self.with_p), form, [space], functions)
+
+    def residual(self, x: Array) -> Array:
+        """The residual from the form, not from the matrices, whose entries cancel where the contrast is high."""
+        fields = self._load(x)
+
+        def row(field: int) -> Array:
+            def form() -> Any:
+                y = _only(field, fd.TestFunction(self.unknowns[field]))
+                return forms.residual(fields, y, self.data, self.method.augmented, self.with_p)
+
+            return self._assemble(("residual", field, self.method.augmented), form, self.unknowns[field], fields)
+
+        return np.concatenate([row(field) for field in range(len(self.unknowns))]) * self.free
+
+    @cached_property
+    def _source_missed(self) -> Array:
+        degree = self.spaces.pair.flux_degree - 1 if self.with_p else self.g.degree
+        return self.weight * beyond(self.spaces.mesh, self.g, degree)
+
+    def squares(self, x: Array) -> Squares:
+        fields, space = self._load(x), self.spaces.space("DG", 0, (len(Squares._fields),))
+
+        def form() -> Any:
+            return forms.squares(fields, self.data, self.with_p, fd.TestFunction(space))
+
+        result = Squares(*self._assemble("squares", form, space, fields).T)
+        return result._replace(darcy=result.darcy + self.f.missed, mass=result.mass + self._source_missed)
+
+    @cached_property
+    def _stiffness(self) -> Array:
+        mesh = self.spaces.mesh
+        height = mesh.volumes / mesh.diameters ** (mesh.dim - 1)
+        return self.problem.alpha[mesh.region] * mesh.volumes / height**2
+
+    def noise(self, x: Array) -> float:
+        """The size, in the norm, of a change of u_h in its last digit."""
+        self._functions[PRESSURE].dat.data_wo[:] = self.split(x)[PRESSURE]
+        level = self._functions[PRESSURE].dat.data_ro_with_halos[self.unknowns[PRESSURE].cell_node_list[:, 0]]
+        energy = total(self.comm, self._stiffness @ level**2)
+        return float(np.finfo(float).eps * self.spaces.pair.pressure_degree**2 * np.sqrt(energy))
+
+    def solution(self, x: Array, squares: Squares, iterations: int) -> Solution:
+        noise = self.noise(x)
+        self._functions[FLUX].dat.data_wo[:] = self.split(x)[FLUX]
+        return Solution(
+            self.spaces.mesh,
+            self.spaces.pair,
+            self._cell_dofs(FLUX),
+            self._cell_dofs(PRESSURE),
+            squares,
+            self.source,
+            self.weight * beyond(self.spaces.mesh, self.g, -1),
+            self.boundary.missed,
+            noise,
+            self.dofs,
+            iterations,
+        )
+
+
+def _only(field: int, function: Any) -> Fields:
+    return Fields(**{Fields._fields[field]: function})
