@@ -12,7 +12,7 @@ from .arrays import Array
 from .estimator.indicators import Estimate, estimate
 from .history.checkpoint import State
 from .history.table import Row
-from .marking import STRATEGIES
+from .marking import ITERATIVE_TIE, STRATEGIES, TIE
 from .parallel import Comm, total
 from .problem.model import Problem
 from .refinement.balance import rebalance
@@ -63,7 +63,8 @@ def adapt(
         if reason := _stop_reason(row, settings):
             return Outcome(solution, indicators, history, reason)
 
-        marked = STRATEGIES[settings.marking](indicators.for_marking, settings.bulk, comm)
+        tie = ITERATIVE_TIE if solution.iterative else TIE
+        marked = STRATEGIES[settings.marking](indicators.for_marking, settings.bulk, comm, tie)
         if total(comm, _too_small(problem, solution, marked)):
             return Outcome(solution, indicators, history, "precision")
 

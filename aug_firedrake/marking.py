@@ -9,10 +9,11 @@ from .arrays import Array
 from .parallel import Comm, total
 
 TIE = 1e-9  # Indicators this close, relatively, are marked together: symmetric meshes stay so.
+ITERATIVE_TIE = 3e-4  # The same after an iterative solve, whose error would split the ties above.
 _BINS = 1024
 
 
-def doerfler(squares: Array, bulk: float, comm: Comm = MPI.COMM_SELF) -> Array:
+def doerfler(squares: Array, bulk: float, comm: Comm = MPI.COMM_SELF, tie: float = TIE) -> Array:
     """The smallest set M with Σ_M η_K² ≥ bulk Σ η_K², and every cell that ties with its last.
 
     Non-negative floats are ordered like their bit patterns. Histograms over ever narrower ranges of
@@ -32,20 +33,20 @@ def doerfler(squares: Array, bulk: float, comm: Comm = MPI.COMM_SELF) -> Array:
         missing -= sums[last + 1 :].sum()
         prefix |= int(last) << shift
         values = values[digit == last]
-    return squares >= np.int64(prefix).view(np.float64) * (1 - TIE)
+    return squares >= np.int64(prefix).view(np.float64) * (1 - tie)
 
 
-def maximum(squares: Array, bulk: float, comm: Comm = MPI.COMM_SELF) -> Array:
+def maximum(squares: Array, bulk: float, comm: Comm = MPI.COMM_SELF, tie: float = TIE) -> Array:
     """Every cell with η_K ≥ bulk max η_K."""
-    return squares >= bulk**2 * comm.allreduce(squares.max(initial=0), MPI.MAX) * (1 - TIE)
+    return squares >= bulk**2 * comm.allreduce(squares.max(initial=0), MPI.MAX) * (1 - tie)
 
 
-def uniform(squares: Array, bulk: float, comm: Comm = MPI.COMM_SELF) -> Array:
+def uniform(squares: Array, bulk: float, comm: Comm = MPI.COMM_SELF, tie: float = TIE) -> Array:
     """Every cell."""
     return np.ones(len(squares), dtype=bool)
 
 
-STRATEGIES: dict[str, Callable[[Array, float, Comm], Array]] = {
+STRATEGIES: dict[str, Callable[[Array, float, Comm, float], Array]] = {
     "doerfler": doerfler,
     "maximum": maximum,
     "uniform": uniform,

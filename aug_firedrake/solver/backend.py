@@ -18,26 +18,26 @@ from firedrake import mesh as firedrake_mesh
 from firedrake.cython import dmcommon
 from firedrake.petsc import PETSc
 from firedrake.tsfc_interface import compile_form
-from pyop2 import op2, sparsity
+from pyop2 import op2
 
 from ..arrays import Array
 from ..mesh.simplices import Mesh
-from ..parallel import Comm, Shared
+from ..parallel import Comm, Shared, total
 
 _AS_IT_IS = {"partition": False, "overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)}
 
 
 @contextmanager
-def _skipping(module: Any, *names: str) -> Iterator[None]:
-    """Turn the named functions of a module into no-ops meanwhile."""
-    saved = {name: getattr(module, name) for name in names}
+def _skipping(*names: str) -> Iterator[None]:
+    """Turn the named functions of Firedrake's mesh set-up into no-ops meanwhile."""
+    saved = {name: getattr(dmcommon, name) for name in names}
     try:
         for name in names:
-            setattr(module, name, lambda *arguments: (None, None))
+            setattr(dmcommon, name, lambda *arguments: None)
         yield
     finally:
         for name, function in saved.items():
-            setattr(module, name, function)
+            setattr(dmcommon, name, function)
 
 
 def to_firedrake(mesh: Mesh, comm: Comm, facets: bool = False) -> tuple[Any, Mesh]:
@@ -51,7 +51,7 @@ def to_firedrake(mesh: Mesh, comm: Comm, facets: bool = False) -> tuple[Any, Mes
     if facets:
         result = fd.Mesh(plex, reorder=False, perm_is=order, distribution_parameters=_AS_IT_IS, comm=comm)
     else:
-        with _skipping(dmcommon, "validate_mesh", "label_facets", "get_facet_ordering"):
+        with _skipping("validate_mesh", "label_facets", "get_facet_ordering"):
             topology = firedrake_mesh.MeshTopology(plex, "topology", False, _AS_IT_IS, perm_is=order, comm=comm)
         topology.interior_facets = topology.exterior_facets = SimpleNamespace(set=None)
         result = firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh")
@@ -81,9 +81,8 @@ def _plex(mesh: Mesh, comm: Comm) -> Any:
     petsc, integer = ctypes.CDLL(PETSc.__file__), np.ctypeslib.as_ctypes_type(PETSc.IntType)
     plex = PETSc.DMPlex().create(comm=comm)
     plex.setDimension(mesh.dim)
-    handle = ctypes.c_void_p(plex.handle)
     sizes = map(integer, (len(cells), len(points), mesh.dim + 1))
-    if status := petsc.DMPlexBuildFromCellList(handle, *sizes, cells.ctypes):
+    if status := petsc.DMPlexBuildFromCellList(ctypes.c_void_p(plex.handle), *sizes, cells.ctypes):
         raise PETSc.Error(status)
     vertex = len(cells) + np.arange(len(points))
     rank, index = Shared(comm, mesh.ids).owners(vertex)
@@ -91,7 +90,7 @@ def _plex(mesh: Mesh, comm: Comm) -> Any:
     remote = np.stack([rank[ghost], index[ghost]], axis=1).astype(PETSc.IntType)
     plex.getPointSF().setGraph(len(cells) + len(points), vertex[ghost].astype(PETSc.IntType), remote)
     plex.interpolate()
-    if status := petsc.DMPlexBuildCoordinatesFromCellList(handle, integer(mesh.dim), points.ctypes):
+    if status := petsc.DMPlexBuildCoordinatesFromCellList(ctypes.c_void_p(plex.handle), integer(mesh.dim), points.ctypes):
         raise PETSc.Error(status)
     return plex
 
@@ -110,35 +109,6 @@ def _classify_points(plex: Any) -> Any:
     return PETSc.IS().createGeneral(np.concatenate([own, others]), comm=plex.comm)
 
 
-class _Matrix(op2.Mat):
-    """A matrix with room for an upper bound on its entries. PyOP2 takes longer to count them than to assemble."""
-
-    def __init__(self, rows: Any, columns: Any) -> None:
-        self.spaces = rows, columns
-        maps = [(rows.cell_node_map(), columns.cell_node_map(), None)]
-        with _skipping(sparsity, "build_sparsity"):
-            pattern = op2.Sparsity((rows.dof_dset, columns.dof_dset), maps, nest=False, block_sparse=False)
-        super().__init__(pattern)
-
-    def _init(self) -> None:
-        rows, columns = self.spaces
-        self._blocks = [[self]]
-        sizes = [space.dof_dset.size for space in self.spaces]
-        nodes, width = rows.cell_node_list, columns.cell_node_list.shape[1]
-        room = width * np.bincount(nodes.ravel(), minlength=rows.node_count)
-        remote = np.zeros(sizes[0])
-        if rows.comm.size > 1:
-            from_others = sum_over_ranks(rows, np.arange(sizes[0], len(room)), room[sizes[0] :])
-            ghosts = np.argwhere(columns.cell_node_list >= sizes[1])[:, 0]
-            remote = from_others + np.bincount(nodes[ghosts].ravel(), minlength=len(room))[: sizes[0]]
-            room[: sizes[0]] += from_others.astype(int)
-        limits = sizes[1], columns.dim() - sizes[1]
-        counts = [np.minimum(n[: sizes[0]], top).astype(PETSc.IntType) for n, top in zip((room, remote), limits, strict=True)]
-        self.handle = PETSc.Mat().createAIJ([(size, None) for size in sizes], nnz=tuple(counts) if sizes[0] else (0, 0), comm=rows.comm)
-        self.handle.setLGMap(rows.dof_dset.lgmap, columns.dof_dset.lgmap)
-        self.handle.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
-
-
 _kernels: dict[Hashable, list[tuple[Any, list[int]]]] = {}
 
 
@@ -150,33 +120,69 @@ def assemble(name: Hashable, form: Callable[[], Any], spaces: Sequence[Any], fun
     """
     key = (name, *(item.ufl_element() for item in (*spaces, *functions)))
     if key not in _kernels:
-        built = form()
-        position = [[c is f for f in functions].index(True) for c in built.coefficients()]
-        _kernels[key] = [
-            (info.kernel, [position[number] for number, _ in info.coefficient_numbers])
-            for _, info in compile_form(built, "form")
-        ]
+        _kernels[key] = _compile(form(), spaces, functions)
     mesh, maps = spaces[0].mesh(), [space.cell_node_map() for space in spaces]
     if len(spaces) == 2:
-        tensor = _Matrix(*spaces)
-        target = tensor(op2.INC, tuple(maps))
+        tensor = _empty_matrix(*spaces)
+        target = tensor.handle
     else:
-        tensor = op2.Dat(spaces[0].dof_dset)
-        target = tensor(op2.INC, maps[0])
+        tensor = np.zeros((spaces[0].node_count, *spaces[0].shape))
+        target = tensor.ctypes.data
     for kernel, used in _kernels[key]:
-        inputs = (mesh.coordinates, *(functions[number] for number in used))
-        op2.par_loop(kernel, mesh.cell_set, target, *(f.dat(op2.READ, f.cell_node_map()) for f in inputs))
+        inputs = [mesh.coordinates, *(functions[number] for number in used)]
+        data = [function.dat.data_ro_with_halos.ctypes.data for function in inputs]
+        distinct = dict.fromkeys([*maps, *(function.cell_node_map() for function in inputs)])
+        kernel(mesh.comm, 0, mesh.cell_set.size, target, *data, *(m._kernel_args_[0] for m in distinct))
     if len(spaces) == 1:
-        return tensor.data_ro
+        return _to_owners(spaces[0], tensor)
     tensor.assemble()
-    compact = tensor.handle.copy()
-    tensor.handle.destroy()
+    compact = tensor.copy()
+    tensor.destroy()
     return compact
+
+
+def _compile(form: Any, spaces: Sequence[Any], functions: Sequence[Any]) -> list[tuple[Any, list[int]]]:
+    """Firedrake's loops over the cells, each with the positions of the functions that it reads."""
+    mesh, maps = spaces[0].mesh(), tuple(space.cell_node_map() for space in spaces)
+    if len(spaces) == 2:
+        target = op2.MatKernelArg((((1, 1),),), tuple(m._global_kernel_arg for m in maps))
+    else:
+        target = op2.DatKernelArg(spaces[0].dof_dset.dim, maps[0]._global_kernel_arg)
+    position = [[c is f for f in functions].index(True) for c in form.coefficients()]
+    kernels = []
+    for _, info in compile_form(form, "form"):
+        used = [position[number] for number, _ in info.coefficient_numbers]
+        inputs = [mesh.coordinates, *(functions[number] for number in used)]
+        reads = [op2.DatKernelArg(f.dat.dim, f.cell_node_map()._global_kernel_arg) for f in inputs]
+        kernels.append((op2.GlobalKernel(info.kernel, [target, *reads]), used))
+    return kernels
+
+
+def _empty_matrix(rows: Any, columns: Any) -> Any:
+    """A matrix with room for an upper bound on its entries: counting them takes longer than assembly."""
+    height, width = rows.dof_dset.size, columns.dof_dset.size
+    nodes, others = rows.cell_node_list, columns.cell_node_list
+    entries = others.shape[1] * np.bincount(nodes.ravel(), minlength=rows.node_count)
+    local, remote = entries[:height], np.zeros(height)
+    if rows.comm.size > 1:
+        arriving = sum_over_ranks(rows, np.arange(height, len(entries)), entries[height:])
+        with_ghosts = nodes[np.nonzero(others >= width)[0]]
+        remote = np.bincount(with_ghosts.ravel(), minlength=len(entries))[:height] + arriving
+        local, remote = local + arriving, np.minimum(remote, total(rows.comm, width) - width)
+    room = tuple(count.astype(PETSc.IntType) for count in (np.minimum(local, width), remote))
+    sizes = (height, None), (width, None)
+    matrix = PETSc.Mat().createAIJ(sizes, nnz=room if height else (0, 0), comm=rows.comm)
+    matrix.setLGMap(rows.dof_dset.lgmap, columns.dof_dset.lgmap)
+    matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+    return matrix
 
 
 def sum_over_ranks(space: Any, nodes: Array, values: Array) -> Array:
     """Add up values at local nodes, ghosts too, and return the sums at the owned nodes."""
-    sums = np.bincount(nodes.ravel(), values.ravel(), space.node_count).astype(float)
+    return _to_owners(space, np.bincount(nodes.ravel(), values.ravel(), space.node_count).astype(float))
+
+
+def _to_owners(space: Any, sums: Array) -> Array:
     if space.comm.size == 1:
         return sums
     dat = op2.Dat(space.dof_dset, sums)

@@ -1,4 +1,10 @@
-"""GMRES in the method's own norm, preconditioned by the diagonal blocks of that norm."""
+"""GMRES in the method's own norm, with a block-triangular preconditioner.
+
+The augmented form is equivalent to the norm with constants 1 and 2, so the norm's diagonal blocks
+precondition it whatever the mesh and the contrast. The preconditioned residual is then close to the
+error, and GMRES minimises its norm. PETSc's GMRES knows only the Euclidean norm, which is blind to
+tiny cells and to low permeability.
+"""
 
 import math
 from typing import Any
@@ -14,56 +20,64 @@ from .system import FLUX, PRESSURE, P
 
 RESTART = 30
 MAX_ITERATIONS = 600
-import os
-MODE=os.environ.get("MODE","G")
 
-def _multigrid(prefix: str) -> dict[str, Any]:
-    options = {
-        "ksp_type": "preonly",
-        "pc_type": "gamg",
-        "pc_gamg_threshold": 0.02,
-        "pc_gamg_aggressive_coarsening": 0,
-        "pc_gamg_coarse_eq_limit": 500,
-        "mg_levels_ksp_type": "richardson",
-        "mg_levels_ksp_max_it": 1,
-        "mg_levels_pc_type": "sor",
-    }
-    return {f"{prefix}_{name}": value for name, value in options.items()}
+_MULTIGRID = {
+    "ksp_type": "preonly",
+    "pc_type": "gamg",
+    "pc_gamg_threshold": 0.02,
+    "pc_gamg_aggressive_coarsening": 1,
+    "pc_gamg_coarse_eq_limit": 500,
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
+_MASS = {"ksp_type": "preonly", "pc_type": "sor"}
+# With h² div div added, the mass matrix has a condition number of some tens, on any mesh of good cells.
+_MASS_AND_DIVERGENCE = {
+    "ksp_type": "chebyshev",
+    "ksp_max_it": 12,
+    "ksp_norm_type": "none",
+    "ksp_chebyshev_esteig": "0,0.02,0,1.1",
+    "pc_type": "none",
+}
 
 
 class Iterative:
-    accuracy = 1e-4
-
     def __init__(self, blocks: Blocks, options: str) -> None:
-        self.blocks, self.iterations = blocks, 0
         system = blocks.system
+        self.blocks, self.iterations = blocks, 0
+        # The algebraic error relative to η. A conservative flux is expected to balance to many digits.
+        self.accuracy = 1e-9 if system.method.theta == "infinite" else 1e-5
         self.norms = list(blocks.diagonal)
+        recipes: dict[str, Any] = {"flux": _MASS_AND_DIVERGENCE, "pressure": _MULTIGRID}
         if system.with_p:
-            schur = blocks.upper[P].transposeMatMult(blocks.upper[P])
-            schur.axpy(1, blocks.diagonal[P], PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-            self.norms[P] = schur
-        defaults = {"flux_ksp_type": "preonly", "flux_pc_type": "bjacobi", "flux_sub_pc_type": "icc"}
-        if not system.with_p: defaults = {"flux_ksp_type": "chebyshev", "flux_ksp_max_it": 6 if system.problem.dim==2 else 10, "flux_ksp_norm_type": "none", "flux_ksp_chebyshev_esteig": "0,0.1,0,1.1", "flux_pc_type": "none"}
-        defaults |= _multigrid("pressure") | _multigrid("divergence")
-        self.solvers = []
+            # Eliminating σ with the diagonal of M leaves a cell-centred diffusion operator for p.
+            self.norms[P] = blocks.upper[P].transposeMatMult(blocks.upper[P])
+            self.norms[P].axpy(1, blocks.diagonal[P])
+            recipes |= {"flux": _MASS, "divergence": _MULTIGRID}
+        defaults = {f"{name}_{key}": value for name, recipe in recipes.items() for key, value in recipe.items()}
         with petsc_options(defaults, options):
-            for name, matrix, scale in zip(("flux", "pressure", "divergence"), self.norms, system.split(blocks.scale)):
-                if name != "flux":
-                    constant = blocks.vec(np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0))
-                    constant.normalize()
-                    matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[constant], comm=blocks.comm))
-                matrix.setOption(PETSc.Mat.Option.SPD, True)
-                ksp = PETSc.KSP().create(blocks.comm)
-                ksp.setOptionsPrefix(f"{name}_")
-                ksp.setOperators(matrix)
-                ksp.setFromOptions()
-                ksp.setUp()
-                ksp.setUpOnBlocks()
-                self.solvers.append(ksp)
+            parts = zip(recipes, self.norms, system.split(blocks.scale), strict=True)
+            self.solvers = [self._block_solver(*part) for part in parts]
         self.work = blocks.vecs(np.empty(len(blocks.scale)))
         self.image = np.empty(len(blocks.scale))
 
+    def _block_solver(self, name: str, matrix: Any, scale: Array) -> Any:
+        if name != "flux":
+            constant = self.blocks.vec(np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0))
+            if constant.normalize():
+                matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[constant], comm=self.blocks.comm))
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        ksp = PETSc.KSP().create(self.blocks.comm)
+        ksp.setOptionsPrefix(f"{name}_")
+        ksp.setOperators(matrix)
+        ksp.setFromOptions()
+        ksp.setUp()
+        ksp.setUpOnBlocks()
+        return ksp
+
     def _multiply(self, x: Array, weighed: Array) -> Array:
+        """The matrix times x. Its diagonal blocks for σ and u are the norm's, whose product is `weighed`."""
         blocks = self.blocks
         np.negative(weighed, out=self.image)
         source, target = blocks.vecs(x), blocks.vecs(self.image)
@@ -78,34 +92,35 @@ class Iterative:
         return self.image
 
     def _precondition(self, residual: Array, out: Array) -> None:
+        """Solve for σ, u and p in turn. This overwrites `residual`."""
         blocks, work = self.blocks, self.work
         r, z = blocks.vecs(residual), blocks.vecs(out)
-        if "U" in MODE:
-            r[FLUX].copy(work[FLUX])
-            for field in range(PRESSURE, len(r)):
-                self.solvers[field].solve(r[field], z[field])
-                work[FLUX].scale(-1); blocks.upper[field].multAdd(z[field], work[FLUX], work[FLUX]); work[FLUX].scale(-1)
-            self.solvers[FLUX].solve(work[FLUX], z[FLUX])
-            return
         self.solvers[FLUX].solve(r[FLUX], z[FLUX])
         for field in range(PRESSURE, len(r)):
-            blocks.upper[field].multTransposeAdd(z[FLUX], r[field], work[field])
-            self.solvers[field].solve(work[field], z[field])
-            if "F" in MODE or ("G" in MODE and field < len(r)-1):
-                blocks.upper[field].mult(z[field], work[FLUX])
+            if field == P:  # σ follows u first: that is what couples p to u.
+                blocks.upper[PRESSURE].mult(z[PRESSURE], work[FLUX])
                 self.solvers[FLUX].solve(work[FLUX], r[FLUX])
                 z[FLUX].axpy(-1, r[FLUX])
+            blocks.upper[field].multTransposeAdd(z[FLUX], r[field], work[field])
+            self.solvers[field].solve(work[field], z[field])
 
     def _weigh(self, x: Array, out: Array) -> float:
+        """The norm of x. `out` receives the norm's matrix times x."""
         for matrix, source, target in zip(self.norms, self.blocks.vecs(x), self.blocks.vecs(out), strict=True):
             matrix.mult(source, target)
         return math.sqrt(abs(total(self.blocks.comm, x @ out)))
 
     def correction(self, residual: Array, target: float) -> tuple[Array, float]:
+        """One cycle towards an error of `target`: the scaled correction, and the error before it.
+
+        A target of 0 means that η is not known yet.
+        """
         basis, weighed = np.empty((2, RESTART + 1, len(residual)))
         hessenberg = np.zeros((RESTART + 1, RESTART))
         self._precondition(residual, basis[0])
         size = length = self._weigh(basis[0], weighed[0])
+        if any(solver.getConvergedReason() < 0 for solver in self.solvers):
+            raise SolverError("a block solver broke down")
         if not size > 2 * target:
             return np.zeros_like(residual), size
         for k in range(1, RESTART + 1):
@@ -117,10 +132,11 @@ class Iterative:
             hessenberg[k, k - 1] = length = self._weigh(basis[k], weighed[k])
             self.iterations += 1
             if self.iterations > MAX_ITERATIONS or not math.isfinite(length):
-                raise SolverError(f"no convergence in {self.iterations - 1} iterations")
+                raise SolverError("no convergence")
             first = size * np.eye(k + 1)[0]
             y = np.linalg.lstsq(hessenberg[: k + 1, :k], first)[0]
-            if np.linalg.norm(first - hessenberg[: k + 1, :k] @ y) <= (target or 1e-4 * size) or length < 1e-14:
+            error = np.linalg.norm(first - hessenberg[: k + 1, :k] @ y)
+            if error <= max(target or self.accuracy * size, 1e-8 * size) or length < 1e-14:
                 break
         return y @ basis[:k], size
 

@@ -71,6 +71,7 @@ class Solution:
     noise: float
     dofs: int
     iterations: int
+    iterative: bool = False
 
     @cached_property
     def flux(self) -> Array:

@@ -1,6 +1,7 @@
 """Solves one system by defect correction, which also checks the result."""
 
 import math
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -42,7 +43,8 @@ def solve_system(system: System, settings: Settings, guess: Guess | None = None)
     try:
         if iterates(settings, system.problem.dim, system.dofs, system.method.augmented):
             try:
-                return _correct(blocks, Iterative(blocks, settings.petsc_options), system.start(guess))
+                iterative = Iterative(blocks, settings.petsc_options)
+                return replace(_correct(blocks, iterative, system.start(guess)), iterative=True)
             except (SolverError, PETSc.Error) as error:
                 log.warning(f"the iterative solver failed ({_cause(error)}): falling back to the direct solver")
         try:
