@@ -28,6 +28,11 @@ from .solver.system import System
 
 Source = Problem | str | os.PathLike[str] | Mapping[str, Any]
 
+_UNRELIABLE = {
+    "ls": "the estimator of ls can be far below the error where the contrast is high",
+    "ls-h": "ls-h may not converge although its estimator does",
+}
+
 
 def solve(
     problem: Source,
@@ -72,6 +77,8 @@ def solve(
     if settings.error_rule == "paper" and (problem.exact_gradient is None or problem.dim != 2):
         raise InputError(f"{problem.name}: error_rule: 'paper' needs a 2D problem with an exact solution")
     with Run("solve", problem, settings, out, resume, progress, comm) as run:
+        if settings.method in _UNRELIABLE and problem.exact_gradient is None:
+            log.warning(f"{_UNRELIABLE[settings.method]}: prefer aug-h or aug for an estimate to rely on")
         goal = partial(_accuracy, problem, settings, run.comm)
         outcome = run.adapt("", problem, METHODS[settings.method], settings, goal)
         summary = run.describe(problem, outcome)
@@ -103,7 +110,9 @@ def upscale(
     with recording() as notices:
         check_box(problem)
         if options.get("method") not in (None, "aug"):
-            log.warning("the bounds come from the conservative limit of the augmented method, whatever the method")
+            log.warning(
+                "the bounds come from the conservative limit of the augmented method, whatever the method"
+            )
     problem = replace(pressure_drop(problem, 0), notices=problem.notices + notices)
     with Run("upscale", problem, settings, out, resume, progress, comm) as run:
         effective, reasons = {}, []
@@ -111,7 +120,9 @@ def upscale(
             driven = pressure_drop(problem, axis)
             outcome = run.adapt(name, driven, CONSERVATIVE, settings, partial(_gap, driven, axis, run.comm))
             summary = run.describe(driven, outcome)
-            effective[name] = {key: summary[key] for key in ("lower", "upper", "gap", "step", "dofs", "stop_reason")}
+            effective[name] = {
+                key: summary[key] for key in ("lower", "upper", "gap", "step", "dofs", "stop_reason")
+            }
             reasons.append(outcome.stop_reason)
             run.write_fields(name, driven, outcome, None)
         summary["effective_permeability"] = effective
@@ -123,7 +134,9 @@ def _ratio(top: float, bottom: float) -> float:
     return top / bottom if bottom else math.inf if top else 0.0
 
 
-def _accuracy(problem: Problem, settings: Settings, comm: Comm, solution: Solution, estimate: Estimate) -> Row:
+def _accuracy(
+    problem: Problem, settings: Settings, comm: Comm, solution: Solution, estimate: Estimate
+) -> Row:
     columns: Row = {}
     error, norm = max(estimate.estimator, estimate.oscillation), estimate.norm
     if problem.exact_gradient is not None:

@@ -23,7 +23,9 @@ class Result:
         The content of ``summary.json``.
     """
 
-    def __init__(self, history: list[Row], summary: dict[str, Any], solution: Solution, origin: Array, comm: Comm) -> None:
+    def __init__(
+        self, history: list[Row], summary: dict[str, Any], solution: Solution, origin: Array, comm: Comm
+    ) -> None:
         self.history, self.summary = history, summary
         self._solution, self._origin, self._comm = solution, origin, comm
 

@@ -94,7 +94,9 @@ class Run:
         self.history += outcome.history
         self.stages.append(stage)
         if outcome.stop_reason != "tolerance" and settings.tol:
-            cause = "the limit of double precision" if outcome.stop_reason == "precision" else outcome.stop_reason
+            cause = (
+                "the limit of double precision" if outcome.stop_reason == "precision" else outcome.stop_reason
+            )
             log.warning(
                 f"the tolerance {settings.tol:g} is not met{f' along {stage}' * bool(stage)}: "
                 f"stopped by {cause} at {outcome.history[-1]['relative']:.3g}"
@@ -110,7 +112,9 @@ class Run:
             "probes": probe_values(problem, outcome.solution, self.comm),
         }
 
-    def write_fields(self, stage: str, problem: Problem, outcome: Outcome, conservative: Solution | None) -> None:
+    def write_fields(
+        self, stage: str, problem: Problem, outcome: Outcome, conservative: Solution | None
+    ) -> None:
         if self.folder:
             fields = paraview.fields(problem, outcome.solution, outcome.estimate.squares, conservative)
             paraview.write_stage(self.work, stage, fields, self.comm)

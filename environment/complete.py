@@ -23,7 +23,11 @@ def missing(pyproject: Path) -> list[str]:
     requirements = [*project["dependencies"], *extras["workflow"], *extras["test"]]
     names = [re.split("[<>=]", requirement)[0] for requirement in requirements]
     modules = [_MODULES.get(name, name.replace("-", "_")) for name in names]
-    return [requirement for requirement, module in zip(requirements, modules, strict=True) if not find_spec(module)]
+    return [
+        requirement
+        for requirement, module in zip(requirements, modules, strict=True)
+        if not find_spec(module)
+    ]
 
 
 def main(pyproject: Path, cache: Path) -> int:

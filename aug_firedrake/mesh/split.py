@@ -84,7 +84,9 @@ def to_simplices(points: Array, blocks: list[Block], names: Mapping[tuple[int, i
     def groups_of(level: int) -> list[Group]:
         keys = sorted((key for at, key in members if at == level), key=lambda k: (isinstance(k, str), k))
         labels = [(k, None) if isinstance(k, str) else (names.get((level, k)), k) for k in keys]
-        return [Group(*label, np.concatenate(members[level, k])) for k, label in zip(keys, labels, strict=True)]
+        return [
+            Group(*label, np.concatenate(members[level, k])) for k, label in zip(keys, labels, strict=True)
+        ]
 
     return RawMesh(points, np.concatenate(cells), groups_of(dim), groups_of(dim - 1))
 

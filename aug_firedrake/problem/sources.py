@@ -1,7 +1,6 @@
 """The three sources of a domain: `mesh`, `geometry` and `grid`."""
 
 import math
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from . import values
 from .grid_values import read_grid_values, shaped
 from .permeability import tensor, tensors
 from .shapes import read_geometry
+from .yaml_file import resolve
 
 MAX_GRID_CELLS = 10_000_000
 
@@ -36,18 +36,12 @@ def domain_of(spec: dict[str, Any], folder: Path) -> tuple[Domain, Array | None,
         return _mesh(spec["mesh"], folder), None, False
 
 
-def _path(value: Any, folder: Path) -> Path:
-    name = values.word(value)
-    path = folder / os.path.expanduser(name)
-    return path if os.path.exists(path) else folder / os.path.expanduser(name.replace("\\", "/"))
-
-
 def _mesh(value: Any, folder: Path) -> Domain:
     if isinstance(value, Mapping):
         return build_domain(_arrays(value))
     if hasattr(value, "Elements2D"):
         return build_domain(from_netgen(value))
-    path = _path(value, folder)
+    path = resolve(values.word(value), folder)
     with blame(path):
         return build_domain(read_mesh(path))
 
@@ -62,7 +56,9 @@ def _arrays(value: Any) -> RawMesh:
         listed = values.sequence(spec["materials"], len(cells)) if "materials" in spec else []
         labels = [values.word(label) for label in listed]
     names, number = np.unique(labels, return_inverse=True)
-    return RawMesh(points, cells, [Group(str(n), None, np.flatnonzero(number == i)) for i, n in enumerate(names)])
+    return RawMesh(
+        points, cells, [Group(str(n), None, np.flatnonzero(number == i)) for i, n in enumerate(names)]
+    )
 
 
 def _table(value: Any, kind: type, widths: tuple[int, int]) -> Array:
@@ -90,7 +86,11 @@ def _grid(value: Any, folder: Path) -> tuple[Domain, Array]:
     with blame("origin"):
         origin = values.vector(spec.get("origin", [0] * dim), dim)
     with blame("keywords"):
-        keywords = [values.word(k).upper() for k in values.sequence(spec["keywords"], dim)] if "keywords" in spec else None
+        keywords = (
+            [values.word(k).upper() for k in values.sequence(spec["keywords"], dim)]
+            if "keywords" in spec
+            else None
+        )
     with blame("permeability"):
         field = spec["permeability"]
         if isinstance(field, np.ndarray):
@@ -98,6 +98,7 @@ def _grid(value: Any, folder: Path) -> tuple[Domain, Array]:
         elif values.is_list(field) or values.literal(field) is not None:
             permeability = np.tile(tensor(field, dim), (math.prod(counts), 1, 1))
         else:
-            with blame(_path(field, folder)):
-                permeability = tensors(read_grid_values(_path(field, folder), counts, keywords), dim)
+            path = resolve(values.word(field), folder)
+            with blame(path):
+                permeability = tensors(read_grid_values(path, counts, keywords), dim)
     return build_domain(grid_mesh(counts, size, origin)), permeability

@@ -1,5 +1,6 @@
 """Reads a problem file into lists, mappings and text."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -48,3 +49,20 @@ def read_yaml(path: Path) -> Any:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
     except RecursionError:
         raise InputError("the file is nested too deeply") from None
+
+
+def resolve(name: str, folder: Path) -> Path:
+    """The file that a problem file in `folder` means by `name`, which may have been typed on Windows."""
+    path = folder / os.path.expanduser(name)
+    return path if os.path.exists(path) else folder / os.path.expanduser(name.replace("\\", "/"))
+
+
+def referenced_files(path: Path) -> list[Path]:
+    """The files that a problem file reads, as far as they exist. Loading it reports whatever is wrong."""
+    try:
+        spec = read_yaml(path)
+        names = [spec.get("mesh"), spec.get("grid", {}).get("permeability")]
+    except (InputError, AttributeError):
+        return []
+    files = [resolve(name, path.parent) for name in names if isinstance(name, str)]
+    return [file for file in files if os.path.isfile(file)]

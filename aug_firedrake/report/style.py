@@ -12,7 +12,14 @@ from matplotlib.figure import Figure
 from ..history.folder import atomic
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"]
+BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = [
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+]
 METHOD_STYLES: dict[str, dict[str, Any]] = {
     "aug": {"color": BLUE, "marker": "o"},
     "aug-h": {"color": GREEN, "marker": "s"},

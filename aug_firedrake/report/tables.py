@@ -1,6 +1,7 @@
-"""One table as CSV, Markdown and LaTeX. Text stays plain text in each."""
+"""One table as CSV, Markdown, LaTeX and HTML. Text stays plain text in each."""
 
 import csv
+import html
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -36,10 +37,14 @@ def _csv_value(value: Any) -> Any:
     return "'" + value if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
 
 
-def write_table(paths: Iterable[Path | str], caption: str, columns: Sequence[Column], rows: Sequence[dict[str, Any]]) -> None:
+def write_table(
+    paths: Iterable[Path | str], caption: str, columns: Sequence[Column], rows: Sequence[dict[str, Any]]
+) -> None:
     """Write the format that each path's suffix names. The CSV file has full precision."""
     cells = [[column.title for column in columns]]
-    cells += [["" if row.get(c.key) is None else format(row[c.key], c.style) for c in columns] for row in rows]
+    cells += [
+        ["" if row.get(c.key) is None else format(row[c.key], c.style) for c in columns] for row in rows
+    ]
     for path in map(Path, paths):
         with path.open("w", newline="", encoding="utf-8") as file:
             if path.suffix == ".csv":
@@ -47,7 +52,9 @@ def write_table(paths: Iterable[Path | str], caption: str, columns: Sequence[Col
                 writer.writerow(_csv_value(column.key) for column in columns)
                 writer.writerows([_csv_value(row.get(column.key)) for column in columns] for row in rows)
             else:
-                lines = {".md": _markdown, ".tex": _latex}[path.suffix](caption, columns, cells)
+                lines = {".md": _markdown, ".tex": _latex, ".html": _html}[path.suffix](
+                    caption, columns, cells
+                )
                 file.write("\n".join(lines) + "\n")
 
 
@@ -61,14 +68,32 @@ def _latex(caption: str, columns: Sequence[Column], cells: list[list[str]]) -> l
     head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in cells)
     alignment = "".join("r" if column.style else "l" for column in columns)
     return [
-        r"% Needs the packages booktabs and adjustbox.",
+        r"% Needs the package graphicx.",
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{latex_text(caption)}}}",
-        r"\begin{adjustbox}{max width=\linewidth}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{alignment}}}",
-        *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
-        r"\end{tabular}",
-        r"\end{adjustbox}",
+        *(r"\hline", head, r"\hline", *body, r"\hline"),
+        r"\end{tabular}}",
         r"\end{table}",
+    ]
+
+
+def _html(caption: str, columns: Sequence[Column], cells: list[list[str]]) -> list[str]:
+    def row(tag: str, texts: list[str]) -> str:
+        sides = ("right" if column.style else "left" for column in columns)
+        pairs = zip(sides, map(html.escape, texts), strict=True)
+        return (
+            "<tr>"
+            + "".join(f'<{tag} style="text-align: {side}">{text}</{tag}>' for side, text in pairs)
+            + "</tr>"
+        )
+
+    return [
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{html.escape(caption)}</title>',
+        "<style>body {font: 15px sans-serif; margin: 2em; background: white} table {border-collapse: collapse}",
+        "th, td {padding: 0.4em 0.7em; border-bottom: 1px solid #ccc}</style>",
+        f"<p>{html.escape(caption)}</p>",
+        *("<table>", row("th", cells[0]), *(row("td", texts) for texts in cells[1:]), "</table></html>"),
     ]

@@ -52,7 +52,9 @@ def to_firedrake(mesh: Mesh, comm: Comm, facets: bool = False) -> tuple[Any, Mes
         result = fd.Mesh(plex, reorder=False, perm_is=order, distribution_parameters=_AS_IT_IS, comm=comm)
     else:
         with _skipping("validate_mesh", "label_facets", "get_facet_ordering"):
-            topology = firedrake_mesh.MeshTopology(plex, "topology", False, _AS_IT_IS, perm_is=order, comm=comm)
+            topology = firedrake_mesh.MeshTopology(
+                plex, "topology", False, _AS_IT_IS, perm_is=order, comm=comm
+            )
         topology.interior_facets = topology.exterior_facets = SimpleNamespace(set=None)
         result = firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh")
     cells = (result.cell_closure[:, : mesh.dim + 1] - len(mesh.cells)).astype(np.int32)
@@ -90,7 +92,9 @@ def _plex(mesh: Mesh, comm: Comm) -> Any:
     remote = np.stack([rank[ghost], index[ghost]], axis=1).astype(PETSc.IntType)
     plex.getPointSF().setGraph(len(cells) + len(points), vertex[ghost].astype(PETSc.IntType), remote)
     plex.interpolate()
-    if status := petsc.DMPlexBuildCoordinatesFromCellList(ctypes.c_void_p(plex.handle), integer(mesh.dim), points.ctypes):
+    if status := petsc.DMPlexBuildCoordinatesFromCellList(
+        ctypes.c_void_p(plex.handle), integer(mesh.dim), points.ctypes
+    ):
         raise PETSc.Error(status)
     return plex
 

@@ -46,7 +46,9 @@ def solve_system(system: System, settings: Settings, guess: Guess | None = None)
                 iterative = Iterative(blocks, settings.petsc_options)
                 return replace(_correct(blocks, iterative, system.start(guess)), iterative=True)
             except (SolverError, PETSc.Error) as error:
-                log.warning(f"the iterative solver failed ({_cause(error)}): falling back to the direct solver")
+                log.warning(
+                    f"the iterative solver failed ({_cause(error)}): falling back to the direct solver"
+                )
         try:
             direct = Direct(blocks, settings.form == "symmetric", settings.petsc_options)
             return _correct(blocks, direct, system.start(None))

@@ -1,0 +1,37 @@
+# The experiment matrix: data × boundaries × methods. README.md in this folder explains each key.
+
+data: # name → γ
+  Data1: 0.5
+  Data2: 0.2
+  Data3: 0.15
+  Data4: 0.1
+
+boundaries: [dirichlet, mixed]
+
+methods:
+  - {method: aug, element: rt0}
+  - {method: aug-h, element: rt0}
+  - {method: aug-h, element: bdm1}
+  - {method: ls, element: rt0}
+  - {method: ls-h, element: rt0}
+
+# The paper's settings. max_dofs only stops a run that would explode.
+options: {bulk: 0.3, tol: 0.01, error_rule: paper, max_dofs: 400000}
+
+overrides:
+  # The paper gives no tolerance for these tables. Their errors fit 0.006.
+  - where: {bc: [mixed], method: [aug, aug-h]}
+    set: {tol: 0.006}
+  # At bulk 0.3 this method refines almost everywhere and does not reach the tolerance.
+  - where: {bc: [mixed], method: [ls]}
+    set: {bulk: 0.1}
+  # This method does not converge. The paper has one such run, of 39 steps; the others are short.
+  - where: {method: [ls-h]}
+    set: {max_dofs: 5000}
+  - where: {method: [ls-h], bc: [dirichlet], data: [Data4]}
+    set: {max_steps: 39, max_dofs: 400000}
+
+# Your own problem files, for example [examples/inclusion.yaml].
+problems: []
+
+ranks: 1

@@ -1,0 +1,42 @@
+"""What the rule files share."""
+
+import re
+from pathlib import Path
+
+from aug_firedrake.settings import ELEMENTS, METHODS
+from workflow.matrix import Kellogg, Problems
+
+ROOT = Path(workflow.basedir)
+ENVIRONMENT = str(ROOT / "environment.yml")
+SCRIPTS = ROOT / "workflow/scripts"
+PUBLISHED = ROOT / "workflow/data/published_tables.csv"
+PARAMETERS = ROOT / "workflow/data/published_parameters.csv"
+
+KELLOGG = Kellogg(config, PUBLISHED)
+PROBLEMS = Problems(config)
+
+# Source files are inputs, so that a change reruns what it affects.
+PRESENTATION = sorted(map(str, [*ROOT.glob("aug_firedrake/report/*.py"), SCRIPTS / "common.py"]))
+LIBRARY = sorted(set(map(str, ROOT.glob("aug_firedrake/**/*.py"))) - set(PRESENTATION))
+
+
+
+wildcard_constraints:
+    method="|".join(METHODS),
+    element="|".join(ELEMENTS),
+    bc="dirichlet|mixed",
+    data="|".join(map(re.escape, config["data"])),
+    problem="[^/]+",
+
+
+def reported(path, category, name):
+    """An output for the HTML report. Its caption is the rule's parameter `caption`."""
+    return report(path, caption="../report/caption.rst", category=category, labels={"item": name})
+
+
+def table(stem, category, name):
+    return [*multiext(stem, ".csv", ".md", ".tex"), reported(f"{stem}.html", category, name)]
+
+
+def figure(stem, category, name):
+    return [f"{stem}.pdf", reported(f"{stem}.png", category, name)]

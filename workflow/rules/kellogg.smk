@@ -1,0 +1,27 @@
+"""One job for each run of Kellogg's problem. MPI starts only for more than one rank."""
+
+
+rule kellogg:
+    input:
+        LIBRARY,
+    output:
+        summary="results/kellogg/{data}/{bc}/{method}_{element}/summary.json",
+        history="results/kellogg/{data}/{bc}/{method}_{element}/history.csv",
+        solution="results/kellogg/{data}/{bc}/{method}_{element}/solution.pvd",
+    log:
+        "results/logs/kellogg/{data}_{bc}_{method}_{element}.log",
+    benchmark:
+        "results/benchmarks/kellogg/{data}_{bc}_{method}_{element}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: config["ranks"]
+    resources:
+        mpi="mpiexec",
+        tasks=config["ranks"],
+        cpus_per_task=1,
+    params:
+        flags=KELLOGG.flags,
+        out=subpath(output.summary, parent=True),
+    shell:
+        "$(test {resources.tasks} -eq 1 || echo {resources.mpi} -n {resources.tasks})"
+        " aug-firedrake kellogg {params.flags} --no-pictures --out {params.out:q} > {log:q} 2>&1"

@@ -1,0 +1,72 @@
+"""Studies of what the paper proves but does not measure. Each is measured, then presented."""
+
+STUDIES = {
+    "contrast": "Accurate effectivity against contrast, at equal numbers of degrees of freedom, with rt0.",
+    "apriori": "The error over the best approximation error in the same norm, on uniform meshes, with rt0.",
+    "stability": "Discrete stability constants on Kellogg's checkerboard, with rt0.",
+    "sources": "The parts of the error on uniform meshes, for a rough and for a smooth source.",
+    "bulk": "The Dirichlet rows for Data4 as the bulk parameter varies, with the paper's stopping rule.",
+    "elements": "All five element pairs, on an interface problem in 3D and on Kellogg's problem in 2D.",
+}
+
+
+wildcard_constraints:
+    study="|".join(STUDIES),
+
+
+rule measure_study:
+    input:
+        LIBRARY,
+        str(SCRIPTS / "common.py"),
+        str(SCRIPTS / "study_problems.py"),
+        str(SCRIPTS / "measure_{study}.py"),
+    output:
+        "results/studies/measurements/{study}.json",
+    log:
+        "results/logs/studies/measure_{study}.log",
+    benchmark:
+        "results/benchmarks/studies/{study}.tsv"
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/measure_{wildcards.study}.py"
+
+
+rule present_study:
+    input:
+        PRESENTATION,
+        str(SCRIPTS / "present_{study}.py"),
+        measurements="results/studies/measurements/{study}.json",
+        published=PUBLISHED,
+    output:
+        table=table("results/studies/{study}", "Studies", "{study}: table"),
+        figure=figure("figures/studies/{study}", "Studies", "{study}: figure"),
+        claims="results/claims/{study}.json",
+    log:
+        "results/logs/studies/present_{study}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        caption=lambda wildcards: STUDIES[wildcards.study],
+    script:
+        "../scripts/present_{wildcards.study}.py"
+
+
+use rule verdict as studies_verdict with:
+    input:
+        PRESENTATION,
+        claims=expand("results/claims/{study}.json", study=["paper", *STUDIES]),
+    output:
+        table("results/studies/verdict", "Verdict", "Section 7 and the studies"),
+    log:
+        "results/logs/studies/verdict.log",
+    params:
+        caption="The claims of section 7 and the studies' questions, judged by the computed results."
+        " Errors are accurate unless marked.",
+
+
+rule studies:
+    input:
+        PAPER,
+        expand("figures/studies/{study}.pdf", study=STUDIES),
+        "results/studies/verdict.md",

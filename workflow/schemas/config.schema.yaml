@@ -1,0 +1,84 @@
+$schema: "https://json-schema.org/draft/2020-12/schema"
+description: The experiment matrix. config/README.md explains each key.
+type: object
+additionalProperties: false
+required: [data, boundaries, methods, options]
+properties:
+  data:
+    type: object
+    minProperties: 1
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/fraction"}
+  boundaries:
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items: {$ref: "#/$defs/bc"}
+  methods:
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items:
+      type: object
+      additionalProperties: false
+      required: [method, element]
+      properties:
+        method: {$ref: "#/$defs/method"}
+        element: {$ref: "#/$defs/element"}
+  options: {$ref: "#/$defs/options"}
+  overrides:
+    type: array
+    default: []
+    items:
+      type: object
+      additionalProperties: false
+      required: [where, set]
+      properties:
+        where:
+          type: object
+          additionalProperties: false
+          properties:
+            data: {type: array, items: {$ref: "#/$defs/name"}}
+            bc: {type: array, items: {$ref: "#/$defs/bc"}}
+            method: {type: array, items: {$ref: "#/$defs/method"}}
+            element: {type: array, items: {$ref: "#/$defs/element"}}
+        set: {$ref: "#/$defs/options"}
+  problems:
+    type: array
+    default: []
+    items:
+      type: [string, object]
+      additionalProperties: false
+      required: [file]
+      properties:
+        file: {type: string}
+        name: {type: string, minLength: 1}
+        command: {enum: [solve, upscale]}
+        options: {$ref: "#/$defs/options"}
+  ranks: {type: integer, minimum: 1, default: 1}
+$defs:
+  name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$"}
+  bc: {enum: [dirichlet, mixed]}
+  method: {enum: [aug, aug-h, ls, ls-h]}
+  element: {enum: [rt0, bdm1, rt1, bdm2, rt2]}
+  # YAML reads 1e-3 as text, so a number in (0, 1] may also be text of that form.
+  fraction:
+    type: [number, string]
+    exclusiveMinimum: 0
+    maximum: 1
+    pattern: "^[1-9](\\.[0-9]*)?[eE]-0*[1-9][0-9]*$"
+  count:
+    type: [integer, string]
+    minimum: 0
+    pattern: "^[1-9](\\.[0-9]*)?[eE][0-9]+$"
+  options:
+    type: object
+    additionalProperties: false
+    properties:
+      bulk: {$ref: "#/$defs/fraction"}
+      tol: {anyOf: [{const: 0}, {$ref: "#/$defs/fraction"}]}
+      max_steps: {$ref: "#/$defs/count"}
+      max_dofs: {$ref: "#/$defs/count"}
+      marking: {enum: [doerfler, maximum, uniform]}
+      error_rule: {enum: [accurate, paper]}
+      solver: {enum: [auto, direct, iterative]}

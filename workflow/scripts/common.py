@@ -1,0 +1,73 @@
+"""What the scripts share."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aug_firedrake.history.table import Row
+
+BOUNDARY_TITLES = {"dirichlet": "Dirichlet", "mixed": "mixed"}
+# An effectivity counts as robust if its largest value is at most this many times its smallest.
+ROBUST = 1.5
+# A rate counts as optimal from this fraction of the best possible one.
+OPTIMAL = 0.9
+
+
+def log_to(snakemake: Any) -> None:
+    sys.stdout = sys.stderr = open(snakemake.log[0], "w", buffering=1)  # noqa: SIM115
+
+
+def save(path: str, rows: Iterable[Row]) -> None:
+    Path(path).write_text(json.dumps(list(rows), indent=1))
+
+
+def load(path: str) -> list[Row]:
+    return json.loads(Path(path).read_text())
+
+
+def select(rows: Iterable[Row], **wanted: Any) -> list[Row]:
+    return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
+
+
+def column(rows: Iterable[Row], key: str) -> list[Any]:
+    return [row[key] for row in rows]
+
+
+def distinct(rows: Iterable[Row], *keys: str) -> list[Row]:
+    """The combinations of `keys` that occur, in order."""
+    combinations = dict.fromkeys(tuple(row[key] for key in keys) for row in rows)
+    return [dict(zip(keys, combination, strict=True)) for combination in combinations]
+
+
+def slope(x: Sequence[float], y: Sequence[float]) -> float:
+    """The least-squares slope of log y against log x."""
+    return float(np.polyfit(np.log(x), np.log(y), 1)[0]) if len(x) > 1 else float("nan")
+
+
+def rate(history: list[Row], key: str, span: float = 4) -> float:
+    """The r in `key` ~ dofs^-r, fitted over the last growth of the dofs by the factor `span`."""
+    tail = [row for row in history if row["dofs"] >= history[-1]["dofs"] / span]
+    return -slope(column(tail, "dofs"), column(tail, key))
+
+
+def spread(values: Sequence[float]) -> float:
+    return max(values) / min(values)
+
+
+def extent(values: Sequence[float], style: str = ".3f") -> str:
+    return f"{min(values):{style}} to {max(values):{style}}"
+
+
+def claim(source: str, statement: str, criterion: str, measured: str, holds: Any) -> Row:
+    verdict = "holds" if holds else "does not hold"
+    return {
+        "source": source,
+        "claim": statement,
+        "criterion": criterion,
+        "measured": measured,
+        "verdict": verdict,
+    }

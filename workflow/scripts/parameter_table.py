@@ -1,0 +1,37 @@
+"""Table 1: the parameters of Kellogg's solution."""
+
+from math import pi, tan
+from typing import Any
+
+from common import log_to, select
+
+from aug_firedrake import kellogg_parameters
+from aug_firedrake.history.table import read_history
+from aug_firedrake.report.tables import Column, write_table
+
+snakemake: Any
+log_to(snakemake)
+published, rows = read_history(snakemake.input.published), []
+for name, value in snakemake.params.data.items():
+    gamma, rho, phi, contrast = kellogg_parameters(float(value))
+    relations = (
+        -tan((pi / 2 - phi) * gamma) / tan(rho * gamma),
+        -tan(phi * gamma) / tan(rho * gamma),
+        -tan(phi * gamma) / tan((pi / 2 - rho) * gamma),
+    )
+    row = {"data": name, "gamma": gamma, "phi": phi, "contrast": contrast}
+    row["residual"] = max(abs(side / contrast - 1) for side in relations)
+    for theirs in select(published, gamma=gamma):
+        row |= {"published_phi": theirs["phi"], "published_contrast": theirs["contrast"]}
+    rows.append(row)
+
+columns = [
+    Column("data", "data"),
+    Column("gamma", "γ", "g"),
+    Column("phi", "φ", ".14f"),
+    Column("published_phi", "φ, paper", ".14f"),
+    Column("contrast", "R", ".15g"),
+    Column("published_contrast", "R, paper", ".15g"),
+    Column("residual", "residual", ".0e"),
+]
+write_table(snakemake.output, snakemake.params.caption, columns, rows)

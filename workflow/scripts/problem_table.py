@@ -1,0 +1,38 @@
+"""The table of one user's problem: a row for each method, or for each element and axis."""
+
+from typing import Any
+
+from common import log_to
+
+from aug_firedrake.history.summary import read_summary
+from aug_firedrake.report.tables import Column, write_table
+
+snakemake: Any
+log_to(snakemake)
+summaries = [read_summary(path) for path in snakemake.input.summaries]
+if "effective_permeability" in summaries[0]:
+    rows = [
+        summary["settings"] | bounds | {"axis": axis}
+        for summary in summaries
+        for axis, bounds in summary["effective_permeability"].items()
+    ]
+    columns = [Column("element", "element"), Column("axis", "axis"), Column("step", "k", "d")]
+    columns += [Column("dofs", "dofs", "d"), Column("lower", "lower", ".8g"), Column("upper", "upper", ".8g")]
+    columns += [Column("gap", "gap", ".2e"), Column("stop_reason", "stop")]
+else:
+    rows = [
+        summary
+        | summary["settings"]
+        | {f"flux {name}": flux for name, flux in summary["boundary_flux"].items()}
+        | {"mass_defect": summary["mass_balance"]["defect"], "notices": "; ".join(summary["notices"])}
+        for summary in summaries
+    ]
+    columns = [Column("method", "method"), Column("element", "element"), Column("step", "k", "d")]
+    columns += [Column("cells", "n", "d"), Column("dofs", "dofs", "d"), Column("estimator", "η", ".4e")]
+    if "error" in rows[0]:
+        columns += [Column("error", "error", ".4e"), Column("effectivity", "effectivity", ".4f")]
+    columns.append(Column("energy", "energy", ".7g"))
+    columns += [Column(f"flux {name}", f"flux {name}", ".5g") for name in summaries[0]["boundary_flux"]]
+    columns += [Column("mass_defect", "mass defect", ".1e"), Column("stop_reason", "stop")]
+    columns.append(Column("notices", "notices"))
+write_table(snakemake.output, f"{snakemake.params.name}. {snakemake.params.caption}", columns, rows)
