@@ -101,6 +101,6 @@ def _stop_reason(row: Row, settings: Settings) -> str | None:
 def _too_small(problem: Problem, solution: Solution, marked: Array) -> int:
     """The number of marked cells whose coordinates have too few digits left to be bisected."""
     mesh = solution.mesh
-    limit = 1e-12 * np.abs(mesh.points[mesh.cells[marked, 0]]).max(axis=1, initial=0)
+    limit = 2e-14 * np.abs(mesh.points[mesh.cells[marked, 0]]).max(axis=1, initial=0)
     underflow = 10 ** (-120 / mesh.dim) * problem.domain.extent.max()  # Kernels square the volume.
     return int((mesh.diameters[marked] < np.maximum(limit, underflow)).sum())

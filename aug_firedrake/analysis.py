@@ -52,9 +52,7 @@ def stability_constants(
     """
     system = System(problem, _spaces(problem, method, element, refinements), METHODS[method], with_p=False)
     if system.dofs > MAX_DENSE_DOFS:
-        raise InputError(
-            f"refinements: {system.dofs} dofs exceed the limit of {MAX_DENSE_DOFS} for dense matrices"
-        )
+        raise InputError(f"refinements: {system.dofs} dofs exceed the limit of {MAX_DENSE_DOFS} for dense matrices")
     blocks = [[_block(system, row, column) for column in (FLUX, PRESSURE)] for row in (FLUX, PRESSURE)]
     norm = scipy.linalg.block_diag(blocks[0][0].toarray(), blocks[1][1].toarray())
     # With |||x||| = |Lᵀx|, the form's matrix in an orthonormal basis is L⁻¹BL⁻ᵀ.
@@ -85,10 +83,7 @@ def best_approximation_error(
     spaces, square = _spaces(problem, method, element, refinements), 0.0
     # The norm separates σ from u. With the other field at zero, a least-squares row projects the
     # body force: onto the fluxes if that is A⁻¹σ = f - ∇u, and onto the gradients if it is ∇u.
-    targets = {
-        FLUX: _difference(problem.body_force, problem.exact_gradient),
-        PRESSURE: problem.exact_gradient,
-    }
+    targets = {FLUX: _difference(problem.body_force, problem.exact_gradient), PRESSURE: problem.exact_gradient}
     for field, target in targets.items():
         least_squares = METHODS[method]._replace(augmented=False)
         system = System(replace(problem, body_force=target), spaces, least_squares, with_p=False)
@@ -98,9 +93,7 @@ def best_approximation_error(
         scale = 1 / np.sqrt(block.diagonal())
         factors = splu((diags_array(scale) @ block @ diags_array(scale)).tocsc())
         for _ in range(3):
-            system.split(x)[field][free] += scale * factors.solve(
-                scale * system.split(system.residual(x))[field][free]
-            )
+            system.split(x)[field][free] += scale * factors.solve(scale * system.split(system.residual(x))[field][free])
         errors = cell_errors(problem, system.solution(x, system.squares(x), 1))
         square += (errors.flux + errors.divergence if field == FLUX else errors.gradient).sum()
     return math.sqrt(square)

@@ -8,14 +8,15 @@ from functools import partial
 from typing import Any
 
 from .adapt import Outcome
-from .errors import InputError, log, recording
+from .errors import InputError, log, point_text, recording
 from .estimator.bounds import bounds, check_box, pressure_drop
 from .estimator.error import error_columns
 from .estimator.indicators import Estimate
+from .estimator.monotonicity import pinch_point
 from .estimator.quantities import fluxes
 from .history.table import Row
 from .mesh.domain import AXES
-from .parallel import Comm
+from .parallel import Comm, total
 from .problem.load import read_problem
 from .problem.model import Problem
 from .result import Result
@@ -79,6 +80,11 @@ def solve(
     with Run("solve", problem, settings, out, resume, progress, comm) as run:
         if settings.method in _UNRELIABLE and problem.exact_gradient is None:
             log.warning(f"{_UNRELIABLE[settings.method]}: prefer aug-h or aug for an estimate to rely on")
+        elif problem.exact_gradient is None and (pinch := pinch_point(problem)) is not None:
+            log.warning(
+                f"permeable zones meet only in a point or an edge, as at {point_text(pinch)}, with a contrast "
+                "above 1000: there the estimator can be several times smaller than the error"
+            )
         goal = partial(_accuracy, problem, settings, run.comm)
         outcome = run.adapt("", problem, METHODS[settings.method], settings, goal)
         summary = run.describe(problem, outcome)
@@ -86,6 +92,11 @@ def solve(
         if settings.conservative:
             conservative = _conservative(problem, settings, outcome, run.comm)
             summary["conservative"] = fluxes(problem, conservative, run.comm)
+        elif _leaks(summary["mass_balance"], settings.tol, outcome, run.comm):
+            log.warning(
+                f"the boundary fluxes miss the sources by {summary['mass_balance']['defect']:.2g}, of a throughput "
+                f"of {summary['mass_balance']['throughput']:.3g}: the option conservative gives fluxes that balance"
+            )
         run.write_fields("", problem, outcome, conservative)
         return run.finish(summary, outcome, pictures)
 
@@ -110,9 +121,7 @@ def upscale(
     with recording() as notices:
         check_box(problem)
         if options.get("method") not in (None, "aug"):
-            log.warning(
-                "the bounds come from the conservative limit of the augmented method, whatever the method"
-            )
+            log.warning("the bounds come from the conservative limit of the augmented method, whatever the method")
     problem = replace(pressure_drop(problem, 0), notices=problem.notices + notices)
     with Run("upscale", problem, settings, out, resume, progress, comm) as run:
         effective, reasons = {}, []
@@ -120,9 +129,7 @@ def upscale(
             driven = pressure_drop(problem, axis)
             outcome = run.adapt(name, driven, CONSERVATIVE, settings, partial(_gap, driven, axis, run.comm))
             summary = run.describe(driven, outcome)
-            effective[name] = {
-                key: summary[key] for key in ("lower", "upper", "gap", "step", "dofs", "stop_reason")
-            }
+            effective[name] = {key: summary[key] for key in ("lower", "upper", "gap", "step", "dofs", "stop_reason")}
             reasons.append(outcome.stop_reason)
             run.write_fields(name, driven, outcome, None)
         summary["effective_permeability"] = effective
@@ -130,13 +137,17 @@ def upscale(
         return run.finish(summary, outcome, pictures)
 
 
+def _leaks(balance: dict[str, float], tol: float, outcome: Outcome, comm: Comm) -> bool:
+    """Whether the tolerance is met but not by the fluxes, which the norm barely sees in permeable zones."""
+    flows = total(comm, outcome.solution.squares.flux.sum()) ** 0.5 > 100 * outcome.solution.noise
+    return outcome.stop_reason == "tolerance" and flows and abs(balance["defect"]) > tol * balance["throughput"]
+
+
 def _ratio(top: float, bottom: float) -> float:
     return top / bottom if bottom else math.inf if top else 0.0
 
 
-def _accuracy(
-    problem: Problem, settings: Settings, comm: Comm, solution: Solution, estimate: Estimate
-) -> Row:
+def _accuracy(problem: Problem, settings: Settings, comm: Comm, solution: Solution, estimate: Estimate) -> Row:
     columns: Row = {}
     error, norm = max(estimate.estimator, estimate.oscillation), estimate.norm
     if problem.exact_gradient is not None:

@@ -31,9 +31,7 @@ _HELP = {
 
 def _parser() -> argparse.ArgumentParser:
     run = argparse.ArgumentParser(add_help=False)
-    run.add_argument(
-        "--out", type=Path, metavar="DIR", help="the folder for the results (default: results/NAME)"
-    )
+    run.add_argument("--out", type=Path, metavar="DIR", help="the folder for the results (default: results/NAME)")
     for name, text in _HELP.items():
         default = getattr(Settings, name)
         run.add_argument(
@@ -59,21 +57,14 @@ def _parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, parents=parents, allow_abbrev=False)
 
     kellogg = command("kellogg", "solve Kellogg's checkerboard problem", [run])
-    kellogg.add_argument(
-        "--gamma", type=float, default=0.1, help="the singular exponent, in (0, 1] (default: 0.1)"
-    )
+    kellogg.add_argument("--gamma", type=float, default=0.1, help="the singular exponent, in (0, 1] (default: 0.1)")
     kellogg.add_argument("--rho", type=float, default=math.pi / 4, help="Kellogg's relations admit only π/4")
     kellogg.add_argument("--bc", choices=("dirichlet", "mixed"), default="dirichlet")
-    for name, text in (
-        ("solve", "solve a problem file"),
-        ("upscale", "bound the effective permeability of a box"),
-    ):
+    for name, text in (("solve", "solve a problem file"), ("upscale", "bound the effective permeability of a box")):
         command(name, text, [run]).add_argument("problem", type=Path, metavar="PROBLEM.yaml")
     inspect = command("inspect", "list a mesh's materials and boundaries", [])
     inspect.add_argument("file", type=Path, metavar="FILE", help="a mesh or a problem file")
-    inspect.add_argument(
-        "--write", type=Path, metavar="PROBLEM.yaml", help="write a problem file to start from"
-    )
+    inspect.add_argument("--write", type=Path, metavar="PROBLEM.yaml", help="write a problem file to start from")
     return parser
 
 
@@ -111,9 +102,7 @@ def _execute(arguments: argparse.Namespace) -> None:
 
 def _rank() -> int:
     """The MPI rank, without starting MPI."""
-    return int(
-        next((os.environ[v] for v in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK") if v in os.environ), 0)
-    )
+    return int(next((os.environ[v] for v in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK") if v in os.environ), 0))
 
 
 def _fail(status: int, message: str) -> int:

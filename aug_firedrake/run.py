@@ -94,9 +94,7 @@ class Run:
         self.history += outcome.history
         self.stages.append(stage)
         if outcome.stop_reason != "tolerance" and settings.tol:
-            cause = (
-                "the limit of double precision" if outcome.stop_reason == "precision" else outcome.stop_reason
-            )
+            cause = "the limit of double precision" if outcome.stop_reason == "precision" else outcome.stop_reason
             log.warning(
                 f"the tolerance {settings.tol:g} is not met{f' along {stage}' * bool(stage)}: "
                 f"stopped by {cause} at {outcome.history[-1]['relative']:.3g}"
@@ -112,16 +110,14 @@ class Run:
             "probes": probe_values(problem, outcome.solution, self.comm),
         }
 
-    def write_fields(
-        self, stage: str, problem: Problem, outcome: Outcome, conservative: Solution | None
-    ) -> None:
+    def write_fields(self, stage: str, problem: Problem, outcome: Outcome, conservative: Solution | None) -> None:
         if self.folder:
             fields = paraview.fields(problem, outcome.solution, outcome.estimate.squares, conservative)
             paraview.write_stage(self.work, stage, fields, self.comm)
 
     def finish(self, values: dict[str, Any], outcome: Outcome, pictures: bool) -> Result:
         settings = asdict(self.settings) | {"reference_length": self.problem.reference_length}
-        context = {"command": self.command, "problem": self.problem.name, "settings": settings}
+        context: dict[str, Any] = {"command": self.command, "problem": self.problem.name, "settings": settings}
         context |= {"materials": paraview.material_numbers(self.problem.domain), "ranks": self.comm.size}
         content = summary.complete(values | context | {"notices": self.problem.notices + self.notices})
 

@@ -30,9 +30,7 @@ CASES = {
     "2d-aug": Case("assemble + solve, aug, 2D, uniform", method="aug", uniform=16),
     "run-100k": Case("adaptive run to 100k dofs", contrast=5.8284, adapt=(500, 100_000)),
     "run-1m": Case("adaptive run to 1M dofs", contrast=5.8284, adapt=(500, 1_000_000)),
-    "small": Case(
-        "50 adaptive steps on small meshes, bdm1", element="bdm1", contrast=161.45, adapt=(49, 10**6)
-    ),
+    "small": Case("50 adaptive steps on small meshes, bdm1", element="bdm1", contrast=161.45, adapt=(49, 10**6)),
 }
 CASES |= {
     f"{name}-mpi": CASES[name]._replace(title=CASES[name].title + ", 2 ranks", peer=False, ranks=2)

@@ -52,20 +52,10 @@ def main() -> int:
                 elif case.ranks > 1:
                     others.append(launch("ours.py", "time", name.removesuffix("-mpi"), mesh))
         best = min(ours, key=lambda result: result["seconds"])
-        cells = [
-            case.title,
-            best["dofs"],
-            best["iterations"],
-            f"{best['seconds']:.2f}",
-            f"{best['gigabytes']:.2f}",
-        ]
+        cells = [case.title, best["dofs"], best["iterations"], f"{best['seconds']:.2f}", f"{best['gigabytes']:.2f}"]
         if others:
             other = min(others, key=lambda result: result["seconds"])
-            cells += [
-                "NGSolve" if case.peer else "1 rank",
-                f"{other['seconds']:.2f}",
-                f"{other['gigabytes']:.2f}",
-            ]
+            cells += ["NGSolve" if case.peer else "1 rank", f"{other['seconds']:.2f}", f"{other['gigabytes']:.2f}"]
             cells.append(f"{other['seconds'] / best['seconds']:.2f}")
             if message := disagreement(best, other, bool(case.adapt)):
                 print(f"{name}: {message}", file=sys.stderr)

@@ -11,6 +11,8 @@ import numpy as np
 from cases import BULK, CASES, Case
 from mpi4py import MPI
 
+sys.modules["ngsolve"] = None  # type: ignore[assignment]  # Firedrake would load it, and its BLAS.
+
 import aug_firedrake
 from aug_firedrake.estimator.indicators import estimate
 from aug_firedrake.mesh.simplices import Mesh
@@ -26,15 +28,8 @@ COMM = MPI.COMM_WORLD
 
 def checkerboard(case: Case) -> aug_firedrake.Problem:
     permeability = np.where(np.indices([2] * case.dim).sum(axis=0) % 2, 1.0, case.contrast)
-    grid = {
-        "cells": [2] * case.dim,
-        "size": [2] * case.dim,
-        "origin": [-1] * case.dim,
-        "permeability": permeability,
-    }
-    return aug_firedrake.load_problem(
-        {"grid": grid, "boundaries": {"xmin": {"pressure": 1}, "xmax": {"pressure": 0}}}
-    )
+    grid = {"cells": [2] * case.dim, "size": [2] * case.dim, "origin": [-1] * case.dim, "permeability": permeability}
+    return aug_firedrake.load_problem({"grid": grid, "boundaries": {"xmin": {"pressure": 1}, "xmax": {"pressure": 0}}})
 
 
 def refined(problem: aug_firedrake.Problem, uniform: int, graded: int, reach: float = 22) -> Mesh:

@@ -45,9 +45,7 @@ def squared_diameters(mesh: Any) -> Any:
 def solve(case: Case, mesh: Any, inverse: str) -> tuple[Any, int]:
     """The density of η², and the number of dofs."""
     order = {"rt0": 0, "bdm1": 1}[case.element]
-    space = ngs.HDiv(mesh, order=order, dirichlet="wall") * ngs.H1(
-        mesh, order=order + 1, dirichlet="left|right"
-    )
+    space = ngs.HDiv(mesh, order=order, dirichlet="wall") * ngs.H1(mesh, order=order + 1, dirichlet="left|right")
     (sigma, u), (tau, v) = space.TnT()
     alpha = mesh.MaterialCF({"low": 1, "high": case.contrast})
     weight = (squared_diameters(mesh) if case.method == "aug-h" else 1) / alpha
@@ -79,12 +77,7 @@ def run(case: Case, mesh: Any, inverse: str, steps: int, max_dofs: int) -> dict[
         last = ordered[np.searchsorted(np.cumsum(ordered), BULK * ordered.sum())]
         mesh.ngmesh.Elements2D().NumPy()["refine"] = squares >= last * (1 - 1e-9)
         mesh.Refine(onlyonce=True)
-    return {
-        "seconds": time.perf_counter() - start,
-        "dofs": dofs,
-        "estimator": squares.sum() ** 0.5,
-        "step": step,
-    }
+    return {"seconds": time.perf_counter() - start, "dofs": dofs, "estimator": squares.sum() ** 0.5, "step": step}
 
 
 def main(case: Case, path: str, inverse: str) -> None:

@@ -8,13 +8,7 @@ import tomllib
 from importlib.util import find_spec
 from pathlib import Path
 
-_MODULES = {
-    "netgen-mesher": "netgen",
-    "PyYAML": "yaml",
-    "mpi-pytest": "pytest_mpi",
-    "pytest-xdist": "xdist",
-    "types-PyYAML": "yaml-stubs",
-}
+_MODULES = {"netgen-mesher": "netgen", "PyYAML": "yaml", "mpi-pytest": "pytest_mpi", "types-PyYAML": "yaml-stubs"}
 
 
 def missing(pyproject: Path) -> list[str]:
@@ -23,11 +17,7 @@ def missing(pyproject: Path) -> list[str]:
     requirements = [*project["dependencies"], *extras["workflow"], *extras["test"]]
     names = [re.split("[<>=]", requirement)[0] for requirement in requirements]
     modules = [_MODULES.get(name, name.replace("-", "_")) for name in names]
-    return [
-        requirement
-        for requirement, module in zip(requirements, modules, strict=True)
-        if not find_spec(module)
-    ]
+    return [requirement for requirement, module in zip(requirements, modules, strict=True) if not find_spec(module)]
 
 
 def main(pyproject: Path, cache: Path) -> int:

@@ -1,4 +1,5 @@
 # Fichera's corner with u = r^(1/2), whose gradient is infinite at the re-entrant vertex.
+# Uniform meshes would converge like dofs^(-1/3). The optimal rate for this element is 2/3.
 #   aug-firedrake solve examples/corner_3d.yaml --out results/corner_3d
 geometry:
   max_h: 1
@@ -10,5 +11,5 @@ materials:
 boundaries:
   all: {pressure: &u "(x^2 + y^2 + z^2)^0.25"}
 exact: {pressure: *u}
-element: rt0
-adapt: {tol: 0.08}
+element: bdm1
+adapt: {tol: 0.02}

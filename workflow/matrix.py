@@ -42,9 +42,7 @@ class Kellogg:
     def __init__(self, config: Mapping[str, Any], published: Path) -> None:
         self.config = config
         with published.open() as file:
-            numbers = {
-                (row["bc"], row["method"], row["element"]): row["table"] for row in csv.DictReader(file)
-            }
+            numbers = {(row["bc"], row["method"], row["element"]): row["table"] for row in csv.DictReader(file)}
         series = [(bc, m["method"], m["element"]) for bc in config["boundaries"] for m in config["methods"]]
         self.tables = {numbers.get(key, "_" + "_".join(key)): key for key in series}
         self.figures = [n for n, key in _FIGURES.items() if key[0] in config["data"] and key[1:] in series]
@@ -102,19 +100,11 @@ class Problems:
         self.methods = config["methods"]
         self.entries: dict[str, dict[str, Any]] = {}
         for given in config["problems"]:
-            entry = {
-                "command": "solve",
-                "options": {},
-                **({"file": given} if isinstance(given, str) else given),
-            }
+            entry = {"command": "solve", "options": {}, **({"file": given} if isinstance(given, str) else given)}
             entry.setdefault("name", Path(entry["file"]).stem)
-            folder = re.sub(r"[^A-Za-z0-9_-]+", "_", entry["name"]) + "_upscaled" * (
-                entry["command"] == "upscale"
-            )
+            folder = re.sub(r"[^A-Za-z0-9_-]+", "_", entry["name"]) + "_upscaled" * (entry["command"] == "upscale")
             if folder in self.entries:
-                raise WorkflowError(
-                    f"problems: two entries would write to {folder}. Give one of them a name."
-                )
+                raise WorkflowError(f"problems: two entries would write to {folder}. Give one of them a name.")
             self.entries[folder] = entry
 
     def files(self, wildcards: Wildcards) -> dict[str, Any]:

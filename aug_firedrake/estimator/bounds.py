@@ -43,9 +43,7 @@ def check_box(problem: Problem) -> None:
             f"{cover[name]:.0%} of the side {name} of its bounding box"
         )
     if cover[name] < 1 - 1e-6:
-        log.warning(
-            f"the domain covers {cover[name]:.0%} of the side {name}: what is missing counts as impermeable"
-        )
+        log.warning(f"the domain covers {cover[name]:.0%} of the side {name}: what is missing counts as impermeable")
     if domain.surfaces:
         log.warning(
             "the bounds are rigorous for the faceted geometry, and are widened by an estimate of the "
@@ -72,21 +70,14 @@ def pressure_drop(problem: Problem, axis: int) -> Problem:
     )
 
 
-def bounds(
-    problem: Problem, axis: int, solution: Solution, estimate: Estimate, comm: Comm
-) -> dict[str, float]:
+def bounds(problem: Problem, axis: int, solution: Solution, estimate: Estimate, comm: Comm) -> dict[str, float]:
     domain, mesh = problem.domain, solution.mesh
     inlet, outlet = (domain.sides[AXES[axis] + end] for end in ("min", "max"))
     if not np.intersect1d(domain.patch_part[inlet], domain.patch_part[outlet]).size:
         return {"lower": 0.0, "upper": 0.0, "gap": 0.0}
     cell, side = mesh.patched
     inflow = -solution.outflow[cell, side][np.isin(mesh.patch[cell, side], inlet)].sum()
-    sums = [
-        inflow,
-        solution.divergence_bound.sum(),
-        solution.squares.flux.sum(),
-        solution.squares.gradient.sum(),
-    ]
+    sums = [inflow, solution.divergence_bound.sum(), solution.squares.flux.sum(), solution.squares.gradient.sum()]
     inflow, divergence, flux_energy, energy = total(comm, np.array(sums)).tolist()
     lower = max(inflow - divergence, 0) ** 2 / flux_energy if flux_energy else 0.0
     # Rounding in the sums, and the curved geometry with a safety factor of 2.

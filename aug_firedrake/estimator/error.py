@@ -23,16 +23,12 @@ class Errors(NamedTuple):
     exact_norm: Array
 
 
-def cell_errors(
-    problem: Problem, solution: Solution, rules: Iterable[tuple[Array, Rule]] | None = None
-) -> Errors:
+def cell_errors(problem: Problem, solution: Solution, rules: Iterable[tuple[Array, Rule]] | None = None) -> Errors:
     """As div σ = g, the divergence part of the error is the estimator's."""
     assert problem.exact_gradient is not None
     mesh, pair = solution.mesh, solution.pair
     if rules is None:
-        rules = accurate(
-            mesh, 2 * pair.pressure_degree + 4, problem.singularities, problem.domain.extent.max()
-        )
+        rules = accurate(mesh, 2 * pair.pressure_degree + 4, problem.singularities, problem.domain.extent.max())
     gradient, flux, norm = np.empty((3, len(mesh.cells)))
     for cells, (points, weights) in rules:
         region = mesh.region[cells]
@@ -47,9 +43,7 @@ def cell_errors(
         flux[cells] = _energy(resistance, sigma - sigma_h, weights)
         norm[cells] = _energy(A, grad_u, weights) + _energy(resistance, sigma, weights)
     volume = mesh.volumes
-    return Errors(
-        gradient * volume, flux * volume, solution.squares.mass, norm * volume + solution.source_square
-    )
+    return Errors(gradient * volume, flux * volume, solution.squares.mass, norm * volume + solution.source_square)
 
 
 def _energy(tensor: Array, vectors: Array, weights: Array) -> Array:

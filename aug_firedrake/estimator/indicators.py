@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
 
     @property
     def for_marking(self) -> Array:
-        return self.squares + self.oscillation_squares if self.oscillation > self.estimator else self.squares
+        return self.squares + self.oscillation_squares if self.oscillation > self.estimator / 2 else self.squares
 
 
 def estimate(problem: Problem, solution: Solution, comm: Comm) -> Estimate:

@@ -43,11 +43,7 @@ class Checkpoint:
         for path in indices:
             for name, saved in _read_index(path)["identity"].items():
                 if saved != self.identity[name]:
-                    change = (
-                        "has changed"
-                        if name == "problem"
-                        else f"was {saved} and is now {self.identity[name]}"
-                    )
+                    change = "has changed" if name == "problem" else f"was {saved} and is now {self.identity[name]}"
                     raise InputError(f"{path}: cannot resume, because the {name} {change}")
         return bool(indices)
 

@@ -23,9 +23,7 @@ def material_numbers(domain: Domain) -> dict[str, int]:
     return tagged | {label: free + i for i, label in enumerate(untagged)}
 
 
-def fields(
-    problem: Problem, solution: Solution, squares: Array, conservative: Solution | None
-) -> meshio.Mesh:
+def fields(problem: Problem, solution: Solution, squares: Array, conservative: Solution | None) -> meshio.Mesh:
     mesh, pair, domain = solution.mesh, solution.pair, problem.domain
     pressure = np.empty(len(mesh.points))
     pressure[mesh.cells] = solution.pressure @ basis(pair.pressure_degree, np.eye(mesh.dim + 1)).T

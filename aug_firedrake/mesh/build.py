@@ -26,8 +26,7 @@ def build_domain(raw: RawMesh) -> Domain:
     facet, in_group = _match_facets(own, listed)
     neighbours = _neighbours(facet, volume, points + origin, own)
     parts, part = connected_components(
-        coo_array((np.ones(neighbours.shape[1]), tuple(neighbours)), shape=(len(cells),) * 2),
-        directed=False,
+        coo_array((np.ones(neighbours.shape[1]), tuple(neighbours)), shape=(len(cells),) * 2), directed=False
     )
     if parts > 1:
         log.warning(f"the mesh has {parts} separate parts, and nothing flows between them")

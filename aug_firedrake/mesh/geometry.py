@@ -115,9 +115,7 @@ def mesh_shapes(shapes: list[Shape], size: float) -> RawMesh:
     names = dict.fromkeys(shapes[number].material for number in np.unique(piece))
     material = np.array([shape.material for shape in shapes], dtype=object)[piece]
     result = RawMesh(
-        shift + scale * raw.points[:, :dim],
-        raw.cells,
-        [Group(n, None, np.flatnonzero(material == n)) for n in names],
+        shift + scale * raw.points[:, :dim], raw.cells, [Group(n, None, np.flatnonzero(material == n)) for n in names]
     )
 
     facets = _outlines(raw.cells, piece)

@@ -72,14 +72,10 @@ def read_gmsh(data: bytes) -> RawMesh:
         if name not in sections:
             raise InputError(f"the file is truncated: it has no ${name} section")
     order = "<" if rest[:1] == b"\x01" else ">"
-    binary = (
-        {"int": order + "i4", "size": f"{order}u{size}", "real": order + "f8"} if int(is_binary) else None
-    )
+    binary = {"int": order + "i4", "size": f"{order}u{size}", "real": order + "f8"} if int(is_binary) else None
     nodes, elements = (_Numbers(name, sections[name], binary) for name in ("Nodes", "Elements"))
     if version == "4.1":
-        groups = (
-            _entities(_Numbers("Entities", sections["Entities"], binary)) if "Entities" in sections else {}
-        )
+        groups = _entities(_Numbers("Entities", sections["Entities"], binary)) if "Entities" in sections else {}
         (tags, points), blocks = _nodes_4(nodes), _elements_4(elements, groups)
     else:
         (tags, points), blocks = _nodes_2(nodes), _elements_2(elements)

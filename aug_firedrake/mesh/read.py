@@ -19,16 +19,7 @@ from .split import SHAPES, Block, Key, tagged, to_simplices
 
 MAX_BYTES = 8_000_000_000
 # The cell data that holds tags, in order of preference.
-_TAGS = (
-    "gmsh:physical",
-    "medit:ref",
-    "material",
-    "materialids",
-    "cell_tags",
-    "cellentityids",
-    "region",
-    "tag",
-)
+_TAGS = ("gmsh:physical", "medit:ref", "material", "materialids", "cell_tags", "cellentityids", "region", "tag")
 _NETGEN_TYPES = {
     **{10: ("triangle", 3), 12: ("triangle", 6), 11: ("quad", 4), 13: ("quad", 6), 14: ("quad", 8)},
     **{20: ("tetra", 4), 21: ("tetra", 10), 22: ("pyramid", 5), 28: ("pyramid", 13)},

@@ -22,7 +22,7 @@ SHAPES = {
     "wedge": (3, 6),
     "hexahedron": (3, 8),
 }
-_FACES = {
+_FACES: dict[str, list[tuple[int, ...]]] = {
     "pyramid": [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
     "wedge": [(0, 1, 2), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
     "hexahedron": [(0, 1, 2, 3), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)],
@@ -83,10 +83,11 @@ def to_simplices(points: Array, blocks: list[Block], names: Mapping[tuple[int, i
 
     def groups_of(level: int) -> list[Group]:
         keys = sorted((key for at, key in members if at == level), key=lambda k: (isinstance(k, str), k))
-        labels = [(k, None) if isinstance(k, str) else (names.get((level, k)), k) for k in keys]
-        return [
-            Group(*label, np.concatenate(members[level, k])) for k, label in zip(keys, labels, strict=True)
-        ]
+        groups = []
+        for key in keys:
+            name, tag = (key, None) if isinstance(key, str) else (names.get((level, key)), key)
+            groups.append(Group(name, tag, np.concatenate(members[level, key])))
+        return groups
 
     return RawMesh(points, np.concatenate(cells), groups_of(dim), groups_of(dim - 1))
 

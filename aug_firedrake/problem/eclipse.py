@@ -61,9 +61,7 @@ def _records(text: str) -> list[tuple[str, list[str]]]:
             if not re.fullmatch(r"[A-Z][A-Z0-9_+-]{0,7}", keyword):
                 raise InputError(f"line {number}: expected a keyword, found '{shorten(keyword)}'")
             if _REFUSED.fullmatch(keyword):
-                raise InputError(
-                    f"line {number}: {keyword} is not supported: export the final PERMX, PERMY, PERMZ"
-                )
+                raise InputError(f"line {number}: {keyword} is not supported: export the final PERMX, PERMY, PERMZ")
             if keyword in _WITHOUT_DATA:
                 keyword = None
                 continue

@@ -79,9 +79,7 @@ def gradient_field(field: Field, dim: int) -> Field:
         return constant_field(np.zeros(dim))
     if not isinstance(field.function, Formula):
         raise InputError("a Python function cannot be differentiated: give 'gradient' as well")
-    return Field(
-        field.function.gradient, (dim,), None, f"grad({field.text})", f"{field.place} (its gradient)"
-    )
+    return Field(field.function.gradient, (dim,), None, f"grad({field.text})", f"{field.place} (its gradient)")
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,13 +67,9 @@ def _listing(domain: Domain) -> list[str]:
     own = {group.name for group in domain.boundaries}
     sides = [Group(name, None, patches) for name, patches in domain.sides.items() if name not in own]
     for group in (*domain.boundaries, *sides, Group("all", None, np.flatnonzero(domain.exterior))):
-        size = (
-            f"{facets[group.members].sum():8} facets  {word[domain.dim - 2]} {area[group.members].sum():.6g}"
-        )
+        size = f"{facets[group.members].sum():8} facets  {word[domain.dim - 2]} {area[group.members].sum():.6g}"
         inside = " (partly interior)" * (group.label in domain.interfaces)
-        lines.append(
-            f"  {_title(group):30} " + (size + inside if len(group.members) else "interior interface")
-        )
+        lines.append(f"  {_title(group):30} " + (size + inside if len(group.members) else "interior interface"))
     return lines
 
 

@@ -126,9 +126,7 @@ def kellogg_problem(gamma: float = 0.1, bc: str = "dirichlet", rho: float = math
             "cells": [(8, i, (i + 1) % 8) for i in range(8)],
             "materials": [1 + i // 2 for i in range(8)],
         },
-        "materials": {
-            q + 1: {"permeability": exact.alpha[q], "body_force": [float(q in (1, 2)), 0]} for q in range(4)
-        },
+        "materials": {q + 1: {"permeability": exact.alpha[q], "body_force": [float(q in (1, 2)), 0]} for q in range(4)},
         "boundaries": boundaries,
         "exact": {"gradient": exact.gradient},
     }

@@ -84,9 +84,7 @@ def _build(description: Any, folder: Path, name: str, flow: bool) -> Problem:
         given = everywhere or any("exact" in entry for entry in materials.entries.values())
         exact = materials.piecewise("exact", _exact, everywhere) if given else None
     with blame("boundaries"):
-        boundary_value, has_pressure, keys = _boundaries(
-            spec.get("boundaries") if flow else None, domain, name
-        )
+        boundary_value, has_pressure, keys = _boundaries(spec.get("boundaries") if flow else None, domain, name)
     with blame("probes"):
         listed = [] if values.is_empty(spec.get("probes")) else values.sequence(spec["probes"])
         probes = np.array([values.vector(point, dim) for point in listed]).reshape(-1, dim)
@@ -94,9 +92,20 @@ def _build(description: Any, folder: Path, name: str, flow: bool) -> Problem:
         length = values.positive(spec.get("reference_length", domain.extent.max() / 2))
     reported = domain.named_boundaries() | keys
     return Problem(
-        domain, permeability, source, body_force, boundary_value, has_pressure, exact, length, reported, probes,
-        name, defaults, box=box,
-    )  # fmt: skip
+        domain,
+        permeability,
+        source,
+        body_force,
+        boundary_value,
+        has_pressure,
+        exact,
+        length,
+        reported,
+        probes,
+        name,
+        defaults,
+        box=box,
+    )
 
 
 def _defaults(spec: dict[str, Any]) -> dict[str, Any]:
@@ -130,7 +139,7 @@ class _Materials:
 
     def __init__(self, spec: Any, domain: Domain, name: str) -> None:
         self.domain, self.name = domain, name
-        self.entries = {}
+        self.entries: dict[str, dict[str, Any]] = {}
         self.owner = np.full(len(domain.region_part), -1)
         for number, (key, entry) in enumerate(values.mapping(spec).items()):
             if key != "all":
@@ -152,23 +161,17 @@ class _Materials:
             with blame(f"{key}: permeability"):
                 table.append(tensor(entry["permeability"], self.domain.dim))
         if (self.owner < 0).any():
-            raise InputError(
-                f"no permeability for {self._names(self.owner < 0)}: add an entry, or one for 'all'"
-            )
+            raise InputError(f"no permeability for {self._names(self.owner < 0)}: add an entry, or one for 'all'")
         return np.array(table)[self.owner]
 
-    def piecewise(
-        self, key: str, parse: Callable[[Any, int, str], Field], default: Field | None
-    ) -> Piecewise:
+    def piecewise(self, key: str, parse: Callable[[Any, int, str], Field], default: Field | None) -> Piecewise:
         fields: list[Field] = [] if default is None else [default]
         index = np.full(len(self.owner), len(fields) - 1)
         for number, (material, entry) in enumerate(self.entries.items()):
             if key in entry:
                 with blame(f"{material}: {key}"):
                     index[self.owner == number] = len(fields)
-                    fields.append(
-                        parse(entry[key], self.domain.dim, f"{self.name}: materials: {material}: {key}")
-                    )
+                    fields.append(parse(entry[key], self.domain.dim, f"{self.name}: materials: {material}: {key}"))
         if (index < 0).any():
             raise InputError(f"'{key}' is given for some materials, but not for {self._names(index < 0)}")
         return Piecewise(fields, index)
@@ -180,7 +183,8 @@ class _Materials:
 
 def _boundaries(spec: Any, domain: Domain, name: str) -> tuple[Piecewise, Array, dict[str, Array]]:
     entries = values.mapping(spec)
-    fields, pressure, keys = [constant_field(0)], [False], {}
+    fields, pressure = [constant_field(0)], [False]
+    keys: dict[str, Array] = {}
     index = np.zeros(len(domain.exterior), dtype=int)
     for key in sorted(entries, key=lambda key: key == "all"):
         patches = np.flatnonzero(domain.exterior & (index == 0)) if key == "all" else domain.patches(key)
@@ -192,9 +196,7 @@ def _boundaries(spec: Any, domain: Domain, name: str) -> tuple[Piecewise, Array,
         with blame(key):
             entry = values.mapping(entries[key], ("pressure", "flux"))
             if len(entry) != 1:
-                raise InputError(
-                    f"{'two conditions on one boundary: ' * bool(entry)}give either pressure or flux"
-                )
+                raise InputError(f"{'two conditions on one boundary: ' * bool(entry)}give either pressure or flux")
             ((kind, value),) = entry.items()
             with blame(kind):
                 fields.append(scalar_field(value, domain.dim, f"{name}: boundaries: {key}: {kind}"))

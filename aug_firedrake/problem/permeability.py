@@ -23,12 +23,10 @@ def tensor(value: Any, dim: int) -> Array:
 def tensors(entries: Array, dim: int) -> Array:
     """Checked tensors from an array of scalars, of diagonals or of full tensors."""
 
-    def require(good: Array, fault: str) -> None:
+    def require(good: Any, fault: str) -> None:
         if not good.all():
             first = int(good.argmin())
-            others = f" ({np.count_nonzero(~good)} cell(s), the first is number {first + 1})" * (
-                len(good) > 1
-            )
+            others = f" ({np.count_nonzero(~good)} cell(s), the first is number {first + 1})" * (len(good) > 1)
             raise InputError(f"{entries[first].tolist()} is not {fault}{others}")
 
     flat = entries.reshape(len(entries), -1)

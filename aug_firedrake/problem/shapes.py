@@ -17,9 +17,7 @@ _DIMENSIONS = {"rectangle": 2, "polygon": 2, "circle": 2, "box": 3, "sphere": 3}
 
 def read_geometry(value: Any) -> tuple[RawMesh, bool]:
     """The mesh, and whether it fills its first shape, a box, but for holes."""
-    spec = values.mapping(
-        {"shapes": value} if values.is_list(value) else value, ("shapes", "max_h"), ["shapes"]
-    )
+    spec = values.mapping({"shapes": value} if values.is_list(value) else value, ("shapes", "max_h"), ["shapes"])
     shapes = []
     for number, entry in enumerate(values.sequence(spec["shapes"]), 1):
         with blame(f"shape {number}"):
@@ -35,9 +33,7 @@ def read_geometry(value: Any) -> tuple[RawMesh, bool]:
         if np.log(np.maximum(extent / size, 1)).sum() > np.log(MAX_CELLS / (2 if len(extent) == 2 else 6)):
             raise InputError(f"{size:g} would give more than the limit of {MAX_CELLS} cells")
     first = shapes[0].body
-    return mesh_shapes(shapes, size), isinstance(first, Box) and bool(
-        (first.high - first.low == extent).all()
-    )
+    return mesh_shapes(shapes, size), isinstance(first, Box) and bool((first.high - first.low == extent).all())
 
 
 def _shape(value: Any) -> Shape:

@@ -56,9 +56,7 @@ def _arrays(value: Any) -> RawMesh:
         listed = values.sequence(spec["materials"], len(cells)) if "materials" in spec else []
         labels = [values.word(label) for label in listed]
     names, number = np.unique(labels, return_inverse=True)
-    return RawMesh(
-        points, cells, [Group(str(n), None, np.flatnonzero(number == i)) for i, n in enumerate(names)]
-    )
+    return RawMesh(points, cells, [Group(str(n), None, np.flatnonzero(number == i)) for i, n in enumerate(names)])
 
 
 def _table(value: Any, kind: type, widths: tuple[int, int]) -> Array:
@@ -87,9 +85,7 @@ def _grid(value: Any, folder: Path) -> tuple[Domain, Array]:
         origin = values.vector(spec.get("origin", [0] * dim), dim)
     with blame("keywords"):
         keywords = (
-            [values.word(k).upper() for k in values.sequence(spec["keywords"], dim)]
-            if "keywords" in spec
-            else None
+            [values.word(k).upper() for k in values.sequence(spec["keywords"], dim)] if "keywords" in spec else None
         )
     with blame("permeability"):
         field = spec["permeability"]

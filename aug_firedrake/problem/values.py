@@ -69,9 +69,7 @@ def literal(value: Any) -> float | None:
     if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
         return None
     try:
-        return float(
-            value.lower().replace(".inf", "inf").replace(".nan", "nan") if isinstance(value, str) else value
-        )
+        return float(value.lower().replace(".inf", "inf").replace(".nan", "nan") if isinstance(value, str) else value)
     except (ValueError, OverflowError):
         return None
 

@@ -30,13 +30,9 @@ def read_picture(collection: Path, index: int = 0) -> Picture:
     pieces = [meshio.vtu.read(file) for file in files]
     corners = np.concatenate([p.points[p.cells[0].data] for p in pieces])
     pressure = np.concatenate([p.point_data["pressure"][p.cells[0].data] for p in pieces])
-    flux, permeability = (
-        np.concatenate([p.cell_data[name][0] for p in pieces]) for name in ("flux", "permeability")
-    )
+    flux, permeability = (np.concatenate([p.cell_data[name][0] for p in pieces]) for name in ("flux", "permeability"))
     if corners.shape[1] == 3:
-        return Picture(
-            corners[..., :2], pressure, flux, permeability, np.ones(pressure.shape, bool), [0, 1], ""
-        )
+        return Picture(corners[..., :2], pressure, flux, permeability, np.ones(pressure.shape, bool), [0, 1], "")
 
     # Slice across the shortest side, just off the middle, which is often a plane of the mesh.
     low, extent = corners.min(axis=(0, 1)), np.ptp(corners, axis=(0, 1))
@@ -65,8 +61,6 @@ def _slice(height: Array, values: Array) -> tuple[Array, Array, Array]:
         cells = np.flatnonzero(below == count)[:, None]
         a, b = (order[cells, list(ends)] for ends in zip(*pairs, strict=True))
         t = (height[cells, a] / (height[cells, a] - height[cells, b]))[..., None]
-        parts.append(
-            (cells[:, 0], (1 - t) * values[cells, a] + t * values[cells, b], np.tile(drawn, (len(cells), 1)))
-        )
+        parts.append((cells[:, 0], (1 - t) * values[cells, a] + t * values[cells, b], np.tile(drawn, (len(cells), 1))))
     cells, points, edges = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     return cells, points, edges

@@ -27,25 +27,19 @@ def draw_all(folder: Path, stages: list[str], history: list[Row], title: str) ->
                 axes = canvas.subplots()
                 draw(canvas, axes, picture)
                 _frame(axes, picture)
-                axes.set_title(
-                    f"{title}{f', flow along {stage}' * bool(stage)}{picture.where}", parse_math=False
-                )
+                axes.set_title(f"{title}{f', flow along {stage}' * bool(stage)}{picture.where}", parse_math=False)
 
 
 def _convergence(axes: Axes, history: list[Row], title: str) -> None:
     if "axis" in history[0]:
         names = dict.fromkeys(row["axis"] for row in history)
-        curves = {
-            f"along {name}": [(r["dofs"], r["gap"]) for r in history if r["axis"] == name] for name in names
-        }
+        curves = {f"along {name}": [(r["dofs"], r["gap"]) for r in history if r["axis"] == name] for name in names}
         axes.set_ylabel("(upper \N{MINUS SIGN} lower) / upper")
     else:
         labels = {"estimator": "estimator $\\eta$", "error": "error"}
         if any(row["oscillation"] > 0.1 * row["estimator"] for row in history):
             labels["oscillation"] = "boundary data and geometry"
-        curves = {
-            text: [(r["dofs"], r[key]) for r in history] for key, text in labels.items() if key in history[0]
-        }
+        curves = {text: [(r["dofs"], r[key]) for r in history] for key, text in labels.items() if key in history[0]}
     for (label, points), marker in zip(curves.items(), "os^", strict=False):
         axes.plot(*zip(*points, strict=True), marker=marker, markerfacecolor="none", label=label)
     positive = any(value > 0 for points in curves.values() for _, value in points)
@@ -101,9 +95,7 @@ def _pressure(canvas: Figure, axes: Axes, picture: Picture) -> None:
     quarters = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
     while len(corners) < 4000:
         corners, values = (
-            np.concatenate([a, (a + np.roll(a, -1, axis=1)) / 2], axis=1)[:, quarters].reshape(
-                -1, *a.shape[1:]
-            )
+            np.concatenate([a, (a + np.roll(a, -1, axis=1)) / 2], axis=1)[:, quarters].reshape(-1, *a.shape[1:])
             for a in (corners, values)
         )
     canvas.colorbar(shade(axes, corners, values, cmap="viridis"), label="pressure")
@@ -121,7 +113,7 @@ def _flux(canvas: Figure, axes: Axes, picture: Picture) -> None:
     cells = cells[speed[cells] > 0]
     if len(cells):
         arrows = picture.flux[cells][:, picture.axes] / speed[cells, None]
-        style = {"pivot": "middle", "scale": 36, "width": 0.003, "color": "black", "edgecolor": "white"}
+        style: Any = {"pivot": "middle", "scale": 36, "width": 0.003, "color": "black", "edgecolor": "white"}
         axes.quiver(*centres[cells].T, *arrows.T, angles="xy", linewidth=0.3, **style)
 
 

@@ -8,18 +8,12 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from ..history.folder import atomic
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = [
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-]
+BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"]
 METHOD_STYLES: dict[str, dict[str, Any]] = {
     "aug": {"color": BLUE, "marker": "o"},
     "aug-h": {"color": GREEN, "marker": "s"},
@@ -32,7 +26,7 @@ _STYLE: Any = {
     "font.size": 10,
     "axes.titlesize": 10,
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.formatter.useoffset": False,
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
@@ -58,7 +52,7 @@ def figure(paths: Sequence[Path | str], width: float, height: float) -> Iterator
 
 def reference_slope(axes: Axes, dofs: Sequence[float], through: float, rate: float) -> None:
     """A line of slope -rate that ends at the last number of dofs, at the value `through`."""
-    ends = [max(dofs[0], dofs[-1] / 30), dofs[-1]]
+    ends = [max(dofs[0], dofs[-1] / 20 ** (0.5 / rate)), dofs[-1]]
     power = {0.5: "1/2", 1.5: "3/2", 1 / 3: "1/3", 2 / 3: "2/3"}.get(rate, f"{rate:g}")
     values = [through * (ends[1] / n) ** rate for n in ends]
     axes.plot(ends, values, color="0.3", linestyle="--", linewidth=0.9, label=f"$N^{{-{power}}}$")

@@ -42,9 +42,7 @@ def write_table(
 ) -> None:
     """Write the format that each path's suffix names. The CSV file has full precision."""
     cells = [[column.title for column in columns]]
-    cells += [
-        ["" if row.get(c.key) is None else format(row[c.key], c.style) for c in columns] for row in rows
-    ]
+    cells += [["" if row.get(c.key) is None else format(row[c.key], c.style) for c in columns] for row in rows]
     for path in map(Path, paths):
         with path.open("w", newline="", encoding="utf-8") as file:
             if path.suffix == ".csv":
@@ -52,9 +50,7 @@ def write_table(
                 writer.writerow(_csv_value(column.key) for column in columns)
                 writer.writerows([_csv_value(row.get(column.key)) for column in columns] for row in rows)
             else:
-                lines = {".md": _markdown, ".tex": _latex, ".html": _html}[path.suffix](
-                    caption, columns, cells
-                )
+                lines = {".md": _markdown, ".tex": _latex, ".html": _html}[path.suffix](caption, columns, cells)
                 file.write("\n".join(lines) + "\n")
 
 
@@ -84,11 +80,7 @@ def _html(caption: str, columns: Sequence[Column], cells: list[list[str]]) -> li
     def row(tag: str, texts: list[str]) -> str:
         sides = ("right" if column.style else "left" for column in columns)
         pairs = zip(sides, map(html.escape, texts), strict=True)
-        return (
-            "<tr>"
-            + "".join(f'<{tag} style="text-align: {side}">{text}</{tag}>' for side, text in pairs)
-            + "</tr>"
-        )
+        return "<tr>" + "".join(f'<{tag} style="text-align: {side}">{text}</{tag}>' for side, text in pairs) + "</tr>"
 
     return [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{html.escape(caption)}</title>',

@@ -52,9 +52,7 @@ def to_firedrake(mesh: Mesh, comm: Comm, facets: bool = False) -> tuple[Any, Mes
         result = fd.Mesh(plex, reorder=False, perm_is=order, distribution_parameters=_AS_IT_IS, comm=comm)
     else:
         with _skipping("validate_mesh", "label_facets", "get_facet_ordering"):
-            topology = firedrake_mesh.MeshTopology(
-                plex, "topology", False, _AS_IT_IS, perm_is=order, comm=comm
-            )
+            topology = firedrake_mesh.MeshTopology(plex, "topology", False, _AS_IT_IS, perm_is=order, comm=comm)
         topology.interior_facets = topology.exterior_facets = SimpleNamespace(set=None)
         result = firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh")
     cells = (result.cell_closure[:, : mesh.dim + 1] - len(mesh.cells)).astype(np.int32)
@@ -177,7 +175,8 @@ def _empty_matrix(rows: Any, columns: Any) -> Any:
     sizes = (height, None), (width, None)
     matrix = PETSc.Mat().createAIJ(sizes, nnz=room if height else (0, 0), comm=rows.comm)
     matrix.setLGMap(rows.dof_dset.lgmap, columns.dof_dset.lgmap)
-    matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+    # Rounding may zero an entry but not its mirror image, and PETSc's orderings crash on such a pattern.
+    matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, rows is not columns)
     return matrix
 
 

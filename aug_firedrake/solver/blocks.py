@@ -27,7 +27,7 @@ class Blocks:
         self.system, self.comm = system, system.comm
         fields = range(len(system.sizes))
         self.diagonal = [system.matrix(field, field) for field in fields]
-        self.upper = [None, *(system.matrix(FLUX, field) for field in fields[1:])]
+        self.upper: list[Any] = [None, *(system.matrix(FLUX, field) for field in fields[1:])]
         self.signs = [1, -1 if system.method.augmented else 1, -1][: len(fields)]
         self.scale = np.zeros(len(system.free))
         scales, free = system.split(self.scale), system.split(system.free)

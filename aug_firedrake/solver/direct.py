@@ -27,9 +27,7 @@ class Direct:
             "direct_pc_factor_mat_solver_type": "mumps",
             "direct_mat_mumps_icntl_14": 200,
             # Minimum fill is the quickest ordering in 2D, and PORD's dissection in large 3D problems.
-            "direct_mat_mumps_icntl_7": 4
-            if blocks.system.problem.dim == 3 and blocks.system.dofs > 20_000
-            else 2,
+            "direct_mat_mumps_icntl_7": 4 if blocks.system.problem.dim == 3 and blocks.system.dofs > 20_000 else 2,
         }
         with petsc_options(defaults, options):
             self.ksp.setFromOptions()

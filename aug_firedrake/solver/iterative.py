@@ -55,9 +55,7 @@ class Iterative:
             self.norms[P] = blocks.upper[P].transposeMatMult(blocks.upper[P])
             self.norms[P].axpy(1, blocks.diagonal[P])
             recipes |= {"flux": _MASS, "divergence": _MULTIGRID}
-        defaults = {
-            f"{name}_{key}": value for name, recipe in recipes.items() for key, value in recipe.items()
-        }
+        defaults = {f"{name}_{key}": value for name, recipe in recipes.items() for key, value in recipe.items()}
         with petsc_options(defaults, options):
             parts = zip(recipes, self.norms, system.split(blocks.scale), strict=True)
             self.solvers = [self._block_solver(*part) for part in parts]
@@ -108,9 +106,7 @@ class Iterative:
 
     def _weigh(self, x: Array, out: Array) -> float:
         """The norm of x. `out` receives the norm's matrix times x."""
-        for matrix, source, target in zip(
-            self.norms, self.blocks.vecs(x), self.blocks.vecs(out), strict=True
-        ):
+        for matrix, source, target in zip(self.norms, self.blocks.vecs(x), self.blocks.vecs(out), strict=True):
             matrix.mult(source, target)
         return math.sqrt(abs(total(self.blocks.comm, x @ out)))
 

@@ -20,6 +20,7 @@ from .system import System
 
 _ITERATIVE_FROM = {2: 150_000, 3: 30_000}  # dofs
 _PASSES = 40
+_FLUX_ACCURACY = 1e-5
 
 
 class Corrector(Protocol):
@@ -46,9 +47,7 @@ def solve_system(system: System, settings: Settings, guess: Guess | None = None)
                 iterative = Iterative(blocks, settings.petsc_options)
                 return replace(_correct(blocks, iterative, system.start(guess)), iterative=True)
             except (SolverError, PETSc.Error) as error:
-                log.warning(
-                    f"the iterative solver failed ({_cause(error)}): falling back to the direct solver"
-                )
+                log.warning(f"the iterative solver failed ({_cause(error)}): falling back to the direct solver")
         try:
             direct = Direct(blocks, settings.form == "symmetric", settings.petsc_options)
             return _correct(blocks, direct, system.start(None))
@@ -64,11 +63,11 @@ def _cause(error: Exception) -> str:
 
 def _correct(blocks: Blocks, corrector: Corrector, x: Array) -> Solution:
     """Correct x until its error, measured in the method's own norm, is far below η."""
-    system, previous, target = blocks.system, math.inf, 0.0
+    system, previous, aim = blocks.system, math.inf, 0.0
     squares = None
     try:
         for count in range(_PASSES):
-            step, size = corrector.correction(system.residual(x) * blocks.scale, target)
+            step, size = corrector.correction(system.residual(x) * blocks.scale, aim)
             x += step * blocks.scale
             if not math.isfinite(size):
                 raise SolverError("the solution is not finite")
@@ -78,6 +77,7 @@ def _correct(blocks: Blocks, corrector: Corrector, x: Array) -> Solution:
                 squares = system.squares(x)
                 estimator, floor = _levels(system, x, squares)
             target = corrector.accuracy * estimator + floor
+            aim = min(target, _FLUX_ACCURACY * _flux_level(system, squares))
             stalled = size > previous / 2
             if size <= 2 * target or (stalled and size <= 1e-4 * estimator + 100 * floor):
                 return system.solution(x, squares, corrector.iterations)
@@ -98,3 +98,12 @@ def _levels(system: System, x: Array, squares: Squares) -> tuple[float, float]:
     if not np.isfinite(sums).all():
         raise SolverError("the solution is not finite")
     return math.sqrt(sums.darcy + sums.mass), system.noise(x) + 1e-14 * math.sqrt(sums.gradient + sums.flux)
+
+
+def _flux_level(system: System, squares: Squares) -> float:
+    """The least norm that an error as large as σ itself can have.
+
+    The norm barely sees the flux where the permeability is highest, but users read it off there too.
+    """
+    alpha = system.problem.alpha
+    return math.sqrt(total(system.comm, alpha[system.spaces.mesh.region] @ squares.flux) / alpha.max())

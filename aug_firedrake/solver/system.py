@@ -43,9 +43,7 @@ class System:
             self._balance(alpha)
         self.data = Data(
             A=spaces.cell_data(problem.permeability[mesh.region]),
-            weight=spaces.cell_data(
-                (method.theta != "infinite") / self.weight if self.with_p else self.weight
-            ),
+            weight=spaces.cell_data((method.theta != "infinite") / self.weight if self.with_p else self.weight),
             f=spaces.polynomial(self.f.degree, self.f.nodal),
             g=spaces.polynomial(self.g.degree, self.g.nodal),
         )
@@ -115,9 +113,7 @@ class System:
                 y = _only(field, fd.TestFunction(self.unknowns[field]))
                 return forms.residual(fields, y, self.data, self.method.augmented, self.with_p)
 
-            return self._assemble(
-                ("residual", field, self.method.augmented), form, self.unknowns[field], fields
-            )
+            return self._assemble(("residual", field, self.method.augmented), form, self.unknowns[field], fields)
 
         return np.concatenate([row(field) for field in range(len(self.unknowns))]) * self.free
 

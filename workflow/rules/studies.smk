@@ -3,7 +3,7 @@
 STUDIES = {
     "contrast": "Accurate effectivity against contrast, at equal numbers of degrees of freedom, with rt0.",
     "apriori": "The error over the best approximation error in the same norm, on uniform meshes, with rt0.",
-    "stability": "Discrete stability constants on Kellogg's checkerboard, with rt0.",
+    "stability": "Discrete stability constants on uniform meshes, with rt0.",
     "sources": "The parts of the error on uniform meshes, for a rough and for a smooth source.",
     "bulk": "The Dirichlet rows for Data4 as the bulk parameter varies, with the paper's stopping rule.",
     "elements": "All five element pairs, on an interface problem in 3D and on Kellogg's problem in 2D.",

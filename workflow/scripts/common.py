@@ -64,10 +64,17 @@ def extent(values: Sequence[float], style: str = ".3f") -> str:
 
 def claim(source: str, statement: str, criterion: str, measured: str, holds: Any) -> Row:
     verdict = "holds" if holds else "does not hold"
-    return {
-        "source": source,
-        "claim": statement,
-        "criterion": criterion,
-        "measured": measured,
-        "verdict": verdict,
-    }
+    return {"source": source, "claim": statement, "criterion": criterion, "measured": measured, "verdict": verdict}
+
+
+def legend(canvas: Any, axes: Any, columns: int = 6) -> None:
+    """One legend below all panels, with the entries of `axes`."""
+    canvas.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+def by_method(axes: Any, rows: list[Row], x: str, y: str) -> None:
+    from aug_firedrake.report.style import METHOD_STYLES
+
+    for series in distinct(rows, "method"):
+        points, method = select(rows, **series), series["method"]
+        axes.plot(column(points, x), column(points, y), label=method, markerfacecolor="none", **METHOD_STYLES[method])

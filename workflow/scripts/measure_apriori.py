@@ -8,27 +8,20 @@ from study_problems import LAYOUTS, METHODS
 
 import aug_firedrake as af
 
-CASES = (("Kellogg", "mixed"), ("inclusion", "dirichlet"))
-CONTRASTS = (1e0, 1e2, 1e4, 1e6, 1e8)
+CASES = (("Kellogg", "mixed"), ("quadrant", "mixed"), ("inclusion", "dirichlet"))
+CONTRASTS = (1e1, 1e2, 1e4, 1e6, 1e8)
 REFINEMENTS = (2, 4, 6, 8)
 
 snakemake: Any
 log_to(snakemake)
 rows = []
 for (layout, bc), contrast, method in product(CASES, CONTRASTS, METHODS):
-    if (layout, contrast) == ("Kellogg", 1):
-        contrast = 2  # At contrast 1 the solution is linear, and both errors vanish.
     problem = LAYOUTS[layout](contrast, bc)
     options: dict[str, Any] = {"method": method, "element": "rt0"}
     history = af.solve(problem, marking="uniform", tol=0, max_steps=max(REFINEMENTS), **options).history
     for step in REFINEMENTS:
-        best, error = (
-            af.best_approximation_error(problem, refinements=step, **options),
-            history[step]["error"],
-        )
-        rows.append(
-            {"layout": layout, "bc": bc, "contrast": contrast, "method": method, "h": history[step]["h_min"]}
-        )
+        best, error = (af.best_approximation_error(problem, refinements=step, **options), history[step]["error"])
+        rows.append({"layout": layout, "bc": bc, "contrast": contrast, "method": method, "h": history[step]["h_min"]})
         rows[-1] |= {"error": error, "best": best, "ratio": error / best}
         print(rows[-1])
 save(snakemake.output[0], rows)

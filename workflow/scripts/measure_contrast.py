@@ -3,7 +3,8 @@
 from itertools import product
 from typing import Any
 
-from common import log_to, save
+import numpy as np
+from common import column, log_to, save
 from study_problems import LAYOUTS, METHODS
 
 import aug_firedrake as af
@@ -15,11 +16,10 @@ snakemake: Any
 log_to(snakemake)
 rows = []
 for layout, bc, contrast, method in product(LAYOUTS, ("dirichlet", "mixed"), CONTRASTS, METHODS):
-    last = af.solve(LAYOUTS[layout](contrast, bc), method=method, element="rt0", tol=0, max_dofs=DOFS).summary
-    rows.append({"layout": layout, "bc": bc, "contrast": contrast, "method": method})
-    rows[-1] |= {
-        key: last[key]
-        for key in ("step", "dofs", "h_min", "estimator", "error", "effectivity", "stop_reason")
-    }
+    result = af.solve(LAYOUTS[layout](contrast, bc), method=method, element="rt0", tol=0, max_dofs=DOFS)
+    assert result.summary["stop_reason"] == "max_dofs"
+    rows.append({"layout": layout, "bc": bc, "contrast": contrast, "method": method, "dofs": DOFS})
+    for key in ("estimator", "error", "effectivity"):  # between the two steps on either side of DOFS
+        rows[-1][key] = np.interp(np.log(DOFS), np.log(column(result.history, "dofs")), column(result.history, key))
     print(rows[-1])
 save(snakemake.output[0], rows)

@@ -9,7 +9,7 @@ from study_problems import checkerboard_3d
 
 import aug_firedrake as af
 
-PROBLEMS = {
+PROBLEMS: dict[str, tuple[af.Problem, dict[str, Any]]] = {
     "3D": (checkerboard_3d(1000), {"bulk": 0.5, "max_dofs": 100_000}),
     "2D": (af.kellogg_problem(0.5, "dirichlet"), {"bulk": 0.3, "max_dofs": 30_000}),
 }

@@ -4,24 +4,24 @@ from itertools import product
 from typing import Any
 
 from common import log_to, save
-from study_problems import METHODS, kellogg
+from study_problems import LAYOUTS, METHODS
 
 import aug_firedrake as af
 
 # Beyond 1e6, rounding would hide the coercivity constant of least squares.
 SWEEPS = {
-    "contrast": [(10.0**power, 5) for power in range(7)],
-    "h": [(100.0, refinements) for refinements in (1, 3, 5, 7)],
+    ("contrast", "Kellogg"): [(10.0**power, 5) for power in range(7)],
+    ("contrast", "quadrant"): [(10.0**power, 5) for power in range(7)],
+    ("h", "Kellogg"): [(100.0, refinements) for refinements in (1, 3, 5, 7)],
 }
 
 snakemake: Any
 log_to(snakemake)
 rows = []
-for sweep, bc, method in product(SWEEPS, ("dirichlet", "mixed"), METHODS):
-    for contrast, refinements in SWEEPS[sweep]:
-        constants = af.stability_constants(
-            kellogg(contrast, bc), method=method, element="rt0", refinements=refinements
-        )
-        rows.append({"sweep": sweep, "bc": bc, "method": method, "contrast": contrast, **constants})
+for (sweep, layout), bc, method in product(SWEEPS, ("dirichlet", "mixed"), METHODS):
+    for contrast, refinements in SWEEPS[sweep, layout]:
+        problem = LAYOUTS[layout](contrast, bc)
+        constants = af.stability_constants(problem, method=method, element="rt0", refinements=refinements)
+        rows.append({"sweep": sweep, "layout": layout, "bc": bc, "method": method, "contrast": contrast} | constants)
         print(rows[-1])
 save(snakemake.output[0], rows)

@@ -3,20 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from common import (
-    BOUNDARY_TITLES,
-    OPTIMAL,
-    ROBUST,
-    claim,
-    column,
-    distinct,
-    extent,
-    log_to,
-    rate,
-    save,
-    select,
-    spread,
-)
+from common import BOUNDARY_TITLES, OPTIMAL, ROBUST, claim, column, distinct, extent, log_to, rate, save, select, spread
 
 from aug_firedrake.history.table import Row, read_history
 from aug_firedrake.settings import ELEMENTS
@@ -47,10 +34,7 @@ def robustness(runs: list[Row]) -> Iterator[Row]:
         if series["method"] == "ls-h" or len(ends) < 2:
             continue
         section = sections[series["bc"], series["method"] == "ls"]
-        accurate, fixed = (
-            column(ends, "effectivity"),
-            [end["estimator"] / end["error_7_point"] for end in ends],
-        )
+        accurate, fixed = (column(ends, "effectivity"), [end["estimator"] / end["error_7_point"] for end in ends])
         robust = section != "7.5"
         yield claim(
             section,

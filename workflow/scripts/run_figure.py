@@ -27,9 +27,7 @@ with figure(snakemake.output, 7.2, 2.55) as canvas:
     convergence.loglog(dofs, column(history, "error_7_point"), ":", color=ORANGE, label="error, 7-point rule")
     convergence.loglog(dofs, column(history, "estimator"), "-.", color=RED, label=r"estimator $\eta$")
     rate = ELEMENTS[snakemake.params.element].pressure_degree / 2
-    reference_slope(
-        convergence, dofs, 0.7 * min(history[-1]["estimator"], history[-1]["error_7_point"]), rate
-    )
+    reference_slope(convergence, dofs, 0.7 * min(history[-1]["estimator"], history[-1]["error_7_point"]), rate)
     convergence.set(xlabel="degrees of freedom $N$", title="(a) convergence")
     convergence.set_ylim(bottom=convergence.get_ylim()[0] / 1.6)
     convergence.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -42,10 +40,7 @@ with figure(snakemake.output, 7.2, 2.55) as canvas:
         axes.fill([0, 1, 1, 0, 0, -1, -1, 0], [0, 0, 1, 1, -1, -1, 0, 0], color="#dcebf5", linewidth=0)
         count = np.count_nonzero(visible & (np.ptp(corners, axis=1).max(axis=1) > half / 200))
         outline(
-            axes,
-            corners[visible] / half,
-            linewidth=np.clip(9 / np.sqrt(count), 0.04, 0.35),
-            rasterized=count > 30_000,
+            axes, corners[visible] / half, linewidth=np.clip(9 / np.sqrt(count), 0.04, 0.35), rasterized=count > 30_000
         )
         axes.set(xlim=(-1, 1), ylim=(-1, 1), aspect="equal", xticks=[-1, 0, 1], yticks=[-1, 0, 1])
     whole.set(title=f"(b) final mesh, {len(corners)} cells", xlabel="$x$")

@@ -22,17 +22,11 @@ published, parameters = read_history(snakemake.input.published), read_history(sn
 rows = []
 for run, path in zip(snakemake.params.runs, snakemake.input.summaries, strict=True):
     summary = read_summary(path)
-    row = (
-        run
-        | summary["settings"]
-        | {key: summary[key] for key in ("step", "cells", "estimator", "stop_reason")}
-    )
+    row = run | summary["settings"] | {key: summary[key] for key in ("step", "cells", "estimator", "stop_reason")}
     row |= {"error": summary["error_7_point"], "effectivity": summary["estimator"] / summary["error_7_point"]}
     row |= {"accurate_error": summary["error"], "accurate_effectivity": summary["effectivity"]}
     for data in select(parameters, gamma=run["gamma"]):
-        for theirs in select(
-            published, data=data["data"], **{key: run[key] for key in ("bc", "method", "element")}
-        ):
+        for theirs in select(published, data=data["data"], **{key: run[key] for key in ("bc", "method", "element")}):
             row |= {f"published_{column.key}": theirs[column.key] for column in COMPARED}
     rows.append(row)
 

@@ -21,19 +21,13 @@ def _mesh(cells: int, material: Any) -> dict[str, Any]:
     points = np.array([(x, y) for y in line for x in line])
     corner = np.array([j * (cells + 1) + i for j in range(cells) for i in range(cells)])
     triangles = (corner[:, None, None] + [[0, 1, cells + 2], [0, cells + 2, cells + 1]]).reshape(-1, 3)
-    return {
-        "points": points,
-        "cells": triangles,
-        "materials": [material(*c) for c in points[triangles].mean(axis=1)],
-    }
+    return {"points": points, "cells": triangles, "materials": [material(*c) for c in points[triangles].mean(axis=1)]}
 
 
 def quadrant(contrast: float, bc: str) -> af.Problem:
     """High permeability in the first quadrant alone, which is quasi-monotone. u = r^γ μ(θ), even about x = y."""
     a, b = pi / 4, 3 * pi / 4  # half the angle of each material
-    gamma = brentq(
-        lambda g: contrast * sin(g * a) * cos(g * b) + cos(g * a) * sin(g * b), 0.5, 1.2, xtol=1e-15
-    )
+    gamma = brentq(lambda g: contrast * sin(g * a) * cos(g * b) + cos(g * a) * sin(g * b), 0.5, 1.2, xtol=1e-15)
     alpha = {"high": contrast, "low": 1}
 
     def solution(x: Any) -> tuple[Any, Any, Any]:
@@ -69,11 +63,7 @@ def inclusion(contrast: float, bc: str) -> af.Problem:
         {
             "mesh": _mesh(4, lambda x, y: "high" if max(abs(x), abs(y)) < 0.5 else "low"),
             "materials": {
-                name: {
-                    "permeability": alpha,
-                    "source": f"2 * pi^2 * {phi}",
-                    "exact": {"pressure": f"{phi} / {alpha}"},
-                }
+                name: {"permeability": alpha, "source": f"2 * pi^2 * {phi}", "exact": {"pressure": f"{phi} / {alpha}"}}
                 for name, alpha in (("high", contrast), ("low", 1))
             },
             "boundaries": {"ymin" if bc == "mixed" else "all": {"pressure": phi}},
@@ -101,12 +91,7 @@ def checkerboard_3d(contrast: float) -> af.Problem:
     permeability = np.where(np.indices([2, 2, 2]).sum(axis=0) % 2, 1.0, contrast)
     return af.load_problem(
         {
-            "grid": {
-                "cells": [2, 2, 2],
-                "size": [2, 2, 2],
-                "origin": [-1, -1, -1],
-                "permeability": permeability,
-            },
+            "grid": {"cells": [2, 2, 2], "size": [2, 2, 2], "origin": [-1, -1, -1], "permeability": permeability},
             "materials": {"all": {"source": f"3 * pi^2 * {phi}"}},
             "boundaries": {"all": {"pressure": 0}},
             "exact": {"pressure": f"{phi} / where(x*y*z < 0, {contrast}, 1)"},

@@ -1,0 +1,11 @@
+# Groundwater passes a lens of clay. The pressure is a head in metres, and the permeability a conductivity in m/s.
+#   aug-firedrake solve examples/aquifer.yaml --out results/aquifer
+mesh: aquifer.msh
+materials:
+  sand: {permeability: [1e-4, 2e-5]}
+  clay: {permeability: 1e-9}
+boundaries:
+  hill: {pressure: 12}
+  river: {pressure: 10}
+probes: [[100, 25]]
+adapt: {tol: 0.01}

@@ -1,0 +1,97 @@
+"""Problems and tools that several test files use."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+import aug_firedrake as af
+from aug_firedrake.problem.fields import scalar_field
+from aug_firedrake.refinement.bisect import bisect
+from aug_firedrake.settings import ELEMENTS, METHODS, Settings
+from aug_firedrake.solver.solve import solve_system
+from aug_firedrake.solver.spaces import Spaces
+from aug_firedrake.solver.system import System
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests/data"
+EXAMPLES = ROOT / "examples"
+COMMAND = [sys.executable, "-m", "aug_firedrake"]
+DROP = {"xmin": {"pressure": 1}, "xmax": {"pressure": 0}}
+TENSOR = np.array([[3, 1, 0.5], [1, 2, -0.3], [0.5, -0.3, 1]])
+
+
+def launch(*command, **options):
+    """Run a program. Passing os.environ hides the variables that MPI has set in this process."""
+    options = {"env": dict(os.environ), "capture_output": True, "text": True, "timeout": 900} | options
+    return subprocess.run(list(map(str, command)), check=False, **options)
+
+
+def checkerboard(contrast, dim=2, cells=2, **rest):
+    field = np.where(np.indices([cells] * dim).sum(axis=0) % 2, 1.0, contrast)
+    grid = {"cells": [cells] * dim, "size": [2] * dim, "origin": [-1] * dim, "permeability": field}
+    return {"grid": grid, "boundaries": DROP} | rest
+
+
+def manufactured(dim, pressure, flux, divergence, **rest):
+    """A problem on the unit box with a full tensor and mixed conditions, for any u and σ."""
+    problem = af.load_problem(
+        {"grid": {"cells": [1] * dim, "size": [1] * dim, "permeability": 1}, "exact": {"pressure": pressure}}
+    )
+    gradient = problem.exact_gradient.fields[0]
+    sigma = [scalar_field(text, dim, "") for text in flux[:dim]]
+    tensor = TENSOR[:dim, :dim]
+
+    def force(x):
+        return gradient(x) + np.stack([part(x) for part in sigma], axis=1) @ np.linalg.inv(tensor)
+
+    return af.load_problem(
+        {
+            "grid": {"cells": [2] * dim, "size": [1] * dim, "permeability": tensor.tolist()},
+            "materials": {"all": {"source": divergence, "body_force": force}},
+            "boundaries": {"xmax": {"flux": flux[0]}, "ymin": {"flux": f"-({flux[1]})"}, "all": {"pressure": pressure}},
+            "exact": {"pressure": pressure},
+        }
+        | rest
+    )
+
+
+def smooth(dim):
+    if dim == 2:
+        return manufactured(2, "sin(2*x + y)", ["exp(x*y)", "cos(x - y)"], "y*exp(x*y) + sin(x - y)")
+    flux = ["exp(x*y)", "cos(x - y)", "x*sin(z)"]
+    return manufactured(3, "sin(2*x + y)*exp(z)", flux, "y*exp(x*y) + sin(x - y) + x*cos(z)")
+
+
+def uniformly_refined(problem, times):
+    mesh = problem.domain.mesh
+    for _ in range(times):
+        mesh = bisect(problem.domain, mesh, np.ones(len(mesh.cells), dtype=bool))[0]
+    return mesh
+
+
+def system_on(problem, mesh, method, element, with_p=None, facets=False):
+    return System(problem, Spaces(mesh, ELEMENTS[element], MPI.COMM_SELF, facets), METHODS[method], with_p)
+
+
+def solved(problem, mesh, method, element, with_p=None, **options):
+    return solve_system(system_on(problem, mesh, method, element, with_p), Settings(**options))
+
+
+def column(history, key):
+    return np.array([row[key] for row in history])
+
+
+def rate(history, key="error", span=8):
+    """The r in key ~ dofs^-r, over the last growth of the dofs by `span`."""
+    dofs = column(history, "dofs")
+    tail = dofs >= dofs[-1] / span
+    assert tail.sum() >= 3
+    return -np.polyfit(np.log(dofs[tail]), np.log(column(history, key)[tail]), 1)[0]
+
+
+def untimed(history):
+    return [{key: value for key, value in row.items() if key != "seconds"} for row in history]

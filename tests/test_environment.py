@@ -1,0 +1,55 @@
+"""The pins agree with each other, and the package installs."""
+
+import os
+import re
+import shutil
+import sys
+import tomllib
+
+import yaml
+from helpers import ROOT, launch
+from packaging.requirements import Requirement
+
+LINES = [
+    line
+    for name in ("native.txt", "requirements.txt")
+    for line in (ROOT / "environment" / name).read_text().splitlines()
+]
+PINS = dict(line.lower().replace("_", "-").split("==") for line in LINES if not line.startswith("#"))
+
+
+def test_the_conda_pins_are_the_projects():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    entries = [re.split("=+", entry.lower()) for entry in (*conda, *pip["pip"])]
+    pinned = {name: rest[0] for name, *rest in entries if rest and name != "python"}
+    assert {"petsc", "petsc4py", "firedrake", "netgen-mesher", "snakemake"} <= set(pinned)
+    assert pinned == {name: PINS[name] for name in pinned}
+
+
+def test_the_pins_satisfy_the_package():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    for requirement in map(Requirement, [*project["dependencies"], *extras["workflow"], *extras["test"]]):
+        assert PINS[requirement.name.lower()] in requirement.specifier
+
+
+def test_the_installed_package_runs_outside_the_checkout(tmp_path):
+    shutil.copytree(ROOT / "aug_firedrake", tmp_path / "source/aug_firedrake")
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, tmp_path / "source")
+    flags = ["--no-deps", "--no-build-isolation", "--no-index", "--target", tmp_path / "site"]
+    assert launch(sys.executable, "-m", "pip", "install", *flags, tmp_path / "source").returncode == 0
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    done = launch(tmp_path / "site/bin/aug-firedrake", "kellogg", "--max-steps", 1, cwd=tmp_path, env=environment)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "results/kellogg/mesh.png").exists()
+
+
+def test_each_clone_runs_its_own_code(tmp_path):
+    for name in ("aug_firedrake", "environment"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    for name in ("run", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    with (tmp_path / "aug_firedrake/__init__.py").open("a") as file:
+        file.write("__version__ = 'the copy'\n")
+    assert launch(tmp_path / "run", "aug-firedrake", "--version", cwd=ROOT).stdout == "the copy\n"
