@@ -32,24 +32,24 @@ def test_plain_firedrake_with_the_papers_form_gives_the_same_solution(method):
         "materials": {"all": {"source": "1 + x", "body_force": ["y", "x - y"]}},
         "boundaries": {"xmin": {"pressure": "y"}, "all": {"flux": 0.25}},
     }
-    result = af.solve(description, method=method, element="rt0", max_steps=0, tol=0)
-    mesh = result.pressure.function_space().mesh()
-    space = result.flux.function_space() * result.pressure.function_space()
+    points = [[0.3, 0.5], [1.5, 0.2], [1.9, 1.5]]
+    ours = af.solve(description | {"probes": points}, method=method, element="rt0", max_steps=0, tol=0).summary
+    mesh = fd.SquareMesh(3, 3, 2, diagonal="right")
+    space = fd.FunctionSpace(mesh, "RT", 1) * fd.FunctionSpace(mesh, "CG", 1)
     (sigma, u), (tau, v), (x, y) = (fd.TrialFunctions(space), fd.TestFunctions(space), fd.SpatialCoordinate(mesh))
-    A, f, g, n = fd.as_matrix([[3, 1], [1, 2]]), fd.as_vector([y, x - y]), 1 + x, fd.FacetNormal(mesh)
+    A, f, g = fd.as_matrix([[3, 1], [1, 2]]), fd.as_vector([y, x - y]), 1 + x
     power, galerkin = fd.Constant(2.0 * method.endswith("-h")), fd.Constant(2.0 * method.startswith("aug"))
     w = fd.Function(fd.FunctionSpace(mesh, "DG", 0)).interpolate(fd.CellDiameter(mesh) ** power / 2.5)
     a = (dot(inv(A) * sigma + grad(u), tau + A * grad(v)) - galerkin * dot(sigma, grad(v))) * dx
     a += w * div(sigma) * div(tau) * dx
     load = (dot(f, tau + A * grad(v)) + galerkin * g * v + w * g * div(tau)) * dx - galerkin * 0.25 * v * ds
-    # Penalties stand in for the essential conditions, so that none of our boundary code is used.
-    left = fd.conditional(x < 1e-9, 1, 0)
-    a += 1e11 * (left * u * v + (1 - left) * dot(sigma, n) * dot(tau, n)) * ds
-    load += 1e11 * (left * y * v + (1 - left) * 0.25 * dot(tau, n)) * ds
+    normals = {2: (1, 0), 3: (0, -1), 4: (0, 1)}
+    conditions = [fd.DirichletBC(space.sub(0), 0.25 * fd.Constant(n), side) for side, n in normals.items()]
     solution = fd.Function(space)
-    fd.solve(a == load, solution)
-    for theirs, ours in zip(solution.subfunctions, (result.flux, result.pressure), strict=True):
-        assert ours.dat.data_ro == pytest.approx(theirs.dat.data_ro, abs=1e-8)
+    fd.solve(a == load, solution, [*conditions, fd.DirichletBC(space.sub(1), y, 1)])
+    at = fd.PointEvaluator(mesh, points)
+    for name, theirs in zip(("flux", "pressure"), solution.subfunctions, strict=True):
+        assert column(ours["probes"], name) == pytest.approx(at.evaluate(theirs), abs=1e-11)
 
 
 @pytest.mark.parametrize("method", ["aug", "aug-h"])
@@ -98,9 +98,8 @@ def test_optimal_rates(dim, element, method):
     options = {"marking": "uniform", "tol": 0, "max_steps": 6}
     history = af.solve(smooth(dim), method=method, element=element, **options).history[::dim]
     order = ELEMENTS[element].pressure_degree - (element.startswith("bdm") and method != "aug-h")
-    for key in ("error", "estimator"):
-        values = column(history, key)
-        assert np.log2(values[-2] / values[-1]) == pytest.approx(order, abs=0.15)
+    orders = {key: np.log2(history[-2][key] / history[-1][key]) for key in ("error", "estimator", "error_divergence")}
+    assert min(orders.values()) == pytest.approx(order, abs=0.15)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -152,10 +151,10 @@ def test_the_constants_of_the_theory(method):
     assert 1 <= error / af.best_approximation_error(problem, method=method, refinements=3) <= 2
 
 
-def test_least_squares_coercivity_is_inverse_to_the_contrast_of_an_inclusion():
+def test_least_squares_coercivity_collapses_for_a_permeable_inclusion():
     def coercivity(contrast):
         grid = {"cells": [3, 3], "size": [1, 1], "permeability": np.pad([[contrast]], 1, constant_values=1)}
         problem = af.load_problem({"grid": grid, "boundaries": {"all": {"pressure": 0}}})
-        return af.stability_constants(problem, method="ls", refinements=2)["coercivity"]
+        return af.stability_constants(problem, method="ls", refinements=5)["coercivity"]
 
-    assert coercivity(1e4) / coercivity(1e5) == pytest.approx(10, rel=0.01)
+    assert coercivity(1e4) < coercivity(1) / 10

@@ -17,7 +17,8 @@ PROBLEMS = Problems(config)
 
 # Source files are inputs, so that a change reruns what it affects.
 PRESENTATION = sorted(map(str, [*ROOT.glob("aug_firedrake/report/*.py"), SCRIPTS / "common.py"]))
-LIBRARY = sorted(set(map(str, ROOT.glob("aug_firedrake/**/*.py"))) - set(PRESENTATION))
+LIBRARY = "results/library.sha256"
+SOURCES = sorted(set(map(str, ROOT.glob("aug_firedrake/**/*.py"))) - set(PRESENTATION))
 
 
 

@@ -1,6 +1,23 @@
 """One job for each run of Kellogg's problem. MPI starts only for more than one rank."""
 
 
+rule library:
+    """Stands for all the library's source files, and records which versions of them were used."""
+    input:
+        SOURCES,
+    output:
+        LIBRARY,
+    log:
+        "results/logs/library.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    message:
+        "Recording the library's source files"
+    shell:
+        "sha256sum {input:q} > {output:q} 2> {log:q}"
+
+
 rule kellogg:
     input:
         LIBRARY,
