@@ -125,3 +125,12 @@ def test_inspect_writes_a_problem_that_solves(tmp_path, capsys):
     assert all(word in listing for word in ("sand (tag 1)", "inlet", "interior interface", "xmin"))
     assert af.solve(tmp_path / "start.yaml").summary["boundary_flux"]["xmax"] == pytest.approx(0.5)
     assert main(arguments) == 2
+
+
+def test_a_hanging_node_gets_a_notice():
+    points = [[0, 0], [1, 0], [1, 1], [0, 1], [0.5, 0.5]]
+    for cells, count in (([[0, 1, 2], [0, 4, 3], [4, 2, 3]], 1), ([[0, 1, 2], [0, 2, 3]], 0)):
+        problem = af.load_problem(
+            {"mesh": {"points": points, "cells": cells}, "materials": {"all": {"permeability": 1}}}
+        )
+        assert sum("no flow crosses" in notice for notice in problem.notices) == count

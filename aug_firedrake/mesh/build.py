@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Array, number_rows
 from ..errors import InputError, log, point_text
+from .cracks import report_cracks
 from .domain import AXES, Domain, Group, Plane, RawMesh, Sphere
 from .simplices import Mesh, area_vectors, diameters, local_facets, signed_volumes
 
@@ -55,7 +56,7 @@ def build_domain(raw: RawMesh) -> Domain:
     )
     region_part = np.zeros(region.max() + 1, dtype=int)
     region_part[region] = part
-    return Domain(
+    domain = Domain(
         # The leaves of a k-d tree are in an order that keeps neighbours together, on one rank too.
         mesh=mesh.select(cKDTree(points[cells].mean(axis=1), leafsize=4).indices),
         origin=origin,
@@ -69,6 +70,8 @@ def build_domain(raw: RawMesh) -> Domain:
         patch_part=part[patch_of // (dim + 1)],
         surfaces=[_shifted(surface, origin) for surface in raw.surfaces],
     )
+    report_cracks(domain)
+    return domain
 
 
 def _coordinates(raw: RawMesh) -> tuple[Array, Array]:

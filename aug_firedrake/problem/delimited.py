@@ -24,7 +24,7 @@ def split_rows(text: str, cells: int) -> list[Row]:
     lines = {
         number: line.strip(" ")
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t,;|"') and not re.match(r'\s*"?(#|--|//|sep=)', line)
+        if line.strip(' \t,;|"') and not re.match(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|--|//|sep=)', line)
     }
     try:
         split = csv.reader(lines.values(), delimiter=_delimiter(list(lines.values()), cells), skipinitialspace=True)

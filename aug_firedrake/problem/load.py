@@ -86,7 +86,7 @@ def _build(description: Any, folder: Path, name: str, flow: bool) -> Problem:
     with blame("boundaries"):
         boundary_value, has_pressure, keys = _boundaries(spec.get("boundaries") if flow else None, domain, name)
     with blame("probes"):
-        listed = [] if values.is_empty(spec.get("probes")) else values.sequence(spec["probes"])
+        listed = [] if not flow or values.is_empty(spec.get("probes")) else values.sequence(spec["probes"])
         probes = np.array([values.vector(point, dim) for point in listed]).reshape(-1, dim)
     with blame("reference_length"):
         length = values.positive(spec.get("reference_length", domain.extent.max() / 2))

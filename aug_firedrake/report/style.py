@@ -15,7 +15,7 @@ from ..history.folder import atomic
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"]
 METHOD_STYLES: dict[str, dict[str, Any]] = {
-    "aug": {"color": BLUE, "marker": "o"},
+    "aug": {"color": BLUE, "marker": "o", "markersize": 7.5},
     "aug-h": {"color": GREEN, "marker": "s"},
     "ls": {"color": RED, "marker": "x"},
     "ls-h": {"color": PINK, "marker": "v"},

@@ -15,6 +15,7 @@ from firedrake.petsc import PETSc
 from ..arrays import Array
 from ..errors import SolverError
 from ..parallel import total
+from ..settings import Settings
 from .blocks import Blocks, petsc_options
 from .system import FLUX, PRESSURE, P
 
@@ -43,11 +44,13 @@ _MASS_AND_DIVERGENCE = {
 
 
 class Iterative:
-    def __init__(self, blocks: Blocks, options: str) -> None:
+    def __init__(self, blocks: Blocks, settings: Settings) -> None:
         system = blocks.system
         self.blocks, self.iterations = blocks, 0
-        # The algebraic error relative to η. A conservative flux is expected to balance to many digits.
-        self.accuracy = 1e-9 if system.method.theta == "infinite" else 1e-5
+        # The algebraic error relative to η. Bounds widen with it, and a conservative flux must balance.
+        self.accuracy = 1e-5
+        if system.method.theta == "infinite":
+            self.accuracy = 1e-9 if settings.conservative else 1e-6
         self.norms = list(blocks.diagonal)
         recipes: dict[str, Any] = {"flux": _MASS_AND_DIVERGENCE, "pressure": _MULTIGRID}
         if system.with_p:
@@ -56,7 +59,7 @@ class Iterative:
             self.norms[P].axpy(1, blocks.diagonal[P])
             recipes |= {"flux": _MASS, "divergence": _MULTIGRID}
         defaults = {f"{name}_{key}": value for name, recipe in recipes.items() for key, value in recipe.items()}
-        with petsc_options(defaults, options):
+        with petsc_options(defaults, settings.petsc_options):
             parts = zip(recipes, self.norms, system.split(blocks.scale), strict=True)
             self.solvers = [self._block_solver(*part) for part in parts]
         self.work = blocks.vecs(np.empty(len(blocks.scale)))

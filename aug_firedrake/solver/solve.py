@@ -44,7 +44,7 @@ def solve_system(system: System, settings: Settings, guess: Guess | None = None)
     try:
         if iterates(settings, system.problem.dim, system.dofs, system.method.augmented):
             try:
-                iterative = Iterative(blocks, settings.petsc_options)
+                iterative = Iterative(blocks, settings)
                 return replace(_correct(blocks, iterative, system.start(guess)), iterative=True)
             except (SolverError, PETSc.Error) as error:
                 log.warning(f"the iterative solver failed ({_cause(error)}): falling back to the direct solver")

@@ -30,7 +30,6 @@ with figure(snakemake.output, 7.2, 3.0) as canvas:
                 label="{method}, {element}".format(**series),
                 linestyle=lines[series["element"]],
                 markerfacecolor="none",
-                markersize=5,
                 **METHOD_STYLES[series["method"]],
             )
         axes.set(title=f"{BOUNDARY_TITLES[setting['bc']]} boundary conditions", xlabel="contrast $R$")

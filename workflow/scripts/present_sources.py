@@ -30,6 +30,7 @@ with figure(snakemake.output.figure, 7.2, 3.4) as canvas:
                 style = {"color": colour, "markerfacecolor": "none", "label": f"{title}, {method}"}
                 axes.loglog(column(points, "h_min"), column(points, part), line, **style)
         axes.set(title="{source} source, {element}".format(**key), xlabel="$h$", ylabel="error")
+        axes.set_xscale("log", base=2)
     legend(canvas, panels[0], 3)
 
 claims = []

@@ -33,7 +33,7 @@ columns += [Column(key, key.replace("_", "-"), ".6g") for key in ("coercivity", 
 write_table(snakemake.output.table, snakemake.params.caption, columns, rows)
 
 with figure(snakemake.output.figure, 7.2, 4.8) as canvas:
-    panels = canvas.subplots(2, 3, sharex="col", sharey="col")
+    panels = canvas.subplots(2, 3, sharex="col", sharey=True)
     for axes, key in zip(panels.T.flat, distinct(rows, "sweep", "layout", "bc"), strict=True):
         by_method(axes, select(rows, **key), key["sweep"], "coercivity")
         axes.set(yscale="log", title=f"{key['layout']}, {BOUNDARY_TITLES[key['bc']]}")
