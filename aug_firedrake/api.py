@@ -8,15 +8,15 @@ from functools import partial
 from typing import Any
 
 from .adapt import Outcome
-from .errors import InputError, log, point_text, recording
+from .errors import InputError, log, recording
+from .estimator import cautions
 from .estimator.bounds import bounds, check_box, pressure_drop
 from .estimator.error import error_columns
 from .estimator.indicators import Estimate
-from .estimator.monotonicity import pinch_point
 from .estimator.quantities import fluxes
 from .history.table import Row
 from .mesh.domain import AXES
-from .parallel import Comm, total
+from .parallel import Comm
 from .problem.load import read_problem
 from .problem.model import Problem
 from .result import Result
@@ -28,11 +28,6 @@ from .solver.spaces import Spaces
 from .solver.system import System
 
 Source = Problem | str | os.PathLike[str] | Mapping[str, Any]
-
-_UNRELIABLE = {
-    "ls": "the estimator of ls can be far below the error where the contrast is high",
-    "ls-h": "ls-h may not converge although its estimator does",
-}
 
 
 def solve(
@@ -78,13 +73,7 @@ def solve(
     if settings.error_rule == "paper" and (problem.exact_gradient is None or problem.dim != 2):
         raise InputError(f"{problem.name}: error_rule: 'paper' needs a 2D problem with an exact solution")
     with Run("solve", problem, settings, out, resume, progress, comm) as run:
-        if settings.method in _UNRELIABLE and problem.exact_gradient is None:
-            log.warning(f"{_UNRELIABLE[settings.method]}: prefer aug-h or aug for an estimate to rely on")
-        elif problem.exact_gradient is None and (pinch := pinch_point(problem)) is not None:
-            log.warning(
-                f"permeable zones meet only in a point or an edge, as at {point_text(pinch)}, with a contrast "
-                "above 1000: there the estimator can be several times smaller than the error"
-            )
+        cautions.before_solving(problem, settings)
         goal = partial(_accuracy, problem, settings, run.comm)
         outcome = run.adapt("", problem, METHODS[settings.method], settings, goal)
         summary = run.describe(problem, outcome)
@@ -92,11 +81,7 @@ def solve(
         if settings.conservative:
             conservative = _conservative(problem, settings, outcome, run.comm)
             summary["conservative"] = fluxes(problem, conservative, run.comm)
-        elif _leaks(summary["mass_balance"], settings.tol, outcome, run.comm):
-            log.warning(
-                f"the boundary fluxes miss the sources by {summary['mass_balance']['defect']:.2g}, of a throughput "
-                f"of {summary['mass_balance']['throughput']:.3g}: the option conservative gives fluxes that balance"
-            )
+        cautions.after_solving(problem, settings, outcome.solution, summary, run.comm)
         run.write_fields("", problem, outcome, conservative)
         return run.finish(summary, outcome, pictures)
 
@@ -135,12 +120,6 @@ def upscale(
         summary["effective_permeability"] = effective
         summary["stop_reason"] = next((reason for reason in reasons if reason != "tolerance"), "tolerance")
         return run.finish(summary, outcome, pictures)
-
-
-def _leaks(balance: dict[str, float], tol: float, outcome: Outcome, comm: Comm) -> bool:
-    """Whether the tolerance is met but not by the fluxes, which the norm barely sees in permeable zones."""
-    flows = total(comm, outcome.solution.squares.flux.sum()) ** 0.5 > 100 * outcome.solution.noise
-    return outcome.stop_reason == "tolerance" and flows and abs(balance["defect"]) > tol * balance["throughput"]
 
 
 def _ratio(top: float, bottom: float) -> float:

@@ -19,11 +19,25 @@ from .parallel import Comm, on_first_rank, total
 from .problem.model import Problem
 from .refinement.balance import share
 from .result import Result
-from .settings import Method, Settings
+from .settings import ELEMENTS, Method, Settings
 from .solver.solution import Solution
 
 # Changing one of these would make the history so far that of another computation.
 _FIXED_ON_RESUME = ("method", "element", "marking", "bulk")
+# By dimension and pressure degree: somewhat less than the iterative solver takes.
+_BYTES_A_CELL = {2: (1_800, 4_000, 12_000), 3: (2_400, 8_000, 35_000)}
+
+
+def _check_memory(problem: Problem, settings: Settings, comm: Comm) -> None:
+    """Refuse a first mesh that cannot fit, before the system kills the run without a word."""
+    each = _BYTES_A_CELL[problem.dim][ELEMENTS[settings.element].pressure_degree - 1]
+    needed = each * len(problem.domain.mesh.cells) / comm.size
+    available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if needed > available:
+        raise SolverError(
+            f"the first mesh needs more than {needed / 1e9:.0f} GB on each rank, and there are "
+            f"{available / 1e9:.0f}: use a lower-order element, or more machines"
+        )
 
 
 class Run:
@@ -49,6 +63,7 @@ class Run:
             raise InputError("resume: needs the folder of the run to continue")
         if self.comm.size > 1 and len(set(self.comm.allgather(problem.fingerprint))) > 1:
             raise SolverError("the ranks have read different problems")
+        _check_memory(problem, settings, self.comm)
 
     def __enter__(self) -> "Run":
         with ExitStack() as stack:

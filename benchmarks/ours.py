@@ -1,6 +1,7 @@
 """This project's side of one case. Usage: ours.py mesh|time CASE MESH.npz"""
 
 import json
+import logging
 import resource
 import sys
 import time
@@ -24,12 +25,15 @@ from aug_firedrake.solver.spaces import Spaces
 from aug_firedrake.solver.system import System
 
 COMM = MPI.COMM_WORLD
+logging.getLogger("aug_firedrake").setLevel(logging.ERROR)
 
 
 def checkerboard(case: Case) -> aug_firedrake.Problem:
     permeability = np.where(np.indices([2] * case.dim).sum(axis=0) % 2, 1.0, case.contrast)
     grid = {"cells": [2] * case.dim, "size": [2] * case.dim, "origin": [-1] * case.dim, "permeability": permeability}
-    return aug_firedrake.load_problem({"grid": grid, "boundaries": {"xmin": {"pressure": 1}, "xmax": {"pressure": 0}}})
+    boundaries = {"xmin": {"pressure": 1}, "xmax": {"pressure": 0}}
+    materials = {"all": {"source": case.source}}
+    return aug_firedrake.load_problem({"grid": grid, "materials": materials, "boundaries": boundaries})
 
 
 def refined(problem: aug_firedrake.Problem, uniform: int, graded: int, reach: float = 22) -> Mesh:
@@ -53,6 +57,7 @@ def solve_once(case: Case, mesh: Mesh, solver: str) -> dict[str, Any]:
         "mesh_seconds": start - begin,
         "dofs": solution.dofs,
         "iterations": solution.iterations,
+        "iterative": solution.iterative,
         "estimator": estimate(problem, solution, COMM).estimator,
     }
 

@@ -149,3 +149,14 @@ def test_a_notice_says_where_the_estimator_is_not_reliable(dim):
     one_cell = checkerboard(1, dim)
     one_cell["grid"]["permeability"].flat[0] = 1e6
     assert [warned(checkerboard(1e6, dim)), warned(checkerboard(100, dim)), warned(one_cell)] == [True, False, False]
+
+
+def test_a_notice_when_hydrostatic_pressure_hides_the_flow():
+    description = {
+        "grid": {"cells": [2, 2], "size": [1, 1], "permeability": 1},
+        "materials": {"all": {"body_force": [0, -9810], "source": "sin(9*x)"}},
+        "boundaries": {"ymax": {"pressure": 0}},
+    }
+    assert "body force dominates" in af.solve(description).summary["notices"][0]
+    description["materials"]["all"]["source"] = 0
+    assert af.solve(description).summary["notices"] == []

@@ -85,9 +85,13 @@ class Folder:
         if resume and self.latest() == self.unfinished:
             return self.unfinished
         self._clear()
-        earlier = _our_files(self.path)
-        checkpoints = [path for path in earlier if path.name.startswith("checkpoint")]
-        if not earlier or (resume and checkpoints and not (self.path / "summary.json").exists()):
+        checkpoints = [path for path in _our_files(self.path) if path.name.startswith("checkpoint")]
+        finished = (self.path / "summary.json").exists()
+        if resume and checkpoints and not finished:
+            return self.path
+        if not finished and not (self.path / "history.csv").exists():
+            for path in reversed(checkpoints):
+                path.unlink()
             return self.path
         self.unfinished.mkdir(exist_ok=True)
         if resume:

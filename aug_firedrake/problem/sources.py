@@ -19,7 +19,7 @@ from .permeability import tensor, tensors
 from .shapes import read_geometry
 from .yaml_file import resolve
 
-MAX_GRID_CELLS = 10_000_000
+MAX_GRID_CELLS = {2: 10_000_000, 3: 3_000_000}
 
 
 def domain_of(spec: dict[str, Any], folder: Path) -> tuple[Domain, Array | None, bool]:
@@ -76,8 +76,8 @@ def _grid(value: Any, folder: Path) -> tuple[Domain, Array]:
         if len(given) not in (2, 3) or (given < 1).any() or (given % 1).any():
             raise InputError("expected 2 or 3 positive whole numbers")
         counts = [int(count) for count in given]
-        if math.prod(counts) > MAX_GRID_CELLS:
-            raise InputError(f"the grid has more than the limit of {MAX_GRID_CELLS} cells")
+        if math.prod(counts) > MAX_GRID_CELLS[len(counts)]:
+            raise InputError(f"the grid has more than the limit of {MAX_GRID_CELLS[len(counts)]} cells")
     dim = len(counts)
     with blame("size"):
         size = np.array([values.positive(length) for length in values.sequence(spec["size"], dim)])

@@ -24,20 +24,30 @@ from ..arrays import Array
 from ..mesh.simplices import Mesh
 from ..parallel import Comm, Shared, total
 
+_CLASSES = ("pyop2_core", "pyop2_owned", "pyop2_ghost")
 _AS_IT_IS = {"partition": False, "overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)}
 
 
+def _entity_classes(plex: Any) -> Array:
+    """For each dimension, the running totals of core, owned and ghost points."""
+    strata = np.array([plex.getDepthStratum(depth) for depth in range(plex.getDimension() + 1)])
+    counts = np.zeros((len(strata), len(_CLASSES)), dtype=int)
+    for column, name in enumerate(_CLASSES):
+        if plex.getStratumSize(name, 1):
+            counts[:, column] = np.diff(np.searchsorted(plex.getStratumIS(name, 1).indices, strata))[:, 0]
+    return counts.cumsum(axis=1)
+
+
 @contextmanager
-def _skipping(*names: str) -> Iterator[None]:
-    """Turn the named functions of Firedrake's mesh set-up into no-ops meanwhile."""
-    saved = {name: getattr(dmcommon, name) for name in names}
+def _lean_set_up() -> Iterator[None]:
+    """Meanwhile, Firedrake leaves the facets unlabelled and counts its points with NumPy."""
+    replacements = dict.fromkeys(("validate_mesh", "label_facets", "get_facet_ordering"), lambda *_: None)
+    saved = {name: getattr(dmcommon, name) for name in (*replacements, "get_entity_classes")}
+    vars(dmcommon).update(replacements, get_entity_classes=_entity_classes)
     try:
-        for name in names:
-            setattr(dmcommon, name, lambda *arguments: None)
         yield
     finally:
-        for name, function in saved.items():
-            setattr(dmcommon, name, function)
+        vars(dmcommon).update(saved)
 
 
 def to_firedrake(mesh: Mesh, comm: Comm, facets: bool = False) -> tuple[Any, Mesh]:
@@ -51,7 +61,7 @@ def to_firedrake(mesh: Mesh, comm: Comm, facets: bool = False) -> tuple[Any, Mes
     if facets:
         result = fd.Mesh(plex, reorder=False, perm_is=order, distribution_parameters=_AS_IT_IS, comm=comm)
     else:
-        with _skipping("validate_mesh", "label_facets", "get_facet_ordering"):
+        with _lean_set_up():
             topology = firedrake_mesh.MeshTopology(plex, "topology", False, _AS_IT_IS, perm_is=order, comm=comm)
         topology.interior_facets = topology.exterior_facets = SimpleNamespace(set=None)
         result = firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh")
@@ -104,7 +114,7 @@ def _classify_points(plex: Any) -> Any:
         ghost[plex.getPointSF().getGraph()[1]] = True
     own, others = (np.flatnonzero(mask).astype(PETSc.IntType) for mask in (~ghost, ghost))
     members = {"pyop2_core" if plex.comm.size == 1 else "pyop2_owned": own, "pyop2_ghost": others}
-    for name in ("pyop2_core", "pyop2_owned", "pyop2_ghost"):
+    for name in _CLASSES:
         plex.createLabel(name)
         if len(members.get(name, ())):
             plex.getLabel(name).setStratumIS(1, PETSc.IS().createGeneral(members[name], comm=PETSc.COMM_SELF))
@@ -132,7 +142,7 @@ def assemble(name: Hashable, form: Callable[[], Any], spaces: Sequence[Any], fun
         target = tensor.ctypes.data
     for kernel, used in _kernels[key]:
         inputs = [mesh.coordinates, *(functions[number] for number in used)]
-        data = [function.dat.data_ro_with_halos.ctypes.data for function in inputs]
+        data = [_with_ghosts(function).ctypes.data for function in inputs]
         distinct = dict.fromkeys([*maps, *(function.cell_node_map() for function in inputs)])
         kernel(mesh.comm, 0, mesh.cell_set.size, target, *data, *(m._kernel_args_[0] for m in distinct))
     if len(spaces) == 1:
@@ -185,8 +195,17 @@ def sum_over_ranks(space: Any, nodes: Array, values: Array) -> Array:
     return _to_owners(space, np.bincount(nodes.ravel(), values.ravel(), space.node_count).astype(float))
 
 
+def _has_ghosts(space: Any) -> bool:
+    """No cell is on two ranks, so a discontinuous space needs no halo, which is slow to set up."""
+    return space.comm.size > 1 and space.ufl_element().sobolev_space.name != "L2"
+
+
+def _with_ghosts(function: Any) -> Array:
+    return function.dat.data_ro_with_halos if _has_ghosts(function.function_space()) else function.dat.data_ro
+
+
 def _to_owners(space: Any, sums: Array) -> Array:
-    if space.comm.size == 1:
+    if not _has_ghosts(space):
         return sums
     dat = op2.Dat(space.dof_dset, sums)
     dat.local_to_global_begin(op2.INC)
