@@ -7,7 +7,7 @@ from ours import checkerboard, refined, solve_once
 
 CONTRASTS = (1, 1e2, 1e4, 1e8)
 # By dimension and element: (uniform bisections, graded ones, their reach in cell diameters).
-MESHES = {
+MESHES: dict[tuple[int, str], list[tuple[int, int, float]]] = {
     (2, "rt0"): [(8, 0, 0), (11, 0, 0), (14, 0, 0), (8, 100, 6)],
     (2, "bdm1"): [(7, 0, 0), (10, 0, 0), (13, 0, 0), (7, 100, 4)],
     (3, "rt0"): [(5, 0, 0), (8, 0, 0), (11, 0, 0), (5, 60, 1.5)],

@@ -24,5 +24,5 @@ def report_cracks(domain: Domain) -> None:
     if touching.any():
         log.warning(
             f"{touching.sum()} facet(s) lie against other cells without sharing their nodes, the first at "
-            f"{point_text(centres[touching.argmax()] + domain.origin)}: they count as boundary, and no flow crosses them"
+            f"{point_text(centres[touching.argmax()] + domain.origin)}: no flow crosses them"
         )
