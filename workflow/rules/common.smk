@@ -1,5 +1,6 @@
 """What the rule files share."""
 
+import os
 import re
 from pathlib import Path
 
@@ -14,6 +15,10 @@ PARAMETERS = ROOT / "workflow/data/published_parameters.csv"
 
 KELLOGG = Kellogg(config, PUBLISHED)
 PROBLEMS = Problems(config)
+
+# The SLURM plugin refuses an MPI job of one rank, and within its jobs Open MPI's own launcher fails.
+LAUNCHER = config.get("launcher", "srun --mpi=pmix" if "SLURM_JOB_ID" in os.environ else "mpiexec")
+MPI = LAUNCHER if config["ranks"] > 1 else ""
 
 # Source files are inputs, so that a change reruns what it affects.
 PRESENTATION = sorted(map(str, [*ROOT.glob("aug_firedrake/report/*.py"), SCRIPTS / "common.py"]))

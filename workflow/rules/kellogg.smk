@@ -33,7 +33,7 @@ rule kellogg:
         ENVIRONMENT
     threads: config["ranks"]
     resources:
-        mpi="mpiexec",
+        mpi=MPI,
         tasks=config["ranks"],
         cpus_per_task=1,
     params:

@@ -18,7 +18,7 @@ rule problem:
         ENVIRONMENT
     threads: config["ranks"]
     resources:
-        mpi="mpiexec",
+        mpi=MPI,
         tasks=config["ranks"],
         cpus_per_task=1,
     params:
