@@ -1,4 +1,4 @@
-"""Reproduces section 7 of Liang and Zhang's paper. The target `studies` tests its theorems."""
+# Reproduces section 7 of Liang and Zhang's paper. The target `studies` tests its theorems.
 
 from snakemake.utils import min_version, validate
 

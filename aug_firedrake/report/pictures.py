@@ -77,9 +77,9 @@ def outline(axes: Axes, corners: Array, drawn: Array | None = None, **style: Any
 
 
 def _norm(values: Array, weights: Array) -> Normalize:
-    """Logarithmic for a wide range. The extremes at a singularity, which cover no area, are cut off."""
-    low, high = np.quantile(values, [0.002, 0.998], weights=weights, method="inverted_cdf")
-    if high > 100 * low and high > 0:
+    """Logarithmic if a third of the area would look blank. A singularity's extremes are cut off."""
+    low, typical, high = np.quantile(values, [0.002, 0.3, 0.998], weights=weights, method="inverted_cdf")
+    if high > 30 * typical:
         return LogNorm(max(low, 1e-12 * high), high, clip=True)
     return Normalize(0, high or 1)
 

@@ -1,4 +1,4 @@
-"""What the rule files share."""
+# What the rule files share.
 
 import os
 import re
@@ -24,7 +24,6 @@ MPI = LAUNCHER if config["ranks"] > 1 else ""
 PRESENTATION = sorted(map(str, [*ROOT.glob("aug_firedrake/report/*.py"), SCRIPTS / "common.py"]))
 LIBRARY = "results/library.sha256"
 SOURCES = sorted(set(map(str, ROOT.glob("aug_firedrake/**/*.py"))) - set(PRESENTATION))
-
 
 
 wildcard_constraints:

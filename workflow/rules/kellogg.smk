@@ -1,4 +1,4 @@
-"""One job for each run of Kellogg's problem. MPI starts only for more than one rank."""
+# One job for each run of Kellogg's problem. MPI starts only for more than one rank.
 
 
 rule library:

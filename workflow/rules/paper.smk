@@ -1,4 +1,4 @@
-"""The paper's tables and figures, the headline figure and the verdict."""
+# The paper's tables and figures, the headline figure and the verdict.
 
 PAPER = [
     *expand("results/tables/table{table}.csv", table=["1", *KELLOGG.tables]),

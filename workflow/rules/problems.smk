@@ -1,4 +1,4 @@
-"""Users' problem files, swept over the methods of the matrix."""
+# Users' problem files, swept over the methods of the matrix.
 
 PROBLEM_TABLES = expand("results/problems/{problem}/table.csv", problem=PROBLEMS.entries)
 

@@ -1,4 +1,4 @@
-"""Studies of what the paper proves but does not measure. Each is measured, then presented."""
+# Studies of what the paper proves but does not measure. Each is measured, then presented.
 
 STUDIES = {
     "contrast": "Accurate effectivity against contrast, at equal numbers of degrees of freedom, with rt0.",
