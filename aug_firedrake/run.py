@@ -61,7 +61,8 @@ class Run:
         self.stages: list[str] = []
         if resume and out is None:
             raise InputError("resume: needs the folder of the run to continue")
-        if self.comm.size > 1 and len(set(self.comm.allgather(problem.fingerprint))) > 1:
+        mesh = problem.domain.mesh
+        if self.comm.size > 1 and len(set(self.comm.allgather((problem.fingerprint, mesh.corners.sum())))) > 1:
             raise SolverError("the ranks have read different problems")
         _check_memory(problem, settings, self.comm)
 

@@ -10,7 +10,7 @@ import sys
 import meshio
 import numpy as np
 import pytest
-from helpers import COMMAND, DATA, EXAMPLES, checkerboard, column, launch, untimed
+from helpers import COMMAND, DATA, DROP, EXAMPLES, checkerboard, column, launch, untimed
 
 import aug_firedrake as af
 from aug_firedrake.cli import main
@@ -132,3 +132,16 @@ def test_help_and_reports_do_not_import_firedrake():
         "aug_firedrake.kellogg_parameters(0.5); print({'firedrake', 'mpi4py'} & set(sys.modules))"
     )
     assert launch(sys.executable, "-c", code).stdout == "set()\n"
+
+
+def test_resuming_a_geometry_follows_its_shapes(tmp_path):
+    def problem(radius):
+        hole = {"circle": {"center": [0.5, 0.5], "radius": radius}, "hole": True}
+        geometry = [{"rectangle": {"min": [0, 0], "max": [1, 1]}}, hole]
+        return {"geometry": geometry, "materials": {"all": {"permeability": 1}}, "boundaries": DROP}
+
+    af.solve(problem(0.2), max_steps=1, out=tmp_path, pictures=False)
+    with pytest.raises(af.InputError, match="problem has changed"):
+        af.solve(problem(0.21), out=tmp_path, resume=True)
+    resumed = af.solve(problem(0.2), max_steps=3, out=tmp_path, resume=True, pictures=False).history
+    assert untimed(resumed) == untimed(af.solve(problem(0.2), max_steps=3).history)

@@ -69,6 +69,7 @@ def build_domain(raw: RawMesh) -> Domain:
         patch_surface=patch_surface,
         patch_part=part[patch_of // (dim + 1)],
         surfaces=[_shifted(surface, origin) for surface in raw.surfaces],
+        recipe=raw.recipe,
     )
     report_cracks(domain)
     return domain

@@ -66,6 +66,7 @@ class RawMesh:
     surfaces: list[Sphere | Plane] = field(default_factory=list)
     curved: list[Array] = field(default_factory=list)
     regions: Array | None = None
+    recipe: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,8 @@ class Domain:
         The labels of the facet groups that lie partly or wholly inside the domain.
     exterior, patch_surface, patch_part
         For each patch: whether it bounds the domain, its curved surface or -1, and its part.
+    recipe
+        The shapes, if a mesher made the mesh: they identify the domain whatever the mesher's version.
     """
 
     mesh: Mesh
@@ -99,6 +102,7 @@ class Domain:
     patch_surface: Array
     patch_part: Array
     surfaces: list[Sphere | Plane]
+    recipe: str | None
 
     @property
     def dim(self) -> int:

@@ -135,6 +135,8 @@ def mesh_shapes(shapes: list[Shape], size: float) -> RawMesh:
     _tidy(result, shapes, planes, 1e-8 * scale)
     if result.surfaces:
         result.surfaces += planes
+    outlines = [[np.ravel(value).tolist() for value in vars(shape.body).values()] for shape in shapes]
+    result.recipe = repr([size, outlines, [shape[1:] for shape in shapes]])
     return result
 
 

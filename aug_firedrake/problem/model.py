@@ -92,10 +92,16 @@ class Problem:
         def add(array: Any, dtype: str) -> None:
             digest.update(np.ascontiguousarray(array, dtype=dtype).tobytes())
 
-        for reals in (mesh.points, self.domain.origin, self.permeability, self.reference_length):
-            add(reals, "<f8")
-        for integers in (mesh.cells, mesh.region, mesh.patch, self.has_pressure):
-            add(integers, "<i8")
+        order = np.lexsort(mesh.cells.T)  # The cells' own order is a matter of speed, and may change.
+        if self.domain.recipe:
+            digest.update(self.domain.recipe.encode())
+        else:
+            add(mesh.points + self.domain.origin, "<f8")
+            for integers in (mesh.cells, mesh.region, mesh.patch):
+                add(integers[order], "<i8")
+        add(self.permeability, "<f8")
+        digest.update(f"{self.reference_length / self.domain.extent.max():.9e}".encode())
+        add(self.has_pressure, "<i8")
         for data in (self.source, self.body_force, self.boundary_value, self.exact_gradient):
             if data is not None:
                 for number in dict.fromkeys(data.index.tolist()):
@@ -103,6 +109,6 @@ class Problem:
                     digest.update(str(data.fields[number].text).encode())
                     if data.fields[number].text is None:  # A Python function is known by samples.
                         weights = np.sqrt(np.arange(2, self.dim + 3))
-                        x = self.points(mesh.corners, weights[None] / weights.sum())[:, 0]
+                        x = self.points(mesh.corners[order], weights[None] / weights.sum())[:, 0]
                         add(np.nan_to_num(data.fields[number].unchecked(x)), "<f4")
         return digest.hexdigest()
