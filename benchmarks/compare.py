@@ -12,6 +12,7 @@ from typing import Any
 from cases import CASES
 
 HERE = Path(__file__).parent
+INVERSES = ("sparsecholesky", "umfpack")  # The direct solvers of NGSolve's wheel. The faster one counts.
 
 
 def launch(script: str, *arguments: str, ranks: int = 1) -> dict[str, Any]:
@@ -30,8 +31,7 @@ def disagreement(ours: dict[str, Any], other: dict[str, Any], adaptive: bool) ->
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
-    parser.add_argument("--repeat", type=int, default=3, help="the best of so many runs counts")
-    parser.add_argument("--inverse", default="sparsecholesky", help="NGSolve's direct solver")
+    parser.add_argument("--repeat", type=int, default=2, help="the best of so many runs counts")
     arguments = parser.parse_args()
     if not find_spec("ngsolve"):
         parser.error("NGSolve is missing: ./run pip install ngsolve==6.2.2608")
@@ -48,14 +48,14 @@ def main() -> int:
             for _ in range(arguments.repeat):
                 ours.append(launch("ours.py", "time", name, mesh, ranks=case.ranks))
                 if case.peer:
-                    others.append(launch("peer.py", name, mesh, arguments.inverse))
+                    others += [launch("peer.py", name, mesh, inverse) | {"inverse": inverse} for inverse in INVERSES]
                 elif case.ranks > 1:
                     others.append(launch("ours.py", "time", name.removesuffix("-mpi"), mesh))
         best = min(ours, key=lambda result: result["seconds"])
         cells = [case.title, best["dofs"], best["iterations"], f"{best['seconds']:.2f}", f"{best['gigabytes']:.2f}"]
         if others:
             other = min(others, key=lambda result: result["seconds"])
-            cells += ["NGSolve" if case.peer else "1 rank", f"{other['seconds']:.2f}", f"{other['gigabytes']:.2f}"]
+            cells += [other.get("inverse", "1 rank"), f"{other['seconds']:.2f}", f"{other['gigabytes']:.2f}"]
             cells.append(f"{other['seconds'] / best['seconds']:.2f}")
             if message := disagreement(best, other, bool(case.adapt)):
                 print(f"{name}: {message}", file=sys.stderr)
