@@ -31,7 +31,7 @@ _HELP = {
 
 def _parser() -> argparse.ArgumentParser:
     run = argparse.ArgumentParser(add_help=False)
-    run.add_argument("--out", type=Path, metavar="DIR", help="the folder for the results (default: results/NAME)")
+    run.add_argument("--out", type=Path, metavar="DIR", help="the folder for the results (default: results/runs/NAME)")
     for name, text in _HELP.items():
         default = getattr(Settings, name)
         run.add_argument(
@@ -87,7 +87,7 @@ def _execute(arguments: argparse.Namespace) -> None:
     from .api import solve, upscale
     from .history.summary import closing_lines
 
-    out = arguments.out or Path("results", name)
+    out = arguments.out or Path("results/runs", name)
     result = (upscale if arguments.command == "upscale" else solve)(
         problem,
         out=out,

@@ -42,7 +42,7 @@ def test_the_installed_package_runs_outside_the_checkout(tmp_path):
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     done = launch(tmp_path / "site/bin/aug-firedrake", "kellogg", "--max-steps", 1, cwd=tmp_path, env=environment)
     assert done.returncode == 0, done.stderr
-    assert (tmp_path / "results/kellogg/mesh.png").exists()
+    assert (tmp_path / "results/runs/kellogg/mesh.png").exists()
 
 
 def test_each_clone_runs_its_own_code(tmp_path):
