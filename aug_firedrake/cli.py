@@ -1,6 +1,8 @@
 """The command line. It imports Firedrake only once the input has passed its checks."""
 
 import argparse
+import atexit
+import gc
 import logging
 import math
 import os
@@ -14,6 +16,7 @@ from . import __version__
 from .errors import InputError, SolverError, log
 from .settings import CHOICES, Settings
 
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 _HELP = {
     "method": "augmented or least squares, with θ = 1 or θ = h²",
     "element": "the flux element; the pressure's degree follows",
@@ -102,7 +105,19 @@ def _execute(arguments: argparse.Namespace) -> None:
 
 def _rank() -> int:
     """The MPI rank, without starting MPI."""
-    return int(next((os.environ[v] for v in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK") if v in os.environ), 0))
+    return int(next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), 0))
+
+
+def _start_quickly() -> None:
+    """Settings for a process of our own, which save about a second of every run."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if not any(name in os.environ for name in (*_RANK_VARIABLES, "SLURM_PROCID")):
+        # Alone, Open MPI needs no daemon and no network.
+        for name, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self")):
+            os.environ.setdefault(f"OMPI_MCA_{name}", value)
+    # The imports make many objects that live to the end, and need not be searched for garbage.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def _fail(status: int, message: str) -> int:
@@ -118,7 +133,8 @@ def _fail(status: int, message: str) -> int:
 
 def main(argv: list[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if "mpi4py.MPI" not in sys.modules:
+        _start_quickly()
     handler = logging.StreamHandler() if _rank() == 0 else logging.NullHandler()
     handler.setFormatter(logging.Formatter("notice: %(message)s"))
     log.addHandler(handler)
