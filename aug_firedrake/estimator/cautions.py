@@ -24,7 +24,7 @@ def before_solving(problem: Problem, settings: Settings) -> None:
     elif (pinch := pinch_point(problem)) is not None:
         log.warning(
             f"permeable zones meet only in a point or an edge, as at {point_text(pinch)}, with a contrast "
-            f"above {CONTRAST}: there the estimator can be several times smaller than the error"
+            f"above {CONTRAST}: there the estimator can be far below the error"
         )
 
 
