@@ -19,7 +19,7 @@ class Case(NamedTuple):
     adapt: tuple[int, int] | None = None  # at most so many steps, and so many dofs
     peer: bool = True
     ranks: int = 1
-    source: float = 0  # NGSolve's side has none.
+    source: str = "0"  # NGSolve's side has none.
 
 
 BULK = 0.3

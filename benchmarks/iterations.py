@@ -20,8 +20,8 @@ for (dim, element), meshes in MESHES.items():
         mesh = refined(checkerboard(Case("", dim)), *levels)
         counts: dict[str, list[str]] = {"aug-h": [], "aug": []}
         for method, contrast in product(counts, CONTRASTS):
-            # Without a source, contrast 1 would have a linear solution.
-            result = solve_once(Case("", dim, method, element, contrast, source=1), mesh, "iterative")
+            # Without this source, contrast 1 would have a polynomial solution, and η = 0.
+            result = solve_once(Case("", dim, method, element, contrast, source="exp(x + y)"), mesh, "iterative")
             counts[method].append(str(result["iterations"]) if result["iterative"] else "failed")
         cells = [dim, element, result["dofs"], f"{mesh.diameters.min():.0e}", *map(", ".join, counts.values())]
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
