@@ -33,10 +33,10 @@ def main() -> int:
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--repeat", type=int, default=2, help="the best of so many runs counts")
     arguments = parser.parse_args()
-    if not find_spec("ngsolve"):
-        parser.error("NGSolve is missing: ./run pip install ngsolve==6.2.2608")
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"unknown cases: {', '.join(unknown)}")
+    if any(CASES[name].peer for name in arguments.cases) and not find_spec("ngsolve"):
+        parser.error("NGSolve is missing: ./run pip install ngsolve==6.2.2608")
 
     print("| work | dofs | iterations | seconds | GB | against | seconds | GB | ratio |\n|" + " --- |" * 9)
     status = 0
