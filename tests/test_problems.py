@@ -42,7 +42,9 @@ def test_contrast_1e12_in_series(layers, method, solver):
     summary = af.solve(description, method=method, solver=solver).summary
     assert summary["probes"][0]["pressure"] == pytest.approx(0.5, abs=1e-7)
     flux = 1 / sum(1 / k for k in layers)
-    assert [-summary["boundary_flux"]["xmin"], summary["boundary_flux"]["xmax"]] == pytest.approx([flux] * 2, rel=1e-5)
+    ends = [-summary["boundary_flux"]["xmin"], summary["boundary_flux"]["xmax"]]
+    # The iterative solver stops once the flux is right to 1e-5.
+    assert ends == pytest.approx([flux] * 2, rel=1e-5 if solver == "iterative" else 1e-6)
 
 
 def test_a_square_inclusion_at_contrast_1e12():

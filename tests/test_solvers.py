@@ -88,3 +88,11 @@ def test_old_meshes_are_freed():
     result = af.solve(af.kellogg_problem(0.5), solver="iterative", max_steps=10)
     assert meshes() <= before
     assert result.summary["step"] == 10
+
+
+def test_a_first_mesh_that_cannot_fit_is_refused(monkeypatch, tmp_path):
+    problem = af.load_problem(checkerboard(2, cells=30))
+    monkeypatch.setattr("os.sysconf", lambda name: 1000)  # a machine with 1 MB
+    with pytest.raises(af.SolverError, match="lower-order element"):
+        af.solve(problem, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
