@@ -1,5 +1,5 @@
 # Three layers. Along them the effective permeability is the arithmetic mean, 50.302;
-# across them it is the harmonic mean, 0.04924896.
+# across them it is the harmonic mean, 0.04924895.
 #   aug-firedrake upscale examples/layers.yaml --out results/layers
 geometry:
   - {rectangle: {min: [0, 0], max: [2, 1]}, material: sand}
