@@ -128,7 +128,7 @@ def test_names_stay_plain_text(tmp_path):
 def test_help_and_reports_do_not_import_firedrake():
     code = (
         "import sys, aug_firedrake.cli, aug_firedrake.report.pictures, aug_firedrake.report.tables;"
-        "import aug_firedrake.history.summary, aug_firedrake.problem.yaml_file;"
+        "import aug_firedrake.history.summary, aug_firedrake.readers.yaml_file;"
         "aug_firedrake.kellogg_parameters(0.5); print({'firedrake', 'mpi4py'} & set(sys.modules))"
     )
     assert launch(sys.executable, "-c", code).stdout == "set()\n"

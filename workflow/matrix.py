@@ -8,7 +8,7 @@ from typing import Any
 
 from snakemake.exceptions import WorkflowError
 
-from aug_firedrake.problem.yaml_file import referenced_files
+from aug_firedrake.readers.yaml_file import referenced_files
 
 Wildcards = Any
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..arrays import Array, number_rows
 from ..errors import InputError, log
+from ..readers.netgen import from_netgen
+from ..readers.quiet import quiet
 from .domain import Group, Plane, RawMesh, Sphere, distance
-from .read import from_netgen, quiet
 from .simplices import local_facets
+from .split import to_simplices
 
 
 @dataclass(frozen=True)
@@ -167,7 +169,7 @@ def _generate(shapes: list[Shape], size: float) -> RawMesh:
             for number, piece in pieces.items():
                 (piece.faces if dim == 2 else piece.solids).name = str(number)
             whole = occ.Glue(list(pieces.values())) if len(pieces) > 1 else next(iter(pieces.values()))
-            raw = from_netgen(occ.OCCGeometry(whole, dim=dim).GenerateMesh(maxh=size))
+            raw = to_simplices(from_netgen(occ.OCCGeometry(whole, dim=dim).GenerateMesh(maxh=size)))
     except InputError:
         raise
     except Exception as error:

@@ -1,27 +1,15 @@
 """Turns blocks of cells of any common shape into simplices."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, log
+from ..readers.cells import SHAPES, Cells, Key
 from .domain import Group, RawMesh
 from .simplices import signed_volumes
 
-# shape → (dimension, corners), with corners numbered as in Gmsh and VTK
-SHAPES = {
-    "vertex": (0, 1),
-    "line": (1, 2),
-    "triangle": (2, 3),
-    "quad": (2, 4),
-    "tetra": (3, 4),
-    "pyramid": (3, 5),
-    "wedge": (3, 6),
-    "hexahedron": (3, 8),
-}
 _FACES: dict[str, list[tuple[int, ...]]] = {
     "pyramid": [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
     "wedge": [(0, 1, 2), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
@@ -29,26 +17,10 @@ _FACES: dict[str, list[tuple[int, ...]]] = {
 }
 _PLURAL = {"quad": "quadrilaterals", "pyramid": "pyramids", "wedge": "prisms", "hexahedron": "hexahedra"}
 
-Key = int | str
 
-
-class Block(NamedTuple):
-    """Cells of one shape, and for each tag or name the indices of the cells that carry it."""
-
-    shape: str
-    nodes: Array
-    groups: Mapping[Key, Array]
-
-
-def tagged(tags: Array) -> dict[Key, Array]:
-    """The groups of a block that has one tag a cell."""
-    order = np.argsort(tags, kind="stable")
-    values, starts = np.unique(tags[order], return_index=True)
-    return dict(zip(values.astype(int).tolist(), np.split(order, starts[1:]), strict=False))
-
-
-def to_simplices(points: Array, blocks: list[Block], names: Mapping[tuple[int, int], str]) -> RawMesh:
-    """Keep the cells of the highest dimension and their facets. `names` is keyed by (dimension, tag)."""
+def to_simplices(listed: Cells) -> RawMesh:
+    """Keep the cells of the highest dimension and their facets."""
+    points, blocks, names = listed
     blocks = [block for block in blocks if len(block.nodes)]
     dim = max((SHAPES[block.shape][0] for block in blocks), default=0)
     if dim < 2:

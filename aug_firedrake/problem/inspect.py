@@ -8,9 +8,9 @@ import numpy as np
 
 from ..errors import InputError, blame, point_text
 from ..mesh.domain import Domain, Group
+from ..readers.yaml_file import read_yaml
 from . import values
 from .sources import domain_of
-from .yaml_file import read_yaml
 
 
 def inspect(path: Path, starter: Path | None) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, blame, log, recording
 from ..mesh.domain import Domain
+from ..readers.yaml_file import read_yaml
 from ..settings import Settings
 from . import values
 from .checks import check_problem
@@ -18,7 +19,6 @@ from .fields import Field, Piecewise, constant_field, gradient_field, scalar_fie
 from .model import Problem
 from .permeability import tensor
 from .sources import domain_of
-from .yaml_file import read_yaml
 
 FORMAT_VERSION = 1
 _CHOICES = ("method", "element", "solver")

@@ -11,13 +11,15 @@ from ..arrays import Array
 from ..errors import InputError, blame
 from ..mesh.build import build_domain
 from ..mesh.domain import Domain, Group, RawMesh
-from ..mesh.read import from_netgen, read_mesh
+from ..mesh.split import to_simplices
 from ..mesh.structured import grid_mesh
+from ..readers.grid_values import read_grid_values, shaped
+from ..readers.mesh_file import read_mesh
+from ..readers.netgen import from_netgen
+from ..readers.yaml_file import resolve
 from . import values
-from .grid_values import read_grid_values, shaped
 from .permeability import tensor, tensors
 from .shapes import read_geometry
-from .yaml_file import resolve
 
 MAX_GRID_CELLS = {2: 10_000_000, 3: 3_000_000}
 
@@ -40,10 +42,10 @@ def _mesh(value: Any, folder: Path) -> Domain:
     if isinstance(value, Mapping):
         return build_domain(_arrays(value))
     if hasattr(value, "Elements2D"):
-        return build_domain(from_netgen(value))
+        return build_domain(to_simplices(from_netgen(value)))
     path = resolve(values.word(value), folder)
     with blame(path):
-        return build_domain(read_mesh(path))
+        return build_domain(to_simplices(read_mesh(path)))
 
 
 def _arrays(value: Any) -> RawMesh:

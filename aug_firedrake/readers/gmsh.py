@@ -11,8 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .domain import RawMesh
-from .split import SHAPES, Block, tagged, to_simplices
+from .cells import SHAPES, Block, Cells, tagged
 
 _NODES_BY_TYPE = {
     "vertex": {15: 1},
@@ -60,7 +59,7 @@ class _Numbers:
             raise InputError(f"${self.name} holds more than it announces")
 
 
-def read_gmsh(data: bytes) -> RawMesh:
+def read_gmsh(data: bytes) -> Cells:
     sections = _sections(data)
     header, _, rest = sections["MeshFormat"].partition(b"\n")
     version, is_binary, size = header.decode().split()
@@ -87,7 +86,7 @@ def read_gmsh(data: bytes) -> RawMesh:
     for block in blocks:
         index = by_tag[np.searchsorted(tags, block.nodes, sorter=by_tag).clip(max=len(tags) - 1)]
         renumbered.append(block._replace(nodes=np.where(tags[index] == block.nodes, index, -1)))
-    return to_simplices(points, renumbered, _names(sections.get("PhysicalNames", b"")))
+    return Cells(points, renumbered, _names(sections.get("PhysicalNames", b"")))
 
 
 def _sections(data: bytes) -> dict[str, bytes]:

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from ..errors import InputError, shorten
-from ..text import read_text
+from .text import read_text
 
 MAX_BYTES = 4_000_000
 

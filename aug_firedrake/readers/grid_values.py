@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..text import read_text
 from .csv_table import read_csv
 from .eclipse import looks_like_eclipse, read_eclipse
+from .text import read_text
 
 MAX_BYTES = 1_000_000_000
 
