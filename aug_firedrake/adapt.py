@@ -13,10 +13,10 @@ from .estimator.indicators import Estimate, estimate
 from .history.checkpoint import State
 from .history.table import Row
 from .marking import ITERATIVE_TIE, STRATEGIES, TIE
+from .mesh.balance import rebalance
+from .mesh.bisect import bisect
 from .parallel import Comm, total
 from .problem.model import Problem
-from .refinement.balance import rebalance
-from .refinement.bisect import bisect
 from .settings import ELEMENTS, Method, Settings
 from .solver.backend import Collector
 from .solver.solution import Guess, Solution

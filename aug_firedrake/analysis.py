@@ -13,9 +13,9 @@ from scipy.sparse.linalg import splu
 from .arrays import Array
 from .errors import InputError
 from .estimator.error import cell_errors
+from .mesh.bisect import bisect
 from .problem.fields import Field, Piecewise
 from .problem.model import Problem
-from .refinement.bisect import bisect
 from .settings import ELEMENTS, METHODS, Settings
 from .solver.spaces import Spaces
 from .solver.system import FLUX, PRESSURE, System

@@ -15,9 +15,9 @@ from .history import paraview, summary, table
 from .history.checkpoint import Checkpoint, State
 from .history.folder import Folder
 from .history.table import Row
+from .mesh.balance import share
 from .parallel import Comm, on_first_rank, total
 from .problem.model import Problem
-from .refinement.balance import share
 from .result import Result
 from .settings import ELEMENTS, Method, Settings
 from .solver.solution import Solution

@@ -16,9 +16,9 @@ sys.modules["ngsolve"] = None  # type: ignore[assignment]  # Firedrake would loa
 
 import aug_firedrake
 from aug_firedrake.estimator.indicators import estimate
+from aug_firedrake.mesh.balance import share
+from aug_firedrake.mesh.bisect import bisect
 from aug_firedrake.mesh.simplices import Mesh
-from aug_firedrake.refinement.balance import share
-from aug_firedrake.refinement.bisect import bisect
 from aug_firedrake.settings import ELEMENTS, METHODS, Settings
 from aug_firedrake.solver.solve import solve_system
 from aug_firedrake.solver.spaces import Spaces

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import aug_firedrake as af
 from aug_firedrake.marking import doerfler, maximum
+from aug_firedrake.mesh.bisect import bisect
 from aug_firedrake.mesh.simplices import Mesh, barycentric, local_facets
-from aug_firedrake.refinement.bisect import bisect
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=200)
 indicators = st.lists(st.one_of(st.floats(1e-30, 1e30), st.sampled_from([0.0, 1.0, 2.0])), min_size=1, max_size=60)

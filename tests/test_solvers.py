@@ -8,7 +8,7 @@ import pytest
 from helpers import checkerboard, column, solved, system_on, uniformly_refined
 
 import aug_firedrake as af
-from aug_firedrake.refinement.bisect import bisect
+from aug_firedrake.mesh.bisect import bisect
 from aug_firedrake.solver import backend
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..mesh.quadrature import Rule, accurate, batches, radon
 from ..parallel import Comm, total
 from ..polynomials import basis, evaluate
 from ..problem.model import Problem
-from ..quadrature import Rule, accurate, batches, radon
 from ..solver.solution import Solution
 
 

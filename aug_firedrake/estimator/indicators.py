@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..mesh.domain import distance
+from ..mesh.quadrature import gauss
+from ..mesh.surfaces import distance
 from ..parallel import Comm, total
 from ..polynomials import evaluate
 from ..problem.model import Problem
-from ..quadrature import gauss
 from ..solver.solution import Solution
 
 

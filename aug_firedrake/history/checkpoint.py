@@ -13,9 +13,9 @@ from zipfile import BadZipFile
 import numpy as np
 
 from ..errors import InputError
+from ..mesh.balance import join, share
 from ..mesh.simplices import Mesh
 from ..parallel import Comm
-from ..refinement.balance import join, share
 from ..solver.solution import Guess
 from .folder import atomic
 from .table import Row

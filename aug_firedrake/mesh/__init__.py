@@ -1,1 +1,1 @@
-"""Meshes: where they come from, and what their parts are called."""
+"""Meshes: where they come from, what their parts are called, and how they are refined and shared."""

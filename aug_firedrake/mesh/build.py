@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from ..arrays import Array, number_rows
 from ..errors import InputError, log, point_text
 from .cracks import report_cracks
-from .domain import AXES, Domain, Group, Plane, RawMesh, Sphere
+from .domain import AXES, Domain, Group, RawMesh
 from .simplices import Mesh, area_vectors, diameters, local_facets, signed_volumes
 
 
@@ -68,7 +68,7 @@ def build_domain(raw: RawMesh) -> Domain:
         exterior=outside[patch_of],
         patch_surface=patch_surface,
         patch_part=part[patch_of // (dim + 1)],
-        surfaces=[_shifted(surface, origin) for surface in raw.surfaces],
+        surfaces=[surface.shifted(origin) for surface in raw.surfaces],
         recipe=raw.recipe,
     )
     report_cracks(domain)
@@ -176,9 +176,3 @@ def _patches(outside: Array, part: Array, named: list[Array], curved: list[Array
 
 def _regroup(groups: list[Group], members: list[Array], classes: Array) -> list[Group]:
     return [Group(g.name, g.tag, np.unique(classes[m])) for g, m in zip(groups, members, strict=True)]
-
-
-def _shifted(surface: Sphere | Plane, origin: Array) -> Sphere | Plane:
-    if isinstance(surface, Sphere):
-        return Sphere(surface.centre - origin, surface.radius)
-    return Plane(surface.axis, surface.level - origin[surface.axis])

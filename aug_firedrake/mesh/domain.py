@@ -3,38 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, unknown
 from .simplices import Mesh
+from .surfaces import Surface
 
 AXES = "xyz"
-
-
-class Sphere(NamedTuple):
-    """A circle in 2D."""
-
-    centre: Array
-    radius: float
-
-    def project(self, points: Array) -> Array:
-        ray = points - self.centre
-        return self.centre + ray * (self.radius / np.linalg.norm(ray, axis=-1, keepdims=True))
-
-
-class Plane(NamedTuple):
-    axis: int
-    level: float
-
-    def project(self, points: Array) -> Array:
-        return np.where(np.arange(points.shape[-1]) == self.axis, self.level, points)
-
-
-def distance(surface: Sphere | Plane, points: Array) -> Array:
-    return np.linalg.norm(surface.project(points) - points, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -63,7 +40,7 @@ class RawMesh:
     cells: Array
     materials: list[Group] = field(default_factory=list)
     boundaries: list[Group] = field(default_factory=list)
-    surfaces: list[Sphere | Plane] = field(default_factory=list)
+    surfaces: list[Surface] = field(default_factory=list)
     curved: list[Array] = field(default_factory=list)
     regions: Array | None = None
     recipe: str | None = None
@@ -101,7 +78,7 @@ class Domain:
     exterior: Array
     patch_surface: Array
     patch_part: Array
-    surfaces: list[Sphere | Plane]
+    surfaces: list[Surface]
     recipe: str | None
 
     @property

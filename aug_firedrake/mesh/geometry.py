@@ -9,9 +9,10 @@ from ..arrays import Array, number_rows
 from ..errors import InputError, log
 from ..readers.netgen import from_netgen
 from ..readers.quiet import quiet
-from .domain import Group, Plane, RawMesh, Sphere, distance
+from .domain import Group, RawMesh
 from .simplices import local_facets
 from .split import to_simplices
+from .surfaces import Plane, Sphere, distance
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, log, point_text
-from ..mesh.domain import distance
+from ..mesh.bisect import bisect
+from ..mesh.quadrature import accurate, gauss
 from ..mesh.simplices import Mesh, local_facets
+from ..mesh.surfaces import distance
 from ..polynomials import nodes
-from ..quadrature import accurate, gauss
-from ..refinement.bisect import bisect
 from .model import Problem
 
 

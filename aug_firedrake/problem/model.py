@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..mesh.domain import Domain
+from ..mesh.quadrature import Singularities
 from ..mesh.simplices import Mesh
 from ..polynomials import evaluate
-from ..quadrature import Singularities
 from .fields import Piecewise
 
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..mesh.quadrature import accurate, gauss
 from ..mesh.simplices import Mesh
 from ..polynomials import basis, evaluate, nodes
 from ..problem.fields import Piecewise
 from ..problem.model import Problem
-from ..quadrature import accurate, gauss
 
 
 class Projection(NamedTuple):

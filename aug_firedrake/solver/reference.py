@@ -9,9 +9,9 @@ import numpy as np
 from finat.element_factory import create_element
 
 from ..arrays import Array
+from ..mesh.quadrature import Rule, gauss
 from ..mesh.simplices import local_facets
 from ..polynomials import nodes
-from ..quadrature import Rule, gauss
 
 
 @cache

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
-from ..mesh.simplices import Mesh
 from ..parallel import Comm, offset, send_rows
+from .simplices import Mesh
 
 DRIFT = 1.1  # Rebalance when the busiest rank has this many times the mean number of cells.
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..mesh.domain import Domain, distance
-from ..mesh.simplices import Mesh, local_facets, signed_volumes
 from ..parallel import Comm, Shared, total
+from .domain import Domain
+from .simplices import Mesh, local_facets, signed_volumes
+from .surfaces import distance
 
 
 def snap(domain: Domain, mesh: Mesh, ends: Array, comm: Comm) -> Mesh:

@@ -10,8 +10,8 @@ from FIAT.quadrature_schemes import create_quadrature
 from FIAT.reference_element import ufc_simplex
 from scipy.spatial import cKDTree
 
-from .arrays import Array
-from .mesh.simplices import Mesh
+from ..arrays import Array
+from .simplices import Mesh
 
 _BATCH = 60_000  # Points evaluated at once: small enough to stay in the processor's cache.
 

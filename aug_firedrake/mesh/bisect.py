@@ -11,9 +11,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from ..arrays import Array, number_rows
-from ..mesh.domain import Domain
-from ..mesh.simplices import Mesh, local_edges
 from ..parallel import Comm, Shared, offset
+from .domain import Domain
+from .simplices import Mesh, local_edges
 from .snap import snap
 
 # Lengths are measured in a metric that is slightly off. That breaks ties by direction, and by a

@@ -1,1 +1,0 @@
-"""Refinement: bisection, curved surfaces, and the balance between ranks."""
