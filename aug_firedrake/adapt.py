@@ -10,6 +10,11 @@ from mpi4py import MPI
 
 from .arrays import Array
 from .estimator.indicators import Estimate, estimate
+from .fem.backend import Collector
+from .fem.solution import Guess, Solution
+from .fem.solve import iterates, solve_system
+from .fem.spaces import Spaces
+from .fem.system import System
 from .history.checkpoint import State
 from .history.table import Row
 from .marking import ITERATIVE_TIE, STRATEGIES, TIE
@@ -18,11 +23,6 @@ from .mesh.bisect import bisect
 from .parallel import Comm, total
 from .problem.model import Problem
 from .settings import ELEMENTS, Method, Settings
-from .solver.backend import Collector
-from .solver.solution import Guess, Solution
-from .solver.solve import iterates, solve_system
-from .solver.spaces import Spaces
-from .solver.system import System
 
 # Further columns of the history. Among them is "relative", which the tolerance applies to.
 Goal = Callable[[Solution, Estimate], Row]

@@ -13,12 +13,13 @@ from scipy.sparse.linalg import splu
 from .arrays import Array
 from .errors import InputError
 from .estimator.error import cell_errors
+from .fem.spaces import Spaces
+from .fem.system import System
+from .linalg.blocks import FLUX, PRESSURE
 from .mesh.bisect import bisect
 from .problem.fields import Field, Piecewise
 from .problem.model import Problem
 from .settings import ELEMENTS, METHODS, Settings
-from .solver.spaces import Spaces
-from .solver.system import FLUX, PRESSURE, System
 
 MAX_DENSE_DOFS = 6000
 

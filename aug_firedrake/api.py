@@ -14,6 +14,10 @@ from .estimator.bounds import bounds, check_box, pressure_drop
 from .estimator.error import error_columns
 from .estimator.indicators import Estimate
 from .estimator.quantities import fluxes
+from .fem.solution import Solution
+from .fem.solve import solve_system
+from .fem.spaces import Spaces
+from .fem.system import System
 from .history.table import Row
 from .mesh.domain import AXES
 from .parallel import Comm
@@ -22,10 +26,6 @@ from .problem.model import Problem
 from .result import Result
 from .run import Run
 from .settings import CONSERVATIVE, METHODS, Settings
-from .solver.solution import Solution
-from .solver.solve import solve_system
-from .solver.spaces import Spaces
-from .solver.system import System
 
 Source = Problem | str | os.PathLike[str] | Mapping[str, Any]
 

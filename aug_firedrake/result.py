@@ -6,10 +6,10 @@ from typing import Any
 import firedrake as fd
 
 from .arrays import Array
+from .fem.solution import Solution
+from .fem.spaces import Spaces
 from .history.table import Row
 from .parallel import Comm
-from .solver.solution import Solution
-from .solver.spaces import Spaces
 
 
 class Result:

@@ -11,6 +11,7 @@ from mpi4py import MPI
 from .adapt import Goal, Outcome, adapt
 from .errors import InputError, SolverError, log, recording
 from .estimator.quantities import fluxes, probe_values, with_zero_mean
+from .fem.solution import Solution
 from .history import paraview, summary, table
 from .history.checkpoint import Checkpoint, State
 from .history.folder import Folder
@@ -20,7 +21,6 @@ from .parallel import Comm, on_first_rank, total
 from .problem.model import Problem
 from .result import Result
 from .settings import ELEMENTS, Method, Settings
-from .solver.solution import Solution
 
 # Changing one of these would make the history so far that of another computation.
 _FIXED_ON_RESUME = ("method", "element", "marking", "bulk")

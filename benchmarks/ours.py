@@ -16,13 +16,13 @@ sys.modules["ngsolve"] = None  # type: ignore[assignment]  # Firedrake would loa
 
 import aug_firedrake
 from aug_firedrake.estimator.indicators import estimate
+from aug_firedrake.fem.solve import solve_system
+from aug_firedrake.fem.spaces import Spaces
+from aug_firedrake.fem.system import System
 from aug_firedrake.mesh.balance import share
 from aug_firedrake.mesh.bisect import bisect
 from aug_firedrake.mesh.simplices import Mesh
 from aug_firedrake.settings import ELEMENTS, METHODS, Settings
-from aug_firedrake.solver.solve import solve_system
-from aug_firedrake.solver.spaces import Spaces
-from aug_firedrake.solver.system import System
 
 COMM = MPI.COMM_WORLD
 logging.getLogger("aug_firedrake").setLevel(logging.ERROR)

@@ -9,12 +9,12 @@ import numpy as np
 from mpi4py import MPI
 
 import aug_firedrake as af
+from aug_firedrake.fem.solve import solve_system
+from aug_firedrake.fem.spaces import Spaces
+from aug_firedrake.fem.system import System
 from aug_firedrake.mesh.bisect import bisect
 from aug_firedrake.problem.fields import scalar_field
 from aug_firedrake.settings import ELEMENTS, METHODS, Settings
-from aug_firedrake.solver.solve import solve_system
-from aug_firedrake.solver.spaces import Spaces
-from aug_firedrake.solver.system import System
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"

@@ -8,8 +8,8 @@ from helpers import column, manufactured, smooth, solved, system_on, uniformly_r
 
 import aug_firedrake as af
 from aug_firedrake.estimator.error import cell_errors
+from aug_firedrake.fem.forms import Fields, bilinear
 from aug_firedrake.settings import ELEMENTS, METHODS
-from aug_firedrake.solver.forms import Fields, bilinear
 
 
 @pytest.mark.parametrize("method", ["aug", "aug-h"])

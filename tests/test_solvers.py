@@ -8,8 +8,8 @@ import pytest
 from helpers import checkerboard, column, solved, system_on, uniformly_refined
 
 import aug_firedrake as af
+from aug_firedrake.fem import backend
 from aug_firedrake.mesh.bisect import bisect
-from aug_firedrake.solver import backend
 
 
 def estimator(solution):

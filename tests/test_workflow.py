@@ -57,7 +57,7 @@ def test_a_small_matrix_end_to_end(clone):
     edit("aug_firedrake/report/style.py")
     edit("my files/aquifer.msh")
     assert reruns() == [0, 1, 1]
-    edit("aug_firedrake/solver/forms.py")
+    edit("aug_firedrake/fem/forms.py")
     assert reruns() == [2, 2, 1]
 
 

@@ -15,11 +15,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError, log
+from ..fem.solution import Solution
 from ..mesh.domain import AXES
 from ..parallel import Comm, total
 from ..problem.fields import Piecewise, constant_field
 from ..problem.model import Problem
-from ..solver.solution import Solution
 from .indicators import Estimate
 
 

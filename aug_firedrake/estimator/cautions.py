@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 from ..errors import log, point_text
+from ..fem.solution import Solution
 from ..parallel import Comm, total
 from ..problem.model import Problem
 from ..settings import Settings
-from ..solver.solution import Solution
 from .monotonicity import CONTRAST, pinch_point
 
 _UNRELIABLE = {

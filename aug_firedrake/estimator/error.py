@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..fem.solution import Solution
 from ..mesh.quadrature import Rule, accurate, batches, radon
 from ..parallel import Comm, total
 from ..polynomials import basis, evaluate
 from ..problem.model import Problem
-from ..solver.solution import Solution
 
 
 class Errors(NamedTuple):

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..fem.solution import Solution
 from ..mesh.quadrature import gauss
 from ..mesh.surfaces import distance
 from ..parallel import Comm, total
 from ..polynomials import evaluate
 from ..problem.model import Problem
-from ..solver.solution import Solution
 
 
 class Estimate(NamedTuple):

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..fem.data import means
+from ..fem.solution import Solution
 from ..mesh.simplices import barycentric
 from ..parallel import Comm, total
 from ..polynomials import basis
 from ..problem.model import Problem
-from ..solver.data import means
-from ..solver.solution import Solution
 
 
 def with_zero_mean(problem: Problem, solution: Solution, comm: Comm) -> Solution:

@@ -13,10 +13,10 @@ from zipfile import BadZipFile
 import numpy as np
 
 from ..errors import InputError
+from ..fem.solution import Guess
 from ..mesh.balance import join, share
 from ..mesh.simplices import Mesh
 from ..parallel import Comm
-from ..solver.solution import Guess
 from .folder import atomic
 from .table import Row
 

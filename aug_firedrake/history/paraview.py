@@ -6,12 +6,12 @@ import meshio
 import numpy as np
 
 from ..arrays import Array
+from ..fem.data import means
+from ..fem.solution import Solution
 from ..mesh.domain import Domain
 from ..parallel import Comm
 from ..polynomials import basis
 from ..problem.model import Problem
-from ..solver.data import means
-from ..solver.solution import Solution
 from .folder import atomic
 
 

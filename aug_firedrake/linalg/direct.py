@@ -1,11 +1,12 @@
 """The sparse direct solver."""
 
 import numpy as np
-from firedrake.petsc import PETSc
+from petsc4py import PETSc
 
 from ..arrays import Array
 from ..errors import SolverError
-from .blocks import Blocks, petsc_options
+from .blocks import Blocks
+from .options import petsc_options
 
 
 class Direct:
@@ -13,9 +14,9 @@ class Direct:
 
     accuracy = 1e-7  # The last correction, relative to η. What remains after it is far smaller.
 
-    def __init__(self, blocks: Blocks, symmetric: bool, options: str) -> None:
+    def __init__(self, blocks: Blocks, symmetric: bool, dissect: bool, options: str) -> None:
         self.blocks, self.iterations = blocks, 1
-        self.signs = np.repeat(blocks.signs, blocks.system.sizes) if symmetric else 1
+        self.signs = np.repeat(blocks.signs, blocks.sizes) if symmetric else 1
         self.matrix = blocks.whole(symmetric)
         self.ksp = PETSc.KSP().create(blocks.comm)
         self.ksp.setOptionsPrefix("direct_")
@@ -27,7 +28,7 @@ class Direct:
             "direct_pc_factor_mat_solver_type": "mumps",
             "direct_mat_mumps_icntl_14": 200,
             # Minimum fill is the quickest ordering in 2D, and PORD's dissection in large 3D problems.
-            "direct_mat_mumps_icntl_7": 4 if blocks.system.problem.dim == 3 and blocks.system.dofs > 20_000 else 2,
+            "direct_mat_mumps_icntl_7": 4 if dissect else 2,
         }
         with petsc_options(defaults, options):
             self.ksp.setFromOptions()

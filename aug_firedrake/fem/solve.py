@@ -9,12 +9,12 @@ from firedrake.petsc import PETSc
 
 from ..arrays import Array
 from ..errors import SolverError, log
+from ..linalg.blocks import Blocks
+from ..linalg.direct import Direct
+from ..linalg.iterative import Iterative
 from ..parallel import total
 from ..settings import Settings
-from .blocks import Blocks
-from .direct import Direct
 from .forms import Squares
-from .iterative import Iterative
 from .solution import Guess, Solution
 from .system import System
 
@@ -40,30 +40,38 @@ def iterates(settings: Settings, dim: int, dofs: float, augmented: bool) -> bool
 def solve_system(system: System, settings: Settings, guess: Guess | None = None) -> Solution:
     if settings.solver == "iterative" and not system.method.augmented:
         log.warning("the least-squares methods have no iterative solver: the direct one is used")
-    blocks = Blocks(system)
+    blocks = system.blocks()
     try:
         if iterates(settings, system.problem.dim, system.dofs, system.method.augmented):
             try:
-                iterative = Iterative(blocks, settings)
-                return replace(_correct(blocks, iterative, system.start(guess)), iterative=True)
+                iterative = Iterative(blocks, _accuracy(system, settings), settings.petsc_options)
+                return replace(_correct(system, blocks, iterative, system.start(guess)), iterative=True)
             except (SolverError, PETSc.Error) as error:
                 log.warning(f"the iterative solver failed ({_cause(error)}): falling back to the direct solver")
         try:
-            direct = Direct(blocks, settings.form == "symmetric", settings.petsc_options)
-            return _correct(blocks, direct, system.start(None))
+            dissect = system.problem.dim == 3 and system.dofs > 20_000
+            direct = Direct(blocks, settings.form == "symmetric", dissect, settings.petsc_options)
+            return _correct(system, blocks, direct, system.start(None))
         except PETSc.Error as error:
             raise SolverError(f"the direct solver failed: {_cause(error)}") from error
     finally:
         blocks.destroy()
 
 
+def _accuracy(system: System, settings: Settings) -> float:
+    """Bounds widen with the algebraic error, and a conservative flux must balance."""
+    if system.method.theta != "infinite":
+        return 1e-5
+    return 1e-9 if settings.conservative else 1e-6
+
+
 def _cause(error: Exception) -> str:
     return str(error).strip().splitlines()[-1]
 
 
-def _correct(blocks: Blocks, corrector: Corrector, x: Array) -> Solution:
+def _correct(system: System, blocks: Blocks, corrector: Corrector, x: Array) -> Solution:
     """Correct x until its error, measured in the method's own norm, is far below η."""
-    system, previous, aim = blocks.system, math.inf, 0.0
+    previous, aim = math.inf, 0.0
     squares = None
     try:
         for count in range(_PASSES):

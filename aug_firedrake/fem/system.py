@@ -7,6 +7,7 @@ import firedrake as fd
 import numpy as np
 
 from ..arrays import Array
+from ..linalg.blocks import FLUX, PRESSURE, Blocks, P
 from ..parallel import total
 from ..problem.model import Problem
 from ..settings import Method
@@ -16,8 +17,6 @@ from .data import beyond, means, project
 from .forms import Data, Fields, Squares
 from .solution import Guess, Solution
 from .spaces import Spaces
-
-FLUX, PRESSURE, P = range(3)
 
 
 class System:
@@ -88,6 +87,11 @@ class System:
 
         spaces = [self.unknowns[row], self.unknowns[column]]
         return backend.assemble(("matrix", row, column, augmented, self.with_p), form, spaces, self.data[:2])
+
+    def blocks(self) -> Blocks:
+        fields = range(len(self.sizes))
+        diagonal, upper = [self.matrix(field, field) for field in fields], [self.matrix(FLUX, f) for f in fields[1:]]
+        return Blocks(diagonal, upper, self.method.augmented, self.split(self.free), self.comm)
 
     def _load(self, x: Array) -> Fields:
         """The fields of x. Only ∇u matters, so u loses its level in each cell, and with it the rounding."""

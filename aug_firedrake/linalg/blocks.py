@@ -8,29 +8,27 @@ M, K and C are also the matrices of the norm.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from firedrake.petsc import PETSc
+from petsc4py import PETSc
 
 from ..arrays import Array
-from ..parallel import total
-from .system import FLUX, PRESSURE, P, System
+from ..parallel import Comm, total
+
+FLUX, PRESSURE, P = range(3)
 
 
 class Blocks:
     """Scaled so that M, K and the Schur complement C + BᵀB have unit diagonals, whatever the units."""
 
-    def __init__(self, system: System) -> None:
-        self.system, self.comm = system, system.comm
-        fields = range(len(system.sizes))
-        self.diagonal = [system.matrix(field, field) for field in fields]
-        self.upper: list[Any] = [None, *(system.matrix(FLUX, field) for field in fields[1:])]
-        self.signs = [1, -1 if system.method.augmented else 1, -1][: len(fields)]
-        self.scale = np.zeros(len(system.free))
-        scales, free = system.split(self.scale), system.split(system.free)
+    def __init__(self, diagonal: list[Any], upper: list[Any], skew: bool, free: list[Array], comm: Comm) -> None:
+        """`diagonal` is M, K and perhaps C, and `upper` is G and perhaps B. They are scaled in place."""
+        self.diagonal, self.upper, self.comm = diagonal, [None, *upper], comm
+        self.sizes = [len(mask) for mask in free]
+        self.signs = [1, -1 if skew else 1, -1][: len(diagonal)]
+        self.scale = np.zeros(sum(self.sizes))
+        scales = self.split(self.scale)
         for field, block in enumerate(self.diagonal):
             entries = block.getDiagonal().array
             if field != FLUX:
@@ -44,12 +42,15 @@ class Blocks:
             if field != FLUX:
                 self.upper[field].diagonalScale(R=scale)
 
+    def split(self, x: Array) -> list[Array]:
+        return np.split(x, np.cumsum(self.sizes[:-1]))
+
     def vec(self, entries: Array) -> Any:
         """A PETSc vector that shares its memory with `entries`."""
         return PETSc.Vec().createWithArray(entries, size=(len(entries), PETSc.DETERMINE), comm=self.comm)
 
     def vecs(self, x: Array) -> list[Any]:
-        return [self.vec(part) for part in self.system.split(x)]
+        return [self.vec(part) for part in self.split(x)]
 
     def _column_squares(self, matrix: Any) -> Array:
         transposed = matrix.transpose(PETSc.Mat())
@@ -83,22 +84,3 @@ class Blocks:
     def destroy(self) -> None:
         for block in (*self.diagonal, *self.upper[1:]):
             block.destroy()
-
-
-@contextmanager
-def petsc_options(defaults: Mapping[str, Any], given: str) -> Iterator[None]:
-    """Fill PETSc's database meanwhile: `given` overrides what is there, and that overrides `defaults`."""
-    database = PETSc.Options()
-    before = database.getAll()
-    for name, value in defaults.items():
-        if name not in before:
-            database[name] = value
-    database.insertString(given)
-    try:
-        yield
-    finally:
-        for name, value in database.getAll().items():
-            if name not in before:
-                del database[name]
-            elif value != before[name]:
-                database[name] = before[name]

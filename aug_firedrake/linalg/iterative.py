@@ -10,14 +10,13 @@ import math
 from typing import Any
 
 import numpy as np
-from firedrake.petsc import PETSc
+from petsc4py import PETSc
 
 from ..arrays import Array
 from ..errors import SolverError
 from ..parallel import total
-from ..settings import Settings
-from .blocks import Blocks, petsc_options
-from .system import FLUX, PRESSURE, P
+from .blocks import FLUX, PRESSURE, Blocks, P
+from .options import petsc_options
 
 RESTART = 30
 MAX_ITERATIONS = 600
@@ -44,23 +43,19 @@ _MASS_AND_DIVERGENCE = {
 
 
 class Iterative:
-    def __init__(self, blocks: Blocks, settings: Settings) -> None:
-        system = blocks.system
-        self.blocks, self.iterations = blocks, 0
-        # The algebraic error relative to η. Bounds widen with it, and a conservative flux must balance.
-        self.accuracy = 1e-5
-        if system.method.theta == "infinite":
-            self.accuracy = 1e-9 if settings.conservative else 1e-6
+    def __init__(self, blocks: Blocks, accuracy: float, options: str) -> None:
+        """`accuracy` is the algebraic error to aim for, relative to η."""
+        self.blocks, self.accuracy, self.iterations = blocks, accuracy, 0
         self.norms = list(blocks.diagonal)
         recipes: dict[str, Any] = {"flux": _MASS_AND_DIVERGENCE, "pressure": _MULTIGRID}
-        if system.with_p:
+        if len(blocks.sizes) > P:
             # Eliminating σ with the diagonal of M leaves a cell-centred diffusion operator for p.
             self.norms[P] = blocks.upper[P].transposeMatMult(blocks.upper[P])
             self.norms[P].axpy(1, blocks.diagonal[P])
             recipes |= {"flux": _MASS, "divergence": _MULTIGRID}
         defaults = {f"{name}_{key}": value for name, recipe in recipes.items() for key, value in recipe.items()}
-        with petsc_options(defaults, settings.petsc_options):
-            parts = zip(recipes, self.norms, system.split(blocks.scale), strict=True)
+        with petsc_options(defaults, options):
+            parts = zip(recipes, self.norms, blocks.split(blocks.scale), strict=True)
             self.solvers = [self._block_solver(*part) for part in parts]
         self.work = blocks.vecs(np.empty(len(blocks.scale)))
         self.image = np.empty(len(blocks.scale))

@@ -1,0 +1,1 @@
+"""The discretisation: spaces, data, boundary values, assembly and the discrete solution."""

@@ -1,1 +1,0 @@
-"""The solve step: spaces, forms, data, and the linear solvers."""
