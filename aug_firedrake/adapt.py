@@ -8,24 +8,31 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from .arrays import Array
+from .arrays import Array, Row
 from .estimator.indicators import Estimate, estimate
 from .fem.backend import Collector
 from .fem.solution import Guess, Solution
 from .fem.solve import iterates, solve_system
 from .fem.spaces import Spaces
 from .fem.system import System
-from .history.checkpoint import State
-from .history.table import Row
 from .marking import ITERATIVE_TIE, STRATEGIES, TIE
 from .mesh.balance import rebalance
 from .mesh.bisect import bisect
+from .mesh.simplices import Mesh
 from .parallel import Comm, total
 from .problem.model import Problem
 from .settings import ELEMENTS, Method, Settings
 
 # Further columns of the history. Among them is "relative", which the tolerance applies to.
 Goal = Callable[[Solution, Estimate], Row]
+
+
+class State(NamedTuple):
+    """All that the loop needs to go on."""
+
+    mesh: Mesh
+    guess: Guess | None
+    history: list[Row]
 
 
 class Outcome(NamedTuple):

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from .adapt import Outcome
+from .arrays import Row
 from .errors import InputError, log, recording
 from .estimator import cautions
 from .estimator.bounds import bounds, check_box, pressure_drop
@@ -18,7 +19,6 @@ from .fem.solution import Solution
 from .fem.solve import solve_system
 from .fem.spaces import Spaces
 from .fem.system import System
-from .history.table import Row
 from .mesh.domain import AXES
 from .parallel import Comm
 from .problem.load import read_problem

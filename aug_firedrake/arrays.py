@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Row = dict[str, Any]  # a line of a table, by column
 
 
 def number_rows(rows: Array) -> tuple[Array, Array]:

@@ -88,7 +88,7 @@ def _execute(arguments: argparse.Namespace) -> None:
     else:
         problem, name = read_problem(arguments.problem, arguments.command == "solve"), arguments.problem.stem
     from .api import solve, upscale
-    from .history.summary import closing_lines
+    from .output.summary import closing_lines
 
     out = arguments.out or Path("results/runs", name)
     result = (upscale if arguments.command == "upscale" else solve)(

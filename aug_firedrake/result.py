@@ -5,10 +5,9 @@ from typing import Any
 
 import firedrake as fd
 
-from .arrays import Array
+from .arrays import Array, Row
 from .fem.solution import Solution
 from .fem.spaces import Spaces
-from .history.table import Row
 from .parallel import Comm
 
 

@@ -8,15 +8,16 @@ from typing import Any
 
 from mpi4py import MPI
 
-from .adapt import Goal, Outcome, adapt
+from .adapt import Goal, Outcome, State, adapt
+from .arrays import Row
 from .errors import InputError, SolverError, log, recording
 from .estimator.quantities import fluxes, probe_values, with_zero_mean
 from .fem.solution import Solution
-from .history import paraview, summary, table
-from .history.checkpoint import Checkpoint, State
-from .history.folder import Folder
-from .history.table import Row
 from .mesh.balance import share
+from .output import paraview, summary
+from .output.checkpoint import Checkpoint
+from .output.folder import Folder
+from .output.history import progress_line, write_history
 from .parallel import Comm, on_first_rank, total
 from .problem.model import Problem
 from .result import Result
@@ -102,9 +103,9 @@ class Run:
 
         def after_solve(history: list[Row]) -> None:
             if self.folder and self.comm.rank == 0:
-                table.write_history(self.work / "history.csv", self.history + history)
+                write_history(self.work / "history.csv", self.history + history)
             if self.progress:
-                print(table.progress_line(history[-1]), flush=True)
+                print(progress_line(history[-1]), flush=True)
 
         outcome = adapt(problem, method, settings, goal, first_state(), self.comm, before_solve, after_solve)
         self.history += outcome.history
@@ -140,7 +141,7 @@ class Run:
         def write(folder: Folder) -> None:
             paraview.write_collection(self.work, self.stages, self.comm.size)
             if pictures:
-                from .report.pictures import draw_all
+                from .output.pictures import draw_all
 
                 draw_all(self.work, self.stages, self.history, Path(self.problem.name).name)
             summary.write_summary(self.work / "summary.json", content)

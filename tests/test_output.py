@@ -14,9 +14,9 @@ from helpers import COMMAND, DATA, DROP, EXAMPLES, checkerboard, column, launch,
 
 import aug_firedrake as af
 from aug_firedrake.cli import main
-from aug_firedrake.history.table import read_history
-from aug_firedrake.report.fields import read_picture
-from aug_firedrake.report.tables import Column, write_table
+from aug_firedrake.output.history import read_history
+from aug_firedrake.output.slices import read_picture
+from aug_firedrake.output.tables import Column, write_table
 
 
 def contents(folder):
@@ -127,8 +127,8 @@ def test_names_stay_plain_text(tmp_path):
 
 def test_help_and_reports_do_not_import_firedrake():
     code = (
-        "import sys, aug_firedrake.cli, aug_firedrake.report.pictures, aug_firedrake.report.tables;"
-        "import aug_firedrake.history.summary, aug_firedrake.readers.yaml_file;"
+        "import sys, aug_firedrake.cli, aug_firedrake.output.pictures, aug_firedrake.output.tables;"
+        "import aug_firedrake.output.summary, aug_firedrake.readers.yaml_file;"
         "aug_firedrake.kellogg_parameters(0.5); print({'firedrake', 'mpi4py'} & set(sys.modules))"
     )
     assert launch(sys.executable, "-c", code).stdout == "set()\n"

@@ -7,7 +7,7 @@ import pytest
 import yaml
 from helpers import EXAMPLES, ROOT, launch
 
-from aug_firedrake.history.table import read_history
+from aug_firedrake.output.history import read_history
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ def test_a_small_matrix_end_to_end(clone):
 
     assert reruns() == [0, 0, 0]
     assert reruns(data={"Data4": 0.1, "New": 0.6}) == [1, 0, 0]
-    edit("aug_firedrake/report/style.py")
+    edit("aug_firedrake/output/style.py")
     edit("my files/aquifer.msh")
     assert reruns() == [0, 1, 1]
     edit("aug_firedrake/fem/forms.py")

@@ -21,7 +21,8 @@ LAUNCHER = config.get("launcher", "srun --mpi=pmix" if "SLURM_JOB_ID" in os.envi
 MPI = LAUNCHER if config["ranks"] > 1 else ""
 
 # Source files are inputs, so that a change reruns what it affects.
-PRESENTATION = sorted(map(str, [*ROOT.glob("aug_firedrake/report/*.py"), SCRIPTS / "common.py"]))
+PRESENTATION = [str(ROOT / f"aug_firedrake/output/{name}.py") for name in ("pictures", "slices", "style", "tables")]
+PRESENTATION.append(str(SCRIPTS / "common.py"))
 LIBRARY = "results/library.sha256"
 SOURCES = sorted(set(map(str, ROOT.glob("aug_firedrake/**/*.py"))) - set(PRESENTATION))
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from aug_firedrake.history.table import Row
+from aug_firedrake.output.history import Row
 
 BOUNDARY_TITLES = {"dirichlet": "Dirichlet", "mixed": "mixed"}
 # An effectivity counts as robust if its largest value is at most this many times its smallest.
@@ -73,7 +73,7 @@ def legend(canvas: Any, axes: Any, columns: int = 6) -> None:
 
 
 def by_method(axes: Any, rows: list[Row], x: str, y: str) -> None:
-    from aug_firedrake.report.style import METHOD_STYLES
+    from aug_firedrake.output.style import METHOD_STYLES
 
     for series in distinct(rows, "method"):
         points, method = select(rows, **series), series["method"]

@@ -5,8 +5,8 @@ from typing import Any
 from common import BOUNDARY_TITLES, column, distinct, log_to, select
 
 from aug_firedrake import kellogg_parameters
-from aug_firedrake.history.table import read_history
-from aug_firedrake.report.style import METHOD_STYLES, figure
+from aug_firedrake.output.history import read_history
+from aug_firedrake.output.style import METHOD_STYLES, figure
 from aug_firedrake.settings import ELEMENTS
 
 snakemake: Any

@@ -5,7 +5,7 @@ from typing import Any
 
 from common import BOUNDARY_TITLES, OPTIMAL, ROBUST, claim, column, distinct, extent, log_to, rate, save, select, spread
 
-from aug_firedrake.history.table import Row, read_history
+from aug_firedrake.output.history import Row, read_history
 from aug_firedrake.settings import ELEMENTS
 
 

@@ -6,8 +6,8 @@ from typing import Any
 from common import log_to, select
 
 from aug_firedrake import kellogg_parameters
-from aug_firedrake.history.table import read_history
-from aug_firedrake.report.tables import Column, write_table
+from aug_firedrake.output.history import read_history
+from aug_firedrake.output.tables import Column, write_table
 
 snakemake: Any
 log_to(snakemake)

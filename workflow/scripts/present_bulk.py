@@ -4,9 +4,9 @@ from typing import Any
 
 from common import claim, column, distinct, legend, load, log_to, save, select
 
-from aug_firedrake.history.table import read_history
-from aug_firedrake.report.style import BLUE, ORANGE, figure
-from aug_firedrake.report.tables import Column, write_table
+from aug_firedrake.output.history import read_history
+from aug_firedrake.output.style import BLUE, ORANGE, figure
+from aug_firedrake.output.tables import Column, write_table
 
 snakemake: Any
 log_to(snakemake)

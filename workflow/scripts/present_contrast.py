@@ -18,8 +18,8 @@ from common import (
     spread,
 )
 
-from aug_firedrake.report.style import figure
-from aug_firedrake.report.tables import Column, write_table
+from aug_firedrake.output.style import figure
+from aug_firedrake.output.tables import Column, write_table
 
 snakemake: Any
 log_to(snakemake)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from common import OPTIMAL, ROBUST, claim, column, distinct, extent, legend, load, log_to, rate, save, select, spread
 
-from aug_firedrake.report.style import COLOURS, figure
-from aug_firedrake.report.tables import Column, write_table
+from aug_firedrake.output.style import COLOURS, figure
+from aug_firedrake.output.tables import Column, write_table
 from aug_firedrake.settings import ELEMENTS
 
 snakemake: Any

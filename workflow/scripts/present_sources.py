@@ -4,8 +4,8 @@ from typing import Any
 
 from common import claim, column, distinct, legend, load, log_to, save, select, slope
 
-from aug_firedrake.report.style import COLOURS, figure
-from aug_firedrake.report.tables import Column, write_table
+from aug_firedrake.output.style import COLOURS, figure
+from aug_firedrake.output.tables import Column, write_table
 
 PARTS = {"error": "combined", "error_flux": "flux", "error_gradient": "gradient"}
 

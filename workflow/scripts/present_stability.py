@@ -19,8 +19,8 @@ from common import (
     spread,
 )
 
-from aug_firedrake.report.style import figure
-from aug_firedrake.report.tables import Column, write_table
+from aug_firedrake.output.style import figure
+from aug_firedrake.output.tables import Column, write_table
 
 ROUNDING = 1e-6
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from common import log_to
 
-from aug_firedrake.history.summary import read_summary
-from aug_firedrake.report.tables import Column, write_table
+from aug_firedrake.output.summary import read_summary
+from aug_firedrake.output.tables import Column, write_table
 
 snakemake: Any
 log_to(snakemake)

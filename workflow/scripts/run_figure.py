@@ -7,10 +7,10 @@ import numpy as np
 from common import column, log_to
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from aug_firedrake.history.table import read_history
-from aug_firedrake.report.fields import read_picture
-from aug_firedrake.report.pictures import outline
-from aug_firedrake.report.style import BLUE, ORANGE, RED, figure, reference_slope
+from aug_firedrake.output.history import read_history
+from aug_firedrake.output.pictures import outline
+from aug_firedrake.output.slices import read_picture
+from aug_firedrake.output.style import BLUE, ORANGE, RED, figure, reference_slope
 from aug_firedrake.settings import ELEMENTS
 
 snakemake: Any

@@ -4,9 +4,9 @@ from typing import Any
 
 from common import log_to, select
 
-from aug_firedrake.history.summary import read_summary
-from aug_firedrake.history.table import read_history
-from aug_firedrake.report.tables import Column, write_table
+from aug_firedrake.output.history import read_history
+from aug_firedrake.output.summary import read_summary
+from aug_firedrake.output.tables import Column, write_table
 
 COMPARED = [
     Column("effectivity", "effectivity", ".4f"),

@@ -4,7 +4,7 @@ from typing import Any
 
 from common import load, log_to
 
-from aug_firedrake.report.tables import Column, write_table
+from aug_firedrake.output.tables import Column, write_table
 
 snakemake: Any
 log_to(snakemake)

@@ -9,9 +9,8 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from ..arrays import Array
-from ..history.table import Row
-from .fields import Picture, read_picture
+from ..arrays import Array, Row
+from .slices import Picture, read_picture
 from .style import figure
 
 

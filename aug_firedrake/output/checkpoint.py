@@ -7,27 +7,21 @@ import json
 import uuid
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 
+from ..adapt import State
 from ..errors import InputError
 from ..fem.solution import Guess
 from ..mesh.balance import join, share
 from ..mesh.simplices import Mesh
 from ..parallel import Comm
 from .folder import atomic
-from .table import Row
 
 FORMAT_VERSION = 1
 _MESH = [field.name for field in fields(Mesh)]
-
-
-class State(NamedTuple):
-    mesh: Mesh
-    guess: Guess | None
-    history: list[Row]
 
 
 class Checkpoint:

@@ -2,11 +2,9 @@
 
 import csv
 from pathlib import Path
-from typing import Any
 
+from ..arrays import Row
 from .folder import atomic
-
-Row = dict[str, Any]
 
 
 def write_history(path: Path, rows: list[Row]) -> None:

@@ -1,1 +1,0 @@
-"""The files of a run. Each appears whole or not at all."""
