@@ -11,11 +11,12 @@ from .errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from .analysis import best_approximation_error, stability_constants
-    from .api import solve, upscale
+    from .api import solve
     from .problem.kellogg import kellogg_parameters, kellogg_problem
     from .problem.load import load_problem
     from .problem.model import Problem
     from .result import Result
+    from .upscaling import upscale
 
 __version__ = "0.1.0"
 __all__ = [
@@ -41,7 +42,7 @@ _HOMES = {
     "load_problem": "problem.load",
     "solve": "api",
     "stability_constants": "analysis",
-    "upscale": "api",
+    "upscale": "upscaling",
 }
 
 

@@ -1,17 +1,15 @@
-"""`solve` and `upscale`."""
+"""`solve`."""
 
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from .adapt import Outcome
 from .arrays import Row
-from .errors import InputError, log, recording
+from .errors import InputError
 from .estimator import cautions
-from .estimator.bounds import bounds, check_box, pressure_drop
 from .estimator.error import error_columns
 from .estimator.indicators import Estimate
 from .estimator.quantities import fluxes
@@ -19,7 +17,6 @@ from .fem.solution import Solution
 from .fem.solve import solve_system
 from .fem.spaces import Spaces
 from .fem.system import System
-from .mesh.domain import AXES
 from .parallel import Comm
 from .problem.load import read_problem
 from .problem.model import Problem
@@ -86,42 +83,6 @@ def solve(
         return run.finish(summary, outcome, pictures)
 
 
-def upscale(
-    problem: Source,
-    *,
-    out: str | os.PathLike[str] | None = None,
-    resume: bool = False,
-    pictures: bool = True,
-    progress: bool = False,
-    comm: Comm | None = None,
-    **options: Any,
-) -> Result:
-    """Bound the effective permeability of a box along each axis, until (upper - lower)/upper ≤ ``tol``.
-
-    The parameters are those of `solve`. The problem's boundary conditions, sources and body forces
-    are ignored. The bounds are in ``result.summary["effective_permeability"]``.
-    """
-    problem = problem if isinstance(problem, Problem) else read_problem(problem, flow=False)
-    settings = replace(Settings.merged(problem.defaults, options), method="aug")
-    with recording() as notices:
-        check_box(problem)
-        if options.get("method") not in (None, "aug"):
-            log.warning("the bounds come from the conservative limit of the augmented method, whatever the method")
-    problem = replace(pressure_drop(problem, 0), notices=problem.notices + notices)
-    with Run("upscale", problem, settings, out, resume, progress, comm) as run:
-        effective, reasons = {}, []
-        for axis, name in enumerate(AXES[: problem.dim]):
-            driven = pressure_drop(problem, axis)
-            outcome = run.adapt(name, driven, CONSERVATIVE, settings, partial(_gap, driven, axis, run.comm))
-            summary = run.describe(driven, outcome)
-            effective[name] = {key: summary[key] for key in ("lower", "upper", "gap", "step", "dofs", "stop_reason")}
-            reasons.append(outcome.stop_reason)
-            run.write_fields(name, driven, outcome, None)
-        summary["effective_permeability"] = effective
-        summary["stop_reason"] = next((reason for reason in reasons if reason != "tolerance"), "tolerance")
-        return run.finish(summary, outcome, pictures)
-
-
 def _ratio(top: float, bottom: float) -> float:
     return top / bottom if bottom else math.inf if top else 0.0
 
@@ -137,11 +98,6 @@ def _accuracy(problem: Problem, settings: Settings, comm: Comm, solution: Soluti
     # Where nothing flows, both the error and the norm are rounding.
     nothing_flows = max(error, norm) <= 100 * solution.noise
     return columns | {"relative": 0.0 if nothing_flows else _ratio(error, norm)}
-
-
-def _gap(problem: Problem, axis: int, comm: Comm, solution: Solution, estimate: Estimate) -> Row:
-    columns = bounds(problem, axis, solution, estimate, comm)
-    return {"axis": AXES[axis], **columns, "relative": columns["gap"]}
 
 
 def _conservative(problem: Problem, settings: Settings, outcome: Outcome, comm: Comm) -> Solution:

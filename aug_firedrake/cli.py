@@ -1,22 +1,18 @@
 """The command line. It imports Firedrake only once the input has passed its checks."""
 
 import argparse
-import atexit
-import gc
 import logging
 import math
-import os
 import sys
-import time
 import traceback
 from dataclasses import fields
 from pathlib import Path
 
 from . import __version__
 from .errors import InputError, SolverError, log
+from .process import fail, rank, start_quickly
 from .settings import CHOICES, Settings
 
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 _HELP = {
     "method": "augmented or least squares, with θ = 1 or θ = h²",
     "element": "the flux element; the pressure's degree follows",
@@ -75,7 +71,7 @@ def _execute(arguments: argparse.Namespace) -> None:
     if arguments.command == "inspect":
         from .problem.inspect import inspect
 
-        if _rank() == 0:
+        if rank() == 0:
             print(inspect(arguments.file, arguments.write))
         return
     options = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
@@ -87,8 +83,9 @@ def _execute(arguments: argparse.Namespace) -> None:
         problem, name = kellogg_problem(arguments.gamma, arguments.bc, arguments.rho), "kellogg"
     else:
         problem, name = read_problem(arguments.problem, arguments.command == "solve"), arguments.problem.stem
-    from .api import solve, upscale
+    from .api import solve
     from .output.summary import closing_lines
+    from .upscaling import upscale
 
     out = arguments.out or Path("results/runs", name)
     result = (upscale if arguments.command == "upscale" else solve)(
@@ -99,58 +96,30 @@ def _execute(arguments: argparse.Namespace) -> None:
         progress=not arguments.quiet,
         **options,
     )
-    if not arguments.quiet and _rank() == 0:
+    if not arguments.quiet and rank() == 0:
         print(*closing_lines(result.summary), f"results are in {out}", sep="\n")
-
-
-def _rank() -> int:
-    """The MPI rank, without starting MPI."""
-    return int(next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), 0))
-
-
-def _start_quickly() -> None:
-    """Settings for a process of our own, which save about a second of every run."""
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
-    if not any(name in os.environ for name in (*_RANK_VARIABLES, "SLURM_PROCID")):
-        # Alone, Open MPI needs no daemon and no network.
-        for name, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self")):
-            os.environ.setdefault(f"OMPI_MCA_{name}", value)
-    # The imports make many objects that live to the end, and need not be searched for garbage.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-
-
-def _fail(status: int, message: str) -> int:
-    """Say why, once, and take the other ranks down too: they may be waiting for this one."""
-    if _rank():
-        time.sleep(3)  # If rank 0 has the same error, it speaks and ends the run meanwhile.
-    print(f"aug-firedrake: {message}", file=sys.stderr, flush=True)
-    mpi = sys.modules.get("mpi4py.MPI")
-    if mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
-        mpi.COMM_WORLD.Abort(status)
-    return status
 
 
 def main(argv: list[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     if "mpi4py.MPI" not in sys.modules:
-        _start_quickly()
-    handler = logging.StreamHandler() if _rank() == 0 else logging.NullHandler()
+        start_quickly()
+    handler = logging.StreamHandler() if rank() == 0 else logging.NullHandler()
     handler.setFormatter(logging.Formatter("notice: %(message)s"))
     log.addHandler(handler)
     own_arguments, sys.argv = sys.argv, sys.argv[:1]  # PETSc would read them as its options.
     try:
         _execute(arguments)
     except InputError as error:
-        return _fail(2, f"error: {error}")
+        return fail(2, f"error: {error}")
     except (SolverError, OSError) as error:
-        return _fail(1, f"the computation failed: {error}")
+        return fail(1, f"the computation failed: {error}")
     except MemoryError:
-        return _fail(1, "the computation failed: out of memory")
+        return fail(1, "the computation failed: out of memory")
     except KeyboardInterrupt:
-        return _fail(130, "interrupted. The same command with --resume continues the run.")
+        return fail(130, "interrupted. The same command with --resume continues the run.")
     except Exception:
-        return _fail(1, f"the computation failed:\n{traceback.format_exc()}")
+        return fail(1, f"the computation failed:\n{traceback.format_exc()}")
     finally:
         sys.argv = own_arguments
         log.removeHandler(handler)
