@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
+from hypothesis import settings
 from mpi4py import MPI
 
 import aug_firedrake as af
@@ -21,6 +23,7 @@ DATA = ROOT / "tests/data"
 EXAMPLES = ROOT / "examples"
 COMMAND = [sys.executable, "-m", "aug_firedrake"]
 DROP = {"xmin": {"pressure": 1}, "xmax": {"pressure": 0}}
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=200)
 TENSOR = np.array([[3, 1, 0.5], [1, 2, -0.3], [0.5, -0.3, 1]])
 
 
@@ -95,3 +98,13 @@ def rate(history, key="error", span=8):
 
 def untimed(history):
     return [{key: value for key, value in row.items() if key != "seconds"} for row in history]
+
+
+BLOCKS = {"sand": {"permeability": 1}, 2: {"permeability": 3}}
+ENDS = {"inlet": {"pressure": 1}, 2: {"pressure": 0}}
+
+
+def series(mesh, materials=BLOCKS, boundaries=ENDS):
+    summary = af.solve({"mesh": mesh, "materials": materials, "boundaries": boundaries}, element="rt0").summary
+    assert summary["boundary_flux"]["xmax"] == pytest.approx(0.75, rel=1e-10)
+    return summary

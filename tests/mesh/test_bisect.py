@@ -1,36 +1,16 @@
-"""Seeded property tests of marking and refinement."""
+"""Bisection, as seeded properties."""
 
 from collections import Counter
 
 import numpy as np
 import pytest
-from helpers import checkerboard
+from helpers import checkerboard, seeded
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import aug_firedrake as af
-from aug_firedrake.marking import doerfler, maximum
 from aug_firedrake.mesh.bisect import bisect
 from aug_firedrake.mesh.simplices import Mesh, barycentric, local_facets
-
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=200)
-indicators = st.lists(st.one_of(st.floats(1e-30, 1e30), st.sampled_from([0.0, 1.0, 2.0])), min_size=1, max_size=60)
-
-
-@seeded
-@given(indicators, st.floats(0.01, 1))
-def test_doerfler_marks_the_smallest_set_and_its_ties(values, bulk):
-    squares = np.array(values)
-    marked = doerfler(squares, bulk)
-    assert squares[marked].sum() >= bulk * squares.sum() * (1 - 1e-12)
-    least = squares[marked].min()
-    assert (squares[~marked] < least).all()
-    assert squares[squares > least * (1 + 2e-9)].sum() <= bulk * squares.sum()
-
-
-def test_ties_and_the_maximum_strategy():
-    assert doerfler(np.array([1, 4, 4 - 1e-10, 4 - 1e-7]), 0.1).tolist() == [False, True, True, False]
-    assert maximum(np.array([1, 0.25, 0.24]), 0.5).tolist() == [True, True, False]
 
 
 def irregular(dim, seed):
@@ -91,20 +71,3 @@ def test_cells_keep_their_shape_under_deep_refinement(dim):
     quality = [(m.volumes / m.diameters**dim).min() for m in (domain.mesh, mesh)]
     assert mesh.diameters.min() < 1e-5
     assert quality[1] > quality[0] / 8
-
-
-@pytest.mark.parametrize(("dim", "centre", "share"), [(2, 0, 1), (3, 0, 1), (3, 1, 0.5)])
-def test_refinement_follows_curved_surfaces(dim, centre, share):
-    box, ball = ("rectangle", "circle") if dim == 2 else ("box", "sphere")
-    geometry = [
-        {box: {"min": [-1] * dim, "max": [1] * dim}},
-        {ball: {"center": [centre, 0, 0][:dim], "radius": 0.5}, "hole": True},
-    ]
-    domain = af.load_problem({"geometry": geometry, "materials": {"all": {"permeability": 1}}}).domain
-    mesh, exact = domain.mesh, 2**dim - share * (np.pi / 4 if dim == 2 else np.pi / 6)
-    for _ in range(6):
-        curved = ((mesh.patch >= 0) & (domain.patch_surface[mesh.patch] >= 0)).any(axis=1)
-        mesh = bisect(domain, mesh, curved)[0]
-    assert 0 < mesh.volumes.sum() - exact < (domain.mesh.volumes.sum() - exact) / 8
-    on_face = mesh.facet_corners(*np.nonzero(np.isin(mesh.patch, domain.sides["xmax"])))
-    assert on_face[..., 0] == pytest.approx(1, abs=1e-12)

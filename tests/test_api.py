@@ -1,4 +1,4 @@
-"""Users' problems: units, contrast, flux-only data, and bounds."""
+"""Users' problems: units, contrast, flux-only data and singular data."""
 
 import numpy as np
 import pytest
@@ -45,40 +45,6 @@ def test_contrast_1e12_in_series(layers, method, solver):
     ends = [-summary["boundary_flux"]["xmin"], summary["boundary_flux"]["xmax"]]
     # The iterative solver stops once the flux is right to 1e-5.
     assert ends == pytest.approx([flux] * 2, rel=1e-5 if solver == "iterative" else 1e-6)
-
-
-def test_a_square_inclusion_at_contrast_1e12():
-    """Obnosov's formula for a quarter of the area tends to √3, and for a barrier to 1/√3."""
-    for contrast, exact in ((1e12, 3**0.5), (1e-12, 3**-0.5)):
-        grid = {
-            "cells": [4, 4],
-            "size": [1, 1],
-            "permeability": np.pad(np.full((2, 2), contrast), 1, constant_values=1),
-        }
-        history = af.upscale({"grid": grid}, tol=1e-3).history
-        assert (column(history, "lower") < exact).all() and (column(history, "upper") > exact).all()
-        assert history[-1]["gap"] <= 1e-3
-
-
-def test_bounds_on_a_square_array_of_discs():
-    """Against Rayleigh's series for perfectly conducting discs."""
-    share = 0.2
-    exact = 1 + 2 * share / (1 - share - 0.305827 * share**4 / (1 - 1.402958 * share**8) - 0.013362 * share**8)
-    disc = {"center": [0.5, 0.5], "radius": (share / np.pi) ** 0.5}
-    description = {"geometry": [{"rectangle": {"min": [0, 0], "max": [1, 1]}}, {"circle": disc, "material": "disc"}]}
-    result = af.upscale(
-        description | {"materials": {"disc": {"permeability": 1e9}, "all": {"permeability": 1}}}, tol=1e-3
-    )
-    assert (column(result.history, "lower") < exact).all() and (column(result.history, "upper") > exact).all()
-
-
-@pytest.mark.parametrize("solver", ["direct", "iterative"])
-def test_bounds_in_3d_with_a_diagonal_tensor(solver):
-    field = np.array([1.0, 10, 100])[:, None, None, None] * np.ones((3, 2, 2, 1)) * [1, 2, 3]
-    grid = {"cells": [2, 2, 3], "size": [5, 2, 1], "permeability": field}
-    bounds = af.upscale({"grid": grid}, element="rt0", solver=solver).summary["effective_permeability"]
-    for axis, exact in zip("xyz", (37, 74, 9 / 1.11), strict=True):
-        assert (bounds[axis]["lower"], bounds[axis]["upper"]) == pytest.approx((exact, exact), rel=1e-9)
 
 
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
@@ -140,25 +106,3 @@ def test_refinement_stops_where_the_coordinates_run_out_of_digits():
     summary = af.solve(description, element="rt0").summary
     assert summary["stop_reason"] == "precision"
     assert "not met" in summary["notices"][-1]
-
-
-@pytest.mark.parametrize("dim", [2, 3])
-def test_a_notice_says_where_the_estimator_is_not_reliable(dim):
-    def warned(description):
-        notices = af.solve(description, element="rt0", max_steps=0, tol=0).summary["notices"]
-        return any("meet only in a point" in notice for notice in notices)
-
-    one_cell = checkerboard(1, dim)
-    one_cell["grid"]["permeability"].flat[0] = 1e6
-    assert [warned(checkerboard(1e6, dim)), warned(checkerboard(100, dim)), warned(one_cell)] == [True, False, False]
-
-
-def test_a_notice_when_hydrostatic_pressure_hides_the_flow():
-    description = {
-        "grid": {"cells": [2, 2], "size": [1, 1], "permeability": 1},
-        "materials": {"all": {"body_force": [0, -9810], "source": "sin(9*x)"}},
-        "boundaries": {"ymax": {"pressure": 0}},
-    }
-    assert "body force dominates" in af.solve(description).summary["notices"][0]
-    description["materials"]["all"]["source"] = 0
-    assert af.solve(description).summary["notices"] == []

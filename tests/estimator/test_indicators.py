@@ -1,0 +1,30 @@
+"""The indicators and the error."""
+
+import firedrake as fd
+import pytest
+from firedrake import div, dot, dx, grad, inv
+from helpers import smooth, solved, uniformly_refined
+
+import aug_firedrake as af
+from aug_firedrake.estimator.error import cell_errors
+from aug_firedrake.settings import METHODS
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_indicators_are_locally_efficient(method):
+    for problem in (smooth(2), af.kellogg_problem(0.1, "mixed")):
+        solution = solved(problem, uniformly_refined(problem, 3), method, "rt0")
+        errors = cell_errors(problem, solution)
+        local = errors.gradient + errors.flux + errors.divergence
+        assert (solution.squares.darcy + solution.squares.mass <= 2 * local).all()
+
+
+def test_error_and_energy_agree_with_firedrakes_integrals():
+    result = af.solve(smooth(2), method="aug", element="rt0", max_steps=3, tol=0)
+    u, sigma = result.pressure, result.flux
+    x, y = fd.SpatialCoordinate(u.function_space().mesh())
+    A = fd.as_matrix([[3, 1], [1, 2]])
+    e, E = grad(fd.sin(2 * x + y) - u), fd.as_vector([fd.exp(x * y), fd.cos(x - y)]) - sigma
+    square = dot(A * e, e) + dot(inv(A) * E, E) + 0.5**2 / 2.5 * div(E) ** 2
+    assert result.summary["error"] ** 2 == pytest.approx(fd.assemble(square * dx(degree=16)), rel=1e-8)
+    assert result.summary["energy"] == pytest.approx(fd.assemble(dot(A * grad(u), grad(u)) * dx), rel=1e-12)
