@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -55,8 +56,8 @@ def solve(
         The MPI communicator, by default all ranks.
     **options
         The command line's options, with underscores: ``method``, ``element``, ``marking``, ``bulk``,
-        ``tol``, ``max_steps``, ``max_dofs``, ``error_rule``, ``solver``, ``form``, ``conservative``
-        and ``petsc_options``. They override the problem file.
+        ``tol``, ``max_steps``, ``max_dofs``, ``error_rule``, ``flux_rule``, ``solver``, ``form``,
+        ``conservative`` and ``petsc_options``. They override the problem file.
 
     Raises
     ------
@@ -69,6 +70,7 @@ def solve(
     settings = Settings.merged(problem.defaults, options)
     if settings.error_rule == "paper" and (problem.exact_gradient is None or problem.dim != 2):
         raise InputError(f"{problem.name}: error_rule: 'paper' needs a 2D problem with an exact solution")
+    problem = replace(problem, flux_rule=settings.flux_rule)
     with Run("solve", problem, settings, out, resume, progress, comm) as run:
         cautions.before_solving(problem, settings)
         goal = partial(_accuracy, problem, settings, run.comm)

@@ -22,6 +22,7 @@ _HELP = {
     "max_steps": "stop after this many refinements",
     "max_dofs": "stop on reaching this many degrees of freedom",
     "error_rule": "which error the stop uses",
+    "flux_rule": "how flux data reach a facet",
     "solver": "auto picks by size and method",
     "form": "the form of the augmented method that the direct solver factorises",
     "petsc_options": "options for PETSc, written as --petsc-options='-pressure_pc_type lu'",

@@ -24,7 +24,7 @@ from .result import Result
 from .settings import ELEMENTS, Method, Settings
 
 # Changing one of these would make the history so far that of another computation.
-_FIXED_ON_RESUME = ("method", "element", "marking", "bulk")
+_FIXED_ON_RESUME = ("method", "element", "marking", "bulk", "flux_rule")
 # By dimension and pressure degree: somewhat less than the iterative solver takes.
 _BYTES_A_CELL = {2: (1_800, 4_000, 12_000), 3: (2_400, 8_000, 35_000)}
 

@@ -42,7 +42,8 @@ ELEMENTS = {
 CHOICES: dict[str, tuple[str, ...]] = {
     "method": tuple(METHODS),
     "element": tuple(ELEMENTS),
-    "marking": ("doerfler", "maximum", "uniform"),
+    "marking": ("doerfler", "doerfler-short", "maximum", "uniform"),
+    "flux_rule": ("projection", "midpoint"),
     "error_rule": ("accurate", "paper"),
     "solver": ("auto", "direct", "iterative"),
     "form": ("symmetric", "nonsymmetric"),
@@ -61,6 +62,7 @@ class Settings:
     max_steps: int = 500
     max_dofs: int = 1_000_000
     error_rule: str = "accurate"
+    flux_rule: str = "projection"
     solver: str = "auto"
     form: str = "symmetric"
     conservative: bool = False

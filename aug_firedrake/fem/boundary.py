@@ -1,4 +1,4 @@
-"""Essential boundary values: u_D interpolated at the nodes, and g_N projected onto each facet."""
+"""Essential boundary values: u_D interpolated at the nodes, and g_N projected onto each facet or taken at its middle."""
 
 from typing import NamedTuple
 
@@ -42,10 +42,14 @@ def boundary_values(problem: Problem, spaces: Spaces) -> Boundary:
         if len(facets := np.flatnonzero(has_flux & (sides == side))):
             dofs, trace, projection = reference.normal_trace(family, mesh.dim, flux_degree, side)
             flux = sample(facets, rule.points) * areas[facets, None]
-            projected = flux @ projection.T
+            seen = flux
+            if problem.flux_rule == "midpoint":
+                middle = sample(facets, rule.weights[None] @ rule.points) * areas[facets, None]
+                seen = np.broadcast_to(middle, flux.shape)
+            projected = seen @ projection.T
             nodes[0].append(flux_nodes[cells[facets]][:, dofs].ravel())
             values[0].append((projected * np.sign(mesh.signed_volumes[cells[facets], None])).ravel())
-            outflow[facets] = flux @ rule.weights
+            outflow[facets] = seen @ rule.weights
             missed[facets] = (flux - projected @ trace.T) ** 2 @ rule.weights / (areas * stiffness)[facets]
         if len(facets := np.flatnonzero(has_pressure & (sides == side))):
             dofs, points, trace = reference.pressure_trace(mesh.dim, degree, side)

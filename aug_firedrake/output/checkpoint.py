@@ -21,6 +21,7 @@ from ..parallel import Comm
 from .folder import atomic
 
 FORMAT_VERSION = 1
+_IMPLIED = {"flux_rule": "projection"}  # what a checkpoint means if it does not say
 _MESH = [field.name for field in fields(Mesh)]
 
 
@@ -35,7 +36,7 @@ class Checkpoint:
         """Refuse a checkpoint of another computation. False if there is none."""
         indices = sorted(self.folder.glob("checkpoint*.json"))
         for path in indices:
-            for name, saved in _read_index(path)["identity"].items():
+            for name, saved in (_IMPLIED | _read_index(path)["identity"]).items():
                 if saved != self.identity[name]:
                     change = "has changed" if name == "problem" else f"was {saved} and is now {self.identity[name]}"
                     raise InputError(f"{path}: cannot resume, because the {name} {change}")

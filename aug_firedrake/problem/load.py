@@ -24,7 +24,7 @@ _KEYS = (
     *("format_version", "mesh", "geometry", "grid", "materials", "boundaries", "exact", "probes"),
     *(*_CHOICES, "adapt", "reference_length"),
 )
-_ADAPT_KEYS = ("tol", "bulk", "marking", "max_steps", "max_dofs", "error_rule")
+_ADAPT_KEYS = ("tol", "bulk", "marking", "max_steps", "max_dofs", "error_rule", "flux_rule")
 
 
 def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
