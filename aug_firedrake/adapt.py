@@ -15,7 +15,7 @@ from .fem.solution import Guess, Solution
 from .fem.solve import iterates, solve_system
 from .fem.spaces import Spaces
 from .fem.system import System
-from .marking import ITERATIVE_TIE, STRATEGIES, TIE
+from .marking import ITERATIVE_TIE, TIE, mark
 from .mesh.balance import rebalance
 from .mesh.bisect import bisect
 from .mesh.simplices import Mesh
@@ -71,7 +71,7 @@ def adapt(
             return Outcome(solution, indicators, history, reason)
 
         tie = ITERATIVE_TIE if solution.iterative else TIE
-        marked = STRATEGIES[settings.marking](indicators.for_marking, settings.bulk, comm, tie)
+        marked = mark(settings.marking, indicators.for_marking, settings.bulk, solution.mesh, comm, tie)
         if total(comm, _too_small(problem, solution, marked)):
             return Outcome(solution, indicators, history, "precision")
 

@@ -1,11 +1,10 @@
 """Marking strategies: pure functions from the squared indicators η_K² to a mask of cells."""
 
-from collections.abc import Callable
-
 import numpy as np
 from mpi4py import MPI
 
 from .arrays import Array
+from .mesh.simplices import Mesh
 from .parallel import Comm, total
 
 TIE = 1e-9  # Indicators this close, relatively, are marked together: symmetric meshes stay so.
@@ -46,8 +45,6 @@ def uniform(squares: Array, bulk: float, comm: Comm = MPI.COMM_SELF, tie: float 
     return np.ones(len(squares), dtype=bool)
 
 
-STRATEGIES: dict[str, Callable[[Array, float, Comm, float], Array]] = {
-    "doerfler": doerfler,
-    "maximum": maximum,
-    "uniform": uniform,
-}
+def mark(strategy: str, squares: Array, bulk: float, mesh: Mesh, comm: Comm, tie: float = TIE) -> Array:
+    """The cells of `mesh` that the named strategy marks."""
+    return {"doerfler": doerfler, "maximum": maximum, "uniform": uniform}[strategy](squares, bulk, comm, tie)

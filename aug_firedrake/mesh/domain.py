@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,13 @@ class Group:
         return self.name if self.name is not None else str(self.tag)
 
 
+class Grid(NamedTuple):
+    """The boxes that a mesh was cut from."""
+
+    lines: list[Array]  # for each axis, in the coordinates of the mesh's points
+    cells: Array  # for each region, the number of its box, x fastest. Inactive boxes have no region.
+
+
 @dataclass
 class RawMesh:
     """What a reader or a mesher delivers, before any check.
@@ -44,6 +52,7 @@ class RawMesh:
     curved: list[Array] = field(default_factory=list)
     regions: Array | None = None
     recipe: str | None = None
+    cell_data: dict[str, Array] = field(default_factory=dict)  # a row for each cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +89,7 @@ class Domain:
     patch_part: Array
     surfaces: list[Surface]
     recipe: str | None
+    grid: Grid | None = None
 
     @property
     def dim(self) -> int:

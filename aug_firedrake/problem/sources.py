@@ -39,6 +39,8 @@ def domain_of(spec: dict[str, Any], folder: Path) -> tuple[Domain, Array | None,
 
 
 def _mesh(value: Any, folder: Path) -> Domain:
+    if isinstance(value, RawMesh):
+        return build_domain(value)
     if isinstance(value, Mapping):
         return build_domain(_arrays(value))
     if hasattr(value, "Elements2D"):
