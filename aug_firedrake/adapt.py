@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from .arrays import Array, Row
 from .estimator.indicators import Estimate, estimate
-from .fem.backend import Collector
+from .fem.backend.meshes import Collector
 from .fem.solution import Guess, Solution
 from .fem.solve import iterates, solve_system
 from .fem.spaces import Spaces

@@ -1,4 +1,4 @@
-"""Essential boundary values: u_D interpolated at the nodes, and g_N projected onto each facet or taken at its middle."""
+"""Essential boundary values: u_D interpolated at the nodes, and g_N brought to each facet by the flux rule."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..parallel import total
 from ..problem.model import Problem
-from . import backend, reference
+from . import reference
+from .backend.assembly import sum_over_ranks
 from .spaces import Spaces
 
 
@@ -66,9 +67,9 @@ def boundary_values(problem: Problem, spaces: Spaces) -> Boundary:
     fixed, means = [], []
     for space, where, what in zip((spaces.flux, spaces.pressure), nodes, values, strict=True):
         index, value = np.concatenate(where), np.concatenate(what)
-        count = backend.sum_over_ranks(space, index, np.ones_like(value))
+        count = sum_over_ranks(space, index, np.ones_like(value))
         fixed.append(count > 0)
-        means.append(backend.sum_over_ranks(space, index, value) / np.maximum(count, 1))
+        means.append(sum_over_ranks(space, index, value) / np.maximum(count, 1))
     by_part = np.bincount(problem.domain.patch_part[patches], outflow, len(problem.floating))
     by_cell = np.bincount(cells, missed, len(mesh.cells))
     return Boundary(fixed, means, total(spaces.comm, by_part), by_cell, anchors)

@@ -10,7 +10,8 @@ from ..mesh.simplices import Mesh
 from ..parallel import Comm
 from ..polynomials import evaluate
 from ..settings import Element
-from . import backend, reference
+from . import reference
+from .backend import meshes
 
 
 class Spaces:
@@ -18,7 +19,7 @@ class Spaces:
 
     def __init__(self, mesh: Mesh, pair: Element, comm: Comm, facets: bool = False) -> None:
         self.pair, self.comm = pair, comm
-        self.firedrake_mesh, self.mesh = backend.to_firedrake(mesh, comm, facets)
+        self.firedrake_mesh, self.mesh = meshes.to_firedrake(mesh, comm, facets)
         self._made: dict[Any, Any] = {}
 
     def space(self, family: str, degree: int, shape: tuple[int, ...] = ()) -> Any:

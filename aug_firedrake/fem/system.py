@@ -11,7 +11,8 @@ from ..linalg.blocks import FLUX, PRESSURE, Blocks, P
 from ..parallel import total
 from ..problem.model import Problem
 from ..settings import Method
-from . import backend, forms
+from . import forms
+from .backend.assembly import assemble
 from .boundary import boundary_values
 from .data import beyond, means, project
 from .forms import Data, Fields, Squares
@@ -86,7 +87,7 @@ class System:
             return forms.bilinear(x, y, self.data, augmented, self.with_p)
 
         spaces = [self.unknowns[row], self.unknowns[column]]
-        return backend.assemble(("matrix", row, column, augmented, self.with_p), form, spaces, self.data[:2])
+        return assemble(("matrix", row, column, augmented, self.with_p), form, spaces, self.data[:2])
 
     def blocks(self) -> Blocks:
         fields = range(len(self.sizes))
@@ -106,7 +107,7 @@ class System:
 
     def _assemble(self, name: Any, form: Any, space: Any, x: Fields) -> Array:
         functions = [*self.data, *(field for field in x if field is not None)]
-        return backend.assemble((name, self.with_p), form, [space], functions)
+        return assemble((name, self.with_p), form, [space], functions)
 
     def residual(self, x: Array) -> Array:
         """The residual from the form, not from the matrices, whose entries cancel where the contrast is high."""

@@ -7,12 +7,12 @@ import pytest
 from helpers import checkerboard
 
 import aug_firedrake as af
-from aug_firedrake.fem import backend
+from aug_firedrake.fem.backend import assembly
 
 
 def test_no_kernel_is_compiled_after_the_first_step_or_for_new_data(monkeypatch):
     af.solve(af.kellogg_problem(0.5, "dirichlet"), method="aug", max_steps=0)
-    monkeypatch.setattr(backend, "compile_form", lambda *_: pytest.fail("a form was compiled"))
+    monkeypatch.setattr(assembly, "compile_form", lambda *_: pytest.fail("a form was compiled"))
     assert af.solve(af.kellogg_problem(0.3, "mixed"), method="aug", max_steps=3).summary["step"] == 3
 
 

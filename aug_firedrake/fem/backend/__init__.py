@@ -1,0 +1,6 @@
+"""The one part that touches DMPlex, PyOP2 and Firedrake's private names.
+
+An adaptive run meets a new mesh at every step. Firedrake would label facets that no form here
+integrates over, and analyse every form afresh, which costs several times the solve. The backend
+skips both. The tests compare it with plain Firedrake.
+"""
