@@ -8,7 +8,13 @@ import tomllib
 from importlib.util import find_spec
 from pathlib import Path
 
-_MODULES = {"netgen-mesher": "netgen", "PyYAML": "yaml", "mpi-pytest": "pytest_mpi", "types-PyYAML": "yaml-stubs"}
+_MODULES = {
+    "import-linter": "importlinter",
+    "netgen-mesher": "netgen",
+    "PyYAML": "yaml",
+    "mpi-pytest": "pytest_mpi",
+    "types-PyYAML": "yaml-stubs",
+}
 
 
 def missing(pyproject: Path) -> list[str]:
