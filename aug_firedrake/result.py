@@ -5,9 +5,10 @@ from typing import Any
 
 import firedrake as fd
 
-from .arrays import Array, Row
+from .arrays import Row
 from .fem.solution import Solution
 from .fem.spaces import Spaces
+from .mesh.domain import Domain
 from .parallel import Comm
 
 
@@ -23,10 +24,10 @@ class Result:
     """
 
     def __init__(
-        self, history: list[Row], summary: dict[str, Any], solution: Solution, origin: Array, comm: Comm
+        self, history: list[Row], summary: dict[str, Any], solution: Solution, domain: Domain, comm: Comm
     ) -> None:
         self.history, self.summary = history, summary
-        self._solution, self._origin, self._comm = solution, origin, comm
+        self._solution, self._origin, self._comm = solution, domain.origin, comm
 
     @cached_property
     def _functions(self) -> list[Any]:

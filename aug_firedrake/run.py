@@ -143,11 +143,11 @@ class Run:
             if pictures:
                 from .output.pictures import draw_all
 
-                draw_all(self.work, self.stages, self.history, Path(self.problem.name).name)
+                draw_all(self.work, self.stages, self.history, self.problem)
             summary.write_summary(self.work / "summary.json", content)
             folder.publish(self.work)
 
         if folder := self.folder:
             self.comm.barrier()
             on_first_rank(self.comm, lambda: write(folder))
-        return Result(self.history, content, outcome.solution, self.problem.domain.origin, self.comm)
+        return Result(self.history, content, outcome.solution, self.problem.domain, self.comm)

@@ -1,7 +1,7 @@
 """The pictures of one run."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,8 +13,12 @@ from ..arrays import Array, Row
 from .slices import Picture, read_picture
 from .style import figure
 
+if TYPE_CHECKING:
+    from ..problem.model import Problem
 
-def draw_all(folder: Path, stages: list[str], history: list[Row], title: str) -> None:
+
+def draw_all(folder: Path, stages: list[str], history: list[Row], problem: "Problem") -> None:
+    title = problem.title or Path(problem.name).name
     with figure([folder / "convergence.png"], 5, 3.6) as canvas:
         _convergence(canvas.subplots(), history, title)
     for index, stage in enumerate(stages):

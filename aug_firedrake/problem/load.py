@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 _CHOICES = ("method", "element", "solver")
 _KEYS = (
     *("format_version", "mesh", "geometry", "grid", "materials", "boundaries", "exact", "probes"),
-    *(*_CHOICES, "adapt", "reference_length"),
+    *(*_CHOICES, "adapt", "reference_length", "title"),
 )
 _ADAPT_KEYS = ("tol", "bulk", "marking", "max_steps", "max_dofs", "error_rule", "flux_rule")
 
@@ -80,6 +80,8 @@ def _build(description: Any, folder: Path, name: str, flow: bool) -> Problem:
         probes = np.array([values.vector(point, dim) for point in listed]).reshape(-1, dim)
     with blame("reference_length"):
         length = values.positive(spec.get("reference_length", domain.extent.max() / 2))
+    with blame("title"):
+        title = values.word(spec["title"]) if "title" in spec else ""
     reported = domain.named_boundaries() | keys
     return Problem(
         domain,
@@ -95,6 +97,7 @@ def _build(description: Any, folder: Path, name: str, flow: bool) -> Problem:
         name,
         defaults,
         box=box,
+        title=title,
     )
 
 

@@ -33,6 +33,7 @@ class Problem:
     defaults: dict[str, Any] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     box: bool = False  # whether the geometry is known to be a box, less its holes
+    title: str = ""
     flux_rule: str = "projection"  # how g_N reaches a facet
 
     @property
