@@ -7,14 +7,14 @@ from ..errors import InputError, log, point_text
 from ..mesh.bisect import bisect
 from ..mesh.quadrature import accurate, gauss
 from ..mesh.simplices import Mesh, local_facets
-from ..mesh.surfaces import distance
 from ..polynomials import nodes
 from .model import Problem
+from .probes import check_probes
 
 
 def check_problem(problem: Problem) -> None:
     _check_finite(problem)
-    _check_probes(problem)
+    check_probes(problem)
     _check_jumps(problem)
     if problem.floating.any():
         _check_balance(problem)
@@ -35,26 +35,6 @@ def _check_finite(problem: Problem) -> None:
     if (singular.exponents < 1e-9).any():
         where = point_text(singular.points[singular.exponents.argmin()] + problem.domain.origin)
         raise InputError(f"exact: the energy of this solution is infinite at {where}")
-
-
-def _check_probes(problem: Problem) -> None:
-    domain = problem.domain
-    for probe in problem.probes:
-        point = probe - domain.origin
-        cell, depth = domain.mesh.locate(point)
-        inside = depth >= -1e-7
-        # A cell with a facet on a circle or sphere stands for a region that bulges, or is dented.
-        patches = domain.mesh.patch[cell]
-        for side in np.flatnonzero((patches >= 0) & (depth > -0.5)):
-            if domain.exterior[patches[side]] and domain.patch_surface[patches[side]] >= 0:
-                centre, radius = sphere = domain.surfaces[domain.patch_surface[patches[side]]]
-                convex = np.linalg.norm(domain.mesh.corners[cell, side] - centre) < radius
-                within = np.linalg.norm(point - centre) < radius
-                right_side = within == convex or distance(sphere, point) <= 1e-7 * radius
-                bulge = domain.mesh.diameters[cell] ** 2 / (4 * radius)
-                inside = right_side and (inside or (convex and distance(sphere, point) <= bulge))
-        if not inside:
-            raise InputError(f"probes: {point_text(probe)} lies outside the domain")
 
 
 def _check_jumps(problem: Problem) -> None:
