@@ -10,7 +10,7 @@ from pathlib import Path
 
 from . import __version__
 from .errors import InputError, SolverError, log
-from .process import fail, rank, start_quickly
+from .process import fail, rank, reader_left, start_quickly
 from .settings import CHOICES, Settings
 
 _HELP = {
@@ -111,6 +111,9 @@ def main(argv: list[str] | None = None) -> int:
     own_arguments, sys.argv = sys.argv, sys.argv[:1]  # PETSc would read them as its options.
     try:
         _execute(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        return reader_left()
     except InputError as error:
         return fail(2, f"error: {error}")
     except (SolverError, OSError) as error:

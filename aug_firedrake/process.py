@@ -3,10 +3,14 @@
 import atexit
 import gc
 import os
+import shutil
+import signal
 import sys
+import tempfile
 import time
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+_MPI_FOLDER = "OMPI_MCA_orte_tmpdir_base"
 
 
 def rank() -> int:
@@ -15,12 +19,17 @@ def rank() -> int:
 
 
 def start_quickly() -> None:
-    """Settings for a process of our own, which save about a second of every run."""
+    """Settings for a process of our own, before MPI starts. They save about a second of every run."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # PETSc would catch this signal and abort. While it is blocked, a closed pipe raises BrokenPipeError.
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGPIPE})
     if not any(name in os.environ for name in (*_RANK_VARIABLES, "SLURM_PROCID")):
         # Alone, Open MPI needs no daemon and no network.
         for name, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self")):
             os.environ.setdefault(f"OMPI_MCA_{name}", value)
+        # Its processes share one temporary folder, and one that ends removes it under one that starts.
+        folder = os.environ[_MPI_FOLDER] = tempfile.mkdtemp(prefix="aug-mpi-", dir=os.environ.get(_MPI_FOLDER))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
     # The imports make many objects that live to the end, and need not be searched for garbage.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
@@ -31,6 +40,16 @@ def fail(status: int, message: str) -> int:
     if rank():
         time.sleep(3)  # If rank 0 has the same error, it speaks and ends the run meanwhile.
     print(f"aug-firedrake: {message}", file=sys.stderr, flush=True)
+    return _end_all_ranks(status)
+
+
+def reader_left() -> int:
+    """End as a shell tool does when its output is no longer read: silently, with the status of SIGPIPE."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more at exit.
+    return _end_all_ranks(128 + signal.SIGPIPE)
+
+
+def _end_all_ranks(status: int) -> int:
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
         mpi.COMM_WORLD.Abort(status)
