@@ -23,7 +23,7 @@ rule parameter_table:
         data=config["data"],
         caption="Kellogg's parameters for ρ = π/4, with the largest relative residual of the three relations.",
     script:
-        "../scripts/parameter_table.py"
+        "../scripts/paper/parameter_table.py"
 
 
 rule run_table:
@@ -44,7 +44,7 @@ rule run_table:
         runs=KELLOGG.table_runs,
         caption=KELLOGG.table_caption,
     script:
-        "../scripts/run_table.py"
+        "../scripts/paper/run_table.py"
 
 
 rule run_figure:
@@ -63,7 +63,7 @@ rule run_figure:
         element=KELLOGG.figure_element,
         caption=KELLOGG.figure_caption,
     script:
-        "../scripts/run_figure.py"
+        "../scripts/paper/run_figure.py"
 
 
 rule headline_figure:
@@ -80,7 +80,7 @@ rule headline_figure:
         runs=KELLOGG.runs,
         caption="η over the accurately integrated error at the end of each run. A robust estimator stays level.",
     script:
-        "../scripts/headline_figure.py"
+        "../scripts/paper/headline_figure.py"
 
 
 rule paper_claims:
@@ -96,7 +96,7 @@ rule paper_claims:
     params:
         runs=KELLOGG.runs,
     script:
-        "../scripts/paper_claims.py"
+        "../scripts/paper/paper_claims.py"
 
 
 rule verdict:
@@ -113,4 +113,4 @@ rule verdict:
         caption="The claims of section 7, judged by the computed results. Errors are accurate unless marked."
         " The target studies continues this page in results/studies.",
     script:
-        "../scripts/verdict.py"
+        "../scripts/paper/verdict.py"

@@ -43,4 +43,4 @@ rule problem_table:
         name=PROBLEMS.name,
         caption="The last step of each run.",
     script:
-        "../scripts/problem_table.py"
+        "../scripts/problems/problem_table.py"

@@ -18,8 +18,8 @@ rule measure_study:
     input:
         LIBRARY,
         str(SCRIPTS / "common.py"),
-        str(SCRIPTS / "study_problems.py"),
-        str(SCRIPTS / "measure_{study}.py"),
+        str(SCRIPTS / "studies/study_problems.py"),
+        str(SCRIPTS / "studies/measure_{study}.py"),
     output:
         "results/studies/measurements/{study}.json",
     log:
@@ -29,13 +29,13 @@ rule measure_study:
     conda:
         ENVIRONMENT
     script:
-        "../scripts/measure_{wildcards.study}.py"
+        "../scripts/studies/measure_{wildcards.study}.py"
 
 
 rule present_study:
     input:
         PRESENTATION,
-        str(SCRIPTS / "present_{study}.py"),
+        str(SCRIPTS / "studies/present_{study}.py"),
         measurements="results/studies/measurements/{study}.json",
         published=PUBLISHED,
     output:
@@ -49,7 +49,7 @@ rule present_study:
     params:
         caption=lambda wildcards: STUDIES[wildcards.study],
     script:
-        "../scripts/present_{wildcards.study}.py"
+        "../scripts/studies/present_{wildcards.study}.py"
 
 
 use rule verdict as studies_verdict with:

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import column, log_to
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from aug_firedrake.output.history import read_history
@@ -12,6 +11,7 @@ from aug_firedrake.output.pictures import outline
 from aug_firedrake.output.slices import read_picture
 from aug_firedrake.output.style import BLUE, ORANGE, RED, figure, reference_slope
 from aug_firedrake.settings import ELEMENTS
+from workflow.scripts.common import column, log_to
 
 snakemake: Any
 log_to(snakemake)

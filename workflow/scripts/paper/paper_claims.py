@@ -3,10 +3,22 @@
 from collections.abc import Iterator
 from typing import Any
 
-from common import BOUNDARY_TITLES, OPTIMAL, ROBUST, claim, column, distinct, extent, log_to, rate, save, select, spread
-
 from aug_firedrake.output.history import Row, read_history
 from aug_firedrake.settings import ELEMENTS
+from workflow.scripts.common import (
+    BOUNDARY_TITLES,
+    OPTIMAL,
+    ROBUST,
+    claim,
+    column,
+    distinct,
+    extent,
+    log_to,
+    rate,
+    save,
+    select,
+    spread,
+)
 
 
 def rates(runs: list[Row]) -> Iterator[Row]:

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from common import claim, column, distinct, legend, load, log_to, save, select, slope
-
 from aug_firedrake.output.style import COLOURS, figure
 from aug_firedrake.output.tables import Column, write_table
+from workflow.scripts.common import claim, column, distinct, legend, load, log_to, save, select, slope
 
 PARTS = {"error": "combined", "error_flux": "flux", "error_gradient": "gradient"}
 

@@ -3,10 +3,9 @@
 from itertools import product
 from typing import Any
 
-from common import log_to, save
-from study_problems import LAYOUTS, METHODS
-
 import aug_firedrake as af
+from workflow.scripts.common import log_to, save
+from workflow.scripts.studies.study_problems import LAYOUTS, METHODS
 
 # Beyond 1e6, rounding would hide the coercivity constant of least squares.
 SWEEPS = {

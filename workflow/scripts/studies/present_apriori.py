@@ -2,10 +2,21 @@
 
 from typing import Any
 
-from common import BOUNDARY_TITLES, by_method, claim, column, distinct, extent, legend, load, log_to, save, select
-
 from aug_firedrake.output.style import figure
 from aug_firedrake.output.tables import Column, write_table
+from workflow.scripts.common import (
+    BOUNDARY_TITLES,
+    by_method,
+    claim,
+    column,
+    distinct,
+    extent,
+    legend,
+    load,
+    log_to,
+    save,
+    select,
+)
 
 snakemake: Any
 log_to(snakemake)

@@ -4,10 +4,9 @@ from itertools import accumulate, product
 from math import hypot
 from typing import Any
 
-from common import column, log_to, save
-from study_problems import checkerboard_3d
-
 import aug_firedrake as af
+from workflow.scripts.common import column, log_to, save
+from workflow.scripts.studies.study_problems import checkerboard_3d
 
 PROBLEMS: dict[str, tuple[af.Problem, dict[str, Any]]] = {
     "3D": (checkerboard_3d(1000), {"bulk": 0.5, "max_dofs": 100_000}),

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from common import (
+from aug_firedrake.output.style import figure
+from aug_firedrake.output.tables import Column, write_table
+from workflow.scripts.common import (
     BOUNDARY_TITLES,
     ROBUST,
     by_method,
@@ -17,9 +19,6 @@ from common import (
     select,
     spread,
 )
-
-from aug_firedrake.output.style import figure
-from aug_firedrake.output.tables import Column, write_table
 
 snakemake: Any
 log_to(snakemake)

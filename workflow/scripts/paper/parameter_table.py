@@ -3,11 +3,10 @@
 from math import pi, tan
 from typing import Any
 
-from common import log_to, select
-
 from aug_firedrake import kellogg_parameters
 from aug_firedrake.output.history import read_history
 from aug_firedrake.output.tables import Column, write_table
+from workflow.scripts.common import log_to, select
 
 snakemake: Any
 log_to(snakemake)

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from common import (
+from aug_firedrake.output.style import figure
+from aug_firedrake.output.tables import Column, write_table
+from workflow.scripts.common import (
     BOUNDARY_TITLES,
     ROBUST,
     by_method,
@@ -18,9 +20,6 @@ from common import (
     slope,
     spread,
 )
-
-from aug_firedrake.output.style import figure
-from aug_firedrake.output.tables import Column, write_table
 
 ROUNDING = 1e-6
 

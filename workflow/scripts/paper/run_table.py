@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from common import log_to, select
-
 from aug_firedrake.output.history import read_history
 from aug_firedrake.output.summary import read_summary
 from aug_firedrake.output.tables import Column, write_table
+from workflow.scripts.common import log_to, select
 
 COMPARED = [
     Column("effectivity", "effectivity", ".4f"),

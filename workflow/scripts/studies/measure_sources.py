@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from common import log_to, save
-from study_problems import poisson
-
 import aug_firedrake as af
+from workflow.scripts.common import log_to, save
+from workflow.scripts.studies.study_problems import poisson
 
 # u = r^1.1 has g = -1.21 r^-0.9, which lies in H^t only for t < 0.1.
 CASES = {

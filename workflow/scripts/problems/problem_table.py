@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from common import log_to
-
 from aug_firedrake.output.summary import read_summary
 from aug_firedrake.output.tables import Column, write_table
+from workflow.scripts.common import log_to
 
 snakemake: Any
 log_to(snakemake)

@@ -4,10 +4,10 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from common import column, log_to, save
-from study_problems import LAYOUTS, METHODS
 
 import aug_firedrake as af
+from workflow.scripts.common import column, log_to, save
+from workflow.scripts.studies.study_problems import LAYOUTS, METHODS
 
 CONTRASTS = (1e1, 1e2, 1e3, 1e4, 1e6, 1e8)
 DOFS = 4000

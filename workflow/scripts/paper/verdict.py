@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from common import load, log_to
-
 from aug_firedrake.output.tables import Column, write_table
+from workflow.scripts.common import load, log_to
 
 snakemake: Any
 log_to(snakemake)

@@ -3,9 +3,8 @@
 from itertools import product
 from typing import Any
 
-from common import log_to, save
-
 import aug_firedrake as af
+from workflow.scripts.common import log_to, save
 
 SERIES = (("aug", "rt0"), ("aug-h", "rt0"), ("aug-h", "bdm1"), ("ls", "rt0"))
 BULKS = [n / 100 for n in range(10, 51, 5)]

@@ -3,10 +3,9 @@
 from itertools import product
 from typing import Any
 
-from common import log_to, save
-from study_problems import LAYOUTS, METHODS
-
 import aug_firedrake as af
+from workflow.scripts.common import log_to, save
+from workflow.scripts.studies.study_problems import LAYOUTS, METHODS
 
 CASES = (("Kellogg", "mixed"), ("quadrant", "mixed"), ("inclusion", "dirichlet"))
 CONTRASTS = (1e1, 1e2, 1e4, 1e6, 1e8)

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from common import BOUNDARY_TITLES, column, distinct, log_to, select
-
 from aug_firedrake import kellogg_parameters
 from aug_firedrake.output.history import read_history
 from aug_firedrake.output.style import METHOD_STYLES, figure
 from aug_firedrake.settings import ELEMENTS
+from workflow.scripts.common import BOUNDARY_TITLES, column, distinct, log_to, select
 
 snakemake: Any
 log_to(snakemake)

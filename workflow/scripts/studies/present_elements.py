@@ -3,11 +3,25 @@
 from typing import Any
 
 import numpy as np
-from common import OPTIMAL, ROBUST, claim, column, distinct, extent, legend, load, log_to, rate, save, select, spread
 
 from aug_firedrake.output.style import COLOURS, figure
 from aug_firedrake.output.tables import Column, write_table
 from aug_firedrake.settings import ELEMENTS
+from workflow.scripts.common import (
+    OPTIMAL,
+    ROBUST,
+    claim,
+    column,
+    distinct,
+    extent,
+    legend,
+    load,
+    log_to,
+    rate,
+    save,
+    select,
+    spread,
+)
 
 snakemake: Any
 log_to(snakemake)

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from common import claim, column, distinct, legend, load, log_to, save, select
-
 from aug_firedrake.output.history import read_history
 from aug_firedrake.output.style import BLUE, ORANGE, figure
 from aug_firedrake.output.tables import Column, write_table
+from workflow.scripts.common import claim, column, distinct, legend, load, log_to, save, select
 
 snakemake: Any
 log_to(snakemake)
