@@ -8,6 +8,17 @@ from ..errors import SolverError
 from .blocks import Blocks
 from .options import petsc_options
 
+_WORKSPACE = "its workspace is too small: raise it with --petsc-options='-direct_mat_mumps_icntl_14 1000'"
+# By the value of INFOG(1), as in the section on error diagnostics of the MUMPS users' guide.
+_MUMPS_ERRORS = {
+    **dict.fromkeys((-5, -7, -13), "the memory ran out: use fewer unknowns, more machines or the iterative solver"),
+    -6: "the matrix is singular in its structure",
+    -10: "the matrix is numerically singular: the contrast or the cells' shape may be beyond double precision",
+    **dict.fromkeys((-8, -9, -11, -14, -15, -17, -20), _WORKSPACE),
+    -19: "it needs more memory than -direct_mat_mumps_icntl_23 allows",
+    -51: "the matrix is too large for the 32-bit integers of the ordering",
+}
+
 
 class Direct:
     """LDLᵀ of the symmetric form, or LU of the other."""
@@ -39,11 +50,17 @@ class Direct:
         step = np.zeros_like(residual)
         self.ksp.solve(self.blocks.vec(residual * self.signs), self.blocks.vec(step))
         if self.ksp.getConvergedReason() < 0:
-            raise SolverError(
-                f"the direct solver failed (PETSc reason {self.ksp.getConvergedReason()}): "
-                "the matrix is singular, or the memory ran out"
-            )
+            raise SolverError(f"the direct solver failed {self._failure()}")
         return step, self.blocks.norm(step)
+
+    def _failure(self) -> str:
+        pc = self.ksp.getPC()
+        if pc.getType() in ("cholesky", "lu") and pc.getFactorSolverType() == "mumps":
+            code, detail = map(pc.getFactorMatrix().getMumpsInfog, (1, 2))
+            if code < 0:
+                meaning = _MUMPS_ERRORS.get(code, "see the error diagnostics in the MUMPS users' guide")
+                return f"(MUMPS error {code}, INFOG(2) = {detail}): {meaning}"
+        return f"(PETSc reason {self.ksp.getConvergedReason()}): the matrix is singular, or the memory ran out"
 
     def destroy(self) -> None:
         self.ksp.destroy()
