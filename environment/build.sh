@@ -103,10 +103,6 @@ stage() {
   touch "$prefix/stages/$1"
 }
 
-if ! command -v dpkg-query >/dev/null; then
-  say "the environment builds on Debian only. Elsewhere, activate a Firedrake first: see docs/install.md."
-  exit 1
-fi
 say "setting up $prefix (log: $log)"
 rm -f "$prefix/ready" "$prefix/stages/debian" "$prefix/stages/packages"
 

@@ -1,39 +1,47 @@
-"""Installs what the project needs and an already active Firedrake environment lacks. Called by ./run."""
+"""Checks an already active Firedrake environment, and installs what the project needs and it lacks. Called by ./run."""
 
 import fcntl
-import re
 import subprocess
 import sys
-import tomllib
+from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 from pathlib import Path
 
-_MODULES = {
-    "import-linter": "importlinter",
-    "netgen-mesher": "netgen",
-    "PyYAML": "yaml",
-    "mpi-pytest": "pytest_mpi",
-    "types-PyYAML": "yaml-stubs",
-}
+from packaging.requirements import Requirement  # Firedrake depends on it.
+
+_EXTRAS = ("readers", "workflow", "test")
+_WAYS_OUT = "Deactivate it, and on Debian 12 ./run builds its own; or activate another. See docs/install.md."
 
 
-def missing(pyproject: Path) -> list[str]:
+def requirements(pyproject: Path) -> list[Requirement]:
+    import tomllib
+
     project = tomllib.loads(pyproject.read_text())["project"]
-    extras = project["optional-dependencies"]
-    requirements = [*project["dependencies"], *extras["workflow"], *extras["test"]]
-    names = [re.split("[<>=]", requirement)[0] for requirement in requirements]
-    modules = [_MODULES.get(name, name.replace("-", "_")) for name in names]
-    return [requirement for requirement, module in zip(requirements, modules, strict=True) if not find_spec(module)]
+    extras = (line for extra in _EXTRAS for line in project["optional-dependencies"].get(extra, ()))
+    listed = map(Requirement, (*project["dependencies"], *extras))
+    return [requirement for requirement in listed if not requirement.marker or requirement.marker.evaluate()]
 
 
-def main(pyproject: Path, cache: Path) -> int:
-    if not (packages := missing(pyproject)):
+def is_met(requirement: Requirement) -> bool:
+    try:
+        return requirement.specifier.contains(version(requirement.name), prereleases=True)
+    except PackageNotFoundError:  # It may be on the path without having been installed, as petsc4py often is.
+        return requirement.name.isidentifier() and find_spec(requirement.name) is not None
+
+
+def main(pyproject: Path, cache: Path) -> int | str:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        return f"run: the active Firedrake has Python {sys.version.split()[0]}, and 3.11 is needed. {_WAYS_OUT}"
+    unmet = {needed.name: str(needed) for needed in requirements(pyproject) if not is_met(needed)}
+    if "firedrake" in unmet:
+        return f"run: the active Firedrake is {version('firedrake')}, and {unmet['firedrake']} is needed. {_WAYS_OUT}"
+    if not unmet:
         return 0
-    print(f"run: using the active Firedrake in {sys.prefix}; adding {', '.join(packages)}", file=sys.stderr)
+    print(f"run: using the active Firedrake in {sys.prefix}; adding {' '.join(unmet.values())}", file=sys.stderr)
     cache.mkdir(parents=True, exist_ok=True)
     with (cache / "active.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        return subprocess.call([sys.executable, "-m", "pip", "install", *packages], stdout=sys.stderr)
+        return subprocess.call([sys.executable, "-m", "pip", "install", *unmet.values()], stdout=sys.stderr)
 
 
 if __name__ == "__main__":
