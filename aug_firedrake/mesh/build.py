@@ -12,8 +12,9 @@ from .domain import AXES, Domain, Group, RawMesh
 from .simplices import Mesh, area_vectors, diameters, local_facets, signed_volumes
 
 
-def build_domain(raw: RawMesh) -> Domain:
-    points, origin = _coordinates(raw)
+def build_domain(raw: RawMesh, kinds: Array | None = None) -> Domain:
+    """Cells whose numbers in `kinds` differ get different regions."""
+    points, origin, axes = _coordinates(raw)
     dim = points.shape[1]
     # A mesh file may list a cell once for each group that it belongs to.
     cells = np.sort(raw.cells, axis=1)
@@ -29,11 +30,10 @@ def build_domain(raw: RawMesh) -> Domain:
     parts, part = connected_components(
         coo_array((np.ones(neighbours.shape[1]), tuple(neighbours)), shape=(len(cells),) * 2), directed=False
     )
-    if parts > 1:
-        log.warning(f"the mesh has {parts} separate parts, and nothing flows between them")
+    report_parts(parts)
 
     material_cells = [cell_of[group.members] for group in raw.materials]
-    region = _classify(part, material_cells) if raw.regions is None else raw.regions[first]
+    region = _classify(part if kinds is None else kinds[first].astype(int) * parts + part, material_cells)
 
     outside = np.bincount(facet)[facet] == 1
     named, curved = in_group[: len(raw.boundaries)], in_group[len(raw.boundaries) :]
@@ -56,26 +56,53 @@ def build_domain(raw: RawMesh) -> Domain:
     )
     region_part = np.zeros(region.max() + 1, dtype=int)
     region_part[region] = part
+    # The leaves of a k-d tree are in an order that keeps neighbours together, on one rank too.
+    order = cKDTree(points[cells].mean(axis=1), leafsize=4).indices
+    inner = [(group, m[~outside[m]]) for group, m in zip(raw.boundaries, named, strict=True) if not outside[m].all()]
     domain = Domain(
-        # The leaves of a k-d tree are in an order that keeps neighbours together, on one rank too.
-        mesh=mesh.select(cKDTree(points[cells].mean(axis=1), leafsize=4).indices),
+        mesh=mesh.select(order),
         origin=origin,
         materials=_regroup(raw.materials, material_cells, region),
         boundaries=_regroup(raw.boundaries, on_boundary, patch),
         sides={name: np.unique(patch[members]) for name, members in sides.items()},
-        interfaces=[g.label for g, m in zip(raw.boundaries, named, strict=True) if not outside[m].all()],
+        interfaces=[group.label for group, _ in inner],
         region_part=region_part,
         exterior=outside[patch_of],
         patch_surface=patch_surface,
         patch_part=part[patch_of // (dim + 1)],
         surfaces=[surface.shifted(origin) for surface in raw.surfaces],
         recipe=raw.recipe,
+        axes=axes,
+        cell_data={name: np.asarray(rows)[first[order]] for name, rows in raw.cell_data.items()},
+        inner_facets=[Group(group.name, group.tag, points[own[facets]]) for group, facets in inner],
     )
     report_cracks(domain)
     return domain
 
 
-def _coordinates(raw: RawMesh) -> tuple[Array, Array]:
+def report_parts(parts: int) -> None:
+    if parts > 1:
+        log.warning(f"the mesh has {parts} separate parts, and nothing flows between them")
+
+
+def local_origin(low: Array, extent: Array) -> Array:
+    """Zero, unless the domain lies so far from there that short edges would lose their digits."""
+    return np.where(np.abs(low) > 100 * extent.max(), low, 0.0)
+
+
+def plane_axes(used: Array) -> list[int]:
+    """The two axes along which the points of a 2D mesh spread."""
+    extent = np.ptp(used, axis=0)
+    flat = [axis for axis in range(len(extent)) if extent[axis] <= 1e-9 * extent.max()]
+    if len(extent) == 3 and not flat:
+        raise InputError(
+            "the mesh has only surface cells, and they do not lie in a plane x, y or z = constant. If a volume "
+            "mesh was meant: Gmsh saves only the cells of physical groups, so give the volume one"
+        )
+    return [axis for axis in range(3) if axis != flat[-1]] if len(extent) == 3 else [0, 1]
+
+
+def _coordinates(raw: RawMesh) -> tuple[Array, Array, str]:
     dim = raw.cells.shape[1] - 1
     if not len(raw.cells):
         raise InputError("the mesh has no cells")
@@ -87,14 +114,12 @@ def _coordinates(raw: RawMesh) -> tuple[Array, Array]:
     low, extent = used.min(axis=0), np.ptp(used, axis=0)
     if len(extent) < dim:
         raise InputError("tetrahedra need three coordinates")
-    if (extent[dim:] > 1e-9 * extent.max()).any():
-        raise InputError(
-            "the mesh has only surface cells, and they do not lie in a plane z = constant. If a volume "
-            "mesh was meant: Gmsh saves only the cells of physical groups, so give the volume one"
-        )
-    far = np.abs(low) > 100 * extent.max()
-    origin = np.where(far, low, 0.0)[:dim]
-    return np.array(raw.points[:, :dim] - origin, dtype=float), origin
+    axes = plane_axes(used) if dim == 2 else [0, 1, 2]
+    names = "".join(AXES[axis] for axis in axes)
+    if not AXES.startswith(names):
+        log.warning(f"the mesh lies in the {'-'.join(names)} plane: its {' and '.join(names)} are called x and y here")
+    origin = local_origin(low, extent)[axes]
+    return np.ascontiguousarray(raw.points[:, axes] - origin, dtype=float), origin, names
 
 
 def _check_cells(corners: Array, volume: Array, origin: Array) -> None:

@@ -13,6 +13,7 @@ from .simplices import Mesh
 from .surfaces import Surface
 
 AXES = "xyz"
+WALLS = "inactive"  # the name of the boundary towards inactive cells
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,7 @@ class RawMesh:
     """What a reader or a mesher delivers, before any check.
 
     The members of `materials` are indices of cells. The members of `boundaries` and `curved` are
-    rows of vertices; ``curved[i]`` lies on ``surfaces[i]``. With `regions`, the cells' regions are
-    given instead of being derived from `materials`.
+    rows of vertices; ``curved[i]`` lies on ``surfaces[i]``.
     """
 
     points: Array
@@ -50,7 +50,6 @@ class RawMesh:
     boundaries: list[Group] = field(default_factory=list)
     surfaces: list[Surface] = field(default_factory=list)
     curved: list[Array] = field(default_factory=list)
-    regions: Array | None = None
     recipe: str | None = None
     cell_data: dict[str, Array] = field(default_factory=dict)  # a row for each cell
 
@@ -68,13 +67,22 @@ class Domain:
         What to add to the mesh's points. It is zero unless the domain lies far from zero, where
         short edges would lose their digits.
     sides
-        The patches on each face of the bounding box: ``xmin``, ``xmax``, ….
+        The patches on each face of the bounding box: ``xmin``, ``xmax``, …. The box includes the
+        inactive cells, and a side that no active cell touches is absent.
     interfaces
         The labels of the facet groups that lie partly or wholly inside the domain.
     exterior, patch_surface, patch_part
         For each patch: whether it bounds the domain, its curved surface or -1, and its part.
     recipe
         The shapes, if a mesher made the mesh: they identify the domain whatever the mesher's version.
+    walls
+        The exterior patches that face inactive cells.
+    axes
+        The mesh file's names for the axes: ``xz`` for a vertical section.
+    cell_data
+        The mesh file's arrays, with a row for each cell of `mesh`, until the permeability is read.
+    inner_facets
+        For each of `interfaces`, the corners of its facets inside the domain.
     """
 
     mesh: Mesh
@@ -90,6 +98,10 @@ class Domain:
     surfaces: list[Surface]
     recipe: str | None
     grid: Grid | None = None
+    walls: Array = field(default_factory=lambda: np.empty(0, dtype=int))
+    axes: str = AXES
+    cell_data: dict[str, Array] = field(default_factory=dict)
+    inner_facets: list[Group] = field(default_factory=list)
 
     @property
     def dim(self) -> int:
@@ -99,21 +111,34 @@ class Domain:
     def extent(self) -> Array:
         return np.ptp(self.mesh.points, axis=0)
 
+    @cached_property
+    def outer(self) -> Array:
+        """For each patch, whether the boundary ``all`` can reach it. Inactive cells let nothing through."""
+        outer = self.exterior.copy()
+        outer[self.walls] = False
+        return outer
+
     def named_boundaries(self) -> dict[str, Array]:
         """The patches of each boundary. The mesh's own names take precedence over the sides'."""
         return {**self.sides, **{g.label: g.members for g in self.boundaries if len(g.members)}}
 
     def regions(self, key: str) -> Array:
-        return _look_up("material", key, self.materials, {})
+        return look_up("material", key, self.materials, {})
 
     def patches(self, key: str) -> Array:
-        patches = _look_up("boundary", key, self.boundaries, self.sides)
+        sides = {axis + end: np.empty(0, dtype=int) for axis in AXES[: self.dim] for end in ("min", "max")}
+        sides = (sides if len(self.walls) else {}) | self.sides
+        if self.dim == 2 and self.axes[1] == "z":
+            sides |= {"z" + name[1:]: patches for name, patches in sides.items() if name[0] == "y"}
+        patches = look_up("boundary", key, self.boundaries, sides)
+        if not len(patches) and len(self.walls) and key not in self.interfaces:
+            raise InputError(f"'{key}' touches no active cell")
         if not len(patches):
             raise InputError(f"'{key}' is an interior interface, and conditions belong on the boundary")
         return patches
 
 
-def _look_up(kind: str, key: str, groups: list[Group], others: Mapping[str, Array]) -> Array:
+def look_up(kind: str, key: str, groups: list[Group], others: Mapping[str, Array]) -> Array:
     found = [g for g in groups if g.name == key] or [g for g in groups if str(g.tag) == key]
     if found:
         return np.unique(np.concatenate([group.members for group in found]))

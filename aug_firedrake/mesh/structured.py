@@ -1,21 +1,127 @@
-"""The mesh of a regular grid."""
+"""The domain of a tensor-product grid. It is valid by construction, so it skips the checks on a raw mesh."""
 
-import math
-from itertools import permutations
+from functools import cache, reduce
+from itertools import permutations, product
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
-from .domain import RawMesh
+from ..errors import InputError
+from .build import local_origin, report_parts
+from .domain import AXES, WALLS, Domain, Grid, Group
+from .pinches import unpinch
+from .simplices import Mesh
 
 
-def grid_mesh(counts: list[int], size: Array, origin: Array) -> RawMesh:
-    """Cut each grid cell into d! simplices along its diagonal. Its region is its number, x fastest."""
-    dim = len(counts)
-    lines = [origin[i] + np.linspace(0, size[i], counts[i] + 1) for i in range(dim)]
-    points = np.stack([c.ravel(order="F") for c in np.meshgrid(*lines, indexing="ij")], axis=1)
+def grid_domain(lines: list[Array], active: Array, materials: list[Group]) -> Domain:
+    """Cut each active box into d! simplices along its diagonal, and make it a region.
+
+    `active` and the members of `materials` refer to all boxes, x fastest.
+    """
+    dim, counts = len(lines), [len(line) - 1 for line in lines]
+    origin = local_origin(np.array([line[0] for line in lines]), np.array([np.ptp(line) for line in lines]))
+    for axis, line in enumerate(lines):
+        if not np.isfinite(line).all() or not (np.diff(line) > 8 * np.finfo(float).eps * np.abs(line).max()).all():
+            raise InputError(f"degenerate cells: some have no width along {AXES[axis]}")
+    lines = [line - shift for line, shift in zip(lines, origin, strict=True)]
+    solid = active.reshape(counts, order="F")
+    boxes = np.flatnonzero(active)
+    labels, parts = ndimage.label(solid.T)
+    report_parts(parts)
+    region_part = labels.ravel()[boxes].astype(int) - 1
+
+    # A patch is what one part has of one side, or of the walls towards inactive boxes.
+    kind = _face_kinds(solid)[boxes]
+    outside = np.nonzero(kind >= 0)
+    keys, patches = np.unique(kind[outside].astype(int) * parts + region_part[outside[0]], return_inverse=True)
+    patch_kind, patch_part = np.divmod(keys, parts)
+    face_patch = np.full(kind.shape, -1, dtype=np.int32)
+    face_patch[outside] = patches
+
+    mesh = _simplices(lines, boxes, face_patch)
+    if len(boxes) < len(active):
+        mesh = unpinch(mesh, _pinched(solid)).select(slice(None))
+    names = [axis + end for axis in AXES[:dim] for end in ("min", "max")]
+    walls = np.flatnonzero(patch_kind == 2 * dim)
+    region = np.cumsum(active) - 1
+    return Domain(
+        mesh=Mesh(mesh.points, mesh.cells, mesh.region, mesh.patch, np.arange(len(mesh.points))),
+        origin=origin,
+        materials=[Group(g.name, g.tag, region[g.members[active[g.members]]]) for g in materials],
+        boundaries=[Group(WALLS, None, walls)] if len(walls) else [],
+        sides={name: np.flatnonzero(patch_kind == i) for i, name in enumerate(names) if i in patch_kind},
+        interfaces=[],
+        region_part=region_part,
+        exterior=np.ones(len(keys), dtype=bool),
+        patch_surface=np.full(len(keys), -1),
+        patch_part=patch_part,
+        surfaces=[],
+        recipe=None,
+        grid=Grid(lines, boxes),
+        walls=walls,
+    )
+
+
+def lattice(lines: list[Array]) -> Array:
+    """All combinations of the coordinates, x fastest."""
+    return np.stack([c.ravel(order="F") for c in np.meshgrid(*lines, indexing="ij", copy=False)], axis=1)
+
+
+def _face_kinds(solid: Array) -> Array:
+    """By box, axis and end: the number of the side that the face lies on, 2d for a wall, or -1."""
+    dim = solid.ndim
+    kind = np.empty((solid.size, dim, 2), dtype=np.int8)
+    for axis, end in product(range(dim), range(2)):
+        beyond = np.where(np.roll(solid, 1 - 2 * end, axis), np.int8(-1), np.int8(2 * dim))
+        np.moveaxis(beyond, axis, 0)[-end] = 2 * axis + end
+        kind[:, axis, end] = beyond.ravel(order="F")
+    return kind
+
+
+def _simplices(lines: list[Array], boxes: Array, face_patch: Array) -> Mesh:
+    """Kuhn's simplices: one for each order in which a path from the lowest corner takes the axes."""
+    dim, counts = len(lines), [len(line) - 1 for line in lines]
+    index = np.unravel_index(boxes, counts, order="F")
+    regions = np.argsort(_morton(index, counts)).astype(np.int32)
     stride = np.cumprod([1, *(n + 1 for n in counts[:-1])])
-    lowest = np.stack(np.unravel_index(np.arange(math.prod(counts)), counts, order="F"), axis=1) @ stride
-    paths = np.array([np.cumsum([0, *stride[list(order)]]) for order in permutations(range(dim))])
+    lowest = (np.stack(index, axis=1) @ stride).astype(np.int32)[regions]
+    orders = np.array(list(permutations(range(dim))))
+    paths = np.pad(np.cumsum(stride[orders], axis=1), [(0, 0), (1, 0)]).astype(np.int32)
     cells = (lowest[:, None, None] + paths).reshape(-1, dim + 1)
-    return RawMesh(points, cells, regions=np.repeat(np.arange(len(lowest)), len(paths)))
+    # Only the facets opposite the path's two ends lie on faces of the box.
+    patch = np.full((len(boxes), len(orders), dim + 1), -1, dtype=np.int32)
+    patch[..., 0], patch[..., dim] = face_patch[regions][:, orders[:, 0], 1], face_patch[regions][:, orders[:, -1], 0]
+    points = lattice(lines)
+    return Mesh(points, cells, regions.repeat(len(orders)), patch.reshape(cells.shape), np.arange(len(points)))
+
+
+def _morton(index: tuple[Array, ...], counts: list[int]) -> Array:
+    """A key that keeps neighbours together: the bits of the indices, interleaved."""
+    tables, place = [np.zeros(count, dtype=np.int64) for count in counts], 0
+    for bit, table in product(range(max(counts).bit_length()), tables):
+        if len(table) > 1 << bit:
+            table |= (np.arange(len(table)) >> bit & 1) << place
+            place += 1
+    return reduce(np.add, (table[i] for table, i in zip(tables, index, strict=True)))
+
+
+def _pinched(solid: Array) -> Array:
+    """For each vertex, whether active boxes meet there in just a corner or an edge."""
+    padded = np.pad(solid, 1).astype(np.uint8)
+    pattern = np.zeros([n + 1 for n in solid.shape], dtype=np.uint8)
+    for bit, shift in enumerate(np.ndindex((2,) * solid.ndim)):
+        pattern |= padded[tuple(slice(s, s + n) for s, n in zip(shift, pattern.shape, strict=True))] << bit
+    return _pinching_patterns(solid.ndim)[pattern.ravel(order="F")]
+
+
+@cache
+def _pinching_patterns(dim: int) -> Array:
+    """For each pattern of the 2^d boxes at a vertex, whether they, or those at one of its edges, fall apart."""
+    patterns = (np.arange(2**2**dim)[:, None] >> np.arange(2**dim) & 1).reshape(-1, *(2,) * dim)
+
+    def falls_apart(boxes: Array) -> bool:
+        halves = [boxes.take(end, axis) for axis in range(dim) for end in range(2)]
+        return any(ndimage.label(group)[1] > 1 for group in (boxes, *halves))
+
+    return np.array([falls_apart(boxes) for boxes in patterns])

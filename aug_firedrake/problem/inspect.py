@@ -3,6 +3,7 @@
 import json
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..errors import InputError, blame, point_text
 from ..mesh.domain import Domain, Group
 from ..readers.yaml_file import read_yaml
 from . import values
+from .medium import read_medium
 from .sources import domain_of
 
 
@@ -19,7 +21,7 @@ def inspect(path: Path, starter: Path | None) -> str:
         if starter:
             raise InputError(f"{path}: --write needs a mesh, and this is a problem file already")
         with blame(path):
-            domain = domain_of(values.mapping(read_yaml(path)), path.parent)[0]
+            domain = read_domain(values.mapping(read_yaml(path)), path.parent)
     else:
         domain = domain_of({"mesh": str(path)}, Path())[0]
     listing = _listing(domain)
@@ -32,6 +34,10 @@ def inspect(path: Path, starter: Path | None) -> str:
             raise InputError(f"{starter}: cannot write the problem file: {error.strerror}") from None
         listing.append(f"\nwrote {starter}")
     return "\n".join(listing)
+
+
+def read_domain(spec: dict[str, Any], folder: Path) -> Domain:
+    return (read_medium(spec, folder, "") if "grid" in spec else domain_of(spec, folder))[0]
 
 
 def _title(group: Group) -> str:

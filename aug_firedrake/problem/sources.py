@@ -1,6 +1,5 @@
-"""The three sources of a domain: `mesh`, `geometry` and `grid`."""
+"""Reads the keys `mesh` and `geometry` into a domain."""
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,30 +11,27 @@ from ..errors import InputError, blame
 from ..mesh.build import build_domain
 from ..mesh.domain import Domain, Group, RawMesh
 from ..mesh.split import to_simplices
-from ..mesh.structured import grid_mesh
-from ..readers.grid_values import read_grid_values, shaped
 from ..readers.mesh_file import read_mesh
 from ..readers.netgen import from_netgen
 from ..readers.yaml_file import resolve
 from . import values
-from .permeability import tensor, tensors
 from .shapes import read_geometry
 
-MAX_GRID_CELLS = {2: 10_000_000, 3: 3_000_000}
 
-
-def domain_of(spec: dict[str, Any], folder: Path) -> tuple[Domain, Array | None, bool]:
-    """The domain, a grid's permeability, and whether the domain is a box by construction."""
+def source_key(spec: dict[str, Any]) -> str:
     given = [key for key in ("mesh", "geometry", "grid") if key in spec]
     if len(given) != 1:
         raise InputError(f"give exactly one of mesh, geometry and grid (found: {', '.join(given) or 'none'})")
-    with blame(given[0]):
-        if "grid" in spec:
-            return *_grid(spec["grid"], folder), True
+    return given[0]
+
+
+def domain_of(spec: dict[str, Any], folder: Path) -> tuple[Domain, bool]:
+    """The domain of a mesh or a geometry, and whether it is a box by construction."""
+    with blame(source_key(spec)):
         if "geometry" in spec:
             raw, box = read_geometry(spec["geometry"])
-            return build_domain(raw), None, box
-        return _mesh(spec["mesh"], folder), None, False
+            return build_domain(raw), box
+        return _mesh(spec["mesh"], folder), False
 
 
 def _mesh(value: Any, folder: Path) -> Domain:
@@ -70,35 +66,3 @@ def _table(value: Any, kind: type, widths: tuple[int, int]) -> Array:
     if value.ndim != 2 or value.shape[1] not in widths or (kind is int and (value % 1).any()):
         raise InputError(f"expected rows of {widths[0]} or of {widths[1]} {'whole ' * (kind is int)}numbers")
     return value.astype(kind)
-
-
-def _grid(value: Any, folder: Path) -> tuple[Domain, Array]:
-    required = ("cells", "size", "permeability")
-    spec = values.mapping(value, (*required, "origin", "keywords"), required)
-    with blame("cells"):
-        given = values.vector(spec["cells"])
-        if len(given) not in (2, 3) or (given < 1).any() or (given % 1).any():
-            raise InputError("expected 2 or 3 positive whole numbers")
-        counts = [int(count) for count in given]
-        if math.prod(counts) > MAX_GRID_CELLS[len(counts)]:
-            raise InputError(f"the grid has more than the limit of {MAX_GRID_CELLS[len(counts)]} cells")
-    dim = len(counts)
-    with blame("size"):
-        size = np.array([values.positive(length) for length in values.sequence(spec["size"], dim)])
-    with blame("origin"):
-        origin = values.vector(spec.get("origin", [0] * dim), dim)
-    with blame("keywords"):
-        keywords = (
-            [values.word(k).upper() for k in values.sequence(spec["keywords"], dim)] if "keywords" in spec else None
-        )
-    with blame("permeability"):
-        field = spec["permeability"]
-        if isinstance(field, np.ndarray):
-            permeability = tensors(shaped(field, counts), dim)
-        elif values.is_list(field) or values.literal(field) is not None:
-            permeability = np.tile(tensor(field, dim), (math.prod(counts), 1, 1))
-        else:
-            path = resolve(values.word(field), folder)
-            with blame(path):
-                permeability = tensors(read_grid_values(path, counts, keywords), dim)
-    return build_domain(grid_mesh(counts, size, origin)), permeability

@@ -53,7 +53,7 @@ def test_grid_components_and_order(tmp_path):
         ("k.csv", "1,2\n3,4\n5,6\n", "rows of 3 values along x"),
         ("k.csv", "1,,3\n4,5,6\n", "missing"),
         ("k.csv", "1,2,3\n4,nan,6\n", "not finite"),
-        ("k.csv", "1,2,3\n4,0,6\n", "number 5"),
+        ("k.csv", "1,2,3\n4,-1,6\n", "number 5"),
         ("k.csv", "1,5\n" * 6, "decimal comma"),
         ("k.csv", "1;2;1,234\n4;5;6\n", "thousands"),
         ("k.csv", "kx,ky\n" + "1.5,\n" * 6, "has 2 columns"),

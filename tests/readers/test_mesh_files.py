@@ -7,7 +7,6 @@ from helpers import BLOCKS, DATA, DROP, series
 from netgen import occ
 
 import aug_firedrake as af
-from aug_firedrake.mesh.structured import grid_mesh
 
 MESHES = sorted((DATA / "meshes").glob("*.msh"))
 
@@ -59,7 +58,7 @@ def test_netgen(dim, tmp_path):
 
 @pytest.mark.parametrize(("name", "key"), [("a.vtu", "material"), ("a.mesh", "medit:ref"), ("a.xdmf", "name_to_read")])
 def test_meshio_formats_with_unused_nodes_and_either_orientation(name, key, tmp_path):
-    raw = grid_mesh([2, 1], np.array([2, 1]), np.zeros(2))
+    raw = af.load_problem({"grid": {"cells": [2, 1], "size": [2, 1], "permeability": 1}}).domain.mesh
     points = np.pad([[9, 9], *raw.points], [(0, 0), (0, 1)])
-    meshio.Mesh(points, [("triangle", raw.cells + 1)], cell_data={key: [raw.regions + 1]}).write(tmp_path / name)
+    meshio.Mesh(points, [("triangle", raw.cells + 1)], cell_data={key: [raw.region + 1]}).write(tmp_path / name)
     series(tmp_path / name, {1: {"permeability": 1}, "all": {"permeability": 3}}, DROP)

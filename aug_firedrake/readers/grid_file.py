@@ -9,12 +9,19 @@ from ..arrays import Array
 from ..errors import InputError
 from .csv_table import read_csv
 from .eclipse import looks_like_eclipse, read_eclipse
+from .grids import MAX_BYTES, GridFile, required
 from .text import read_text
 
-MAX_BYTES = 1_000_000_000
+
+def read_grid_file(path: Path, counts: list[int] | None, dim: int | None, keywords: list[str] | None) -> GridFile:
+    return GridFile(required(counts), _values(path, required(counts), keywords and [k.upper() for k in keywords]))
 
 
-def read_grid_values(path: Path, counts: list[int], keywords: list[str] | None) -> Array:
+def from_array(array: Array, counts: list[int] | None) -> GridFile:
+    return GridFile(required(counts), shaped(array, required(counts)))
+
+
+def _values(path: Path, counts: list[int], keywords: list[str] | None) -> Array:
     suffix = path.suffix.lower()
     text = "" if suffix == ".npy" else read_text(path, MAX_BYTES)
     if suffix in (".inc", ".grdecl", ".data") or (suffix != ".csv" and looks_like_eclipse(text)):
