@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError, SolverError
 
 if TYPE_CHECKING:
+    from . import forms
     from .analysis import best_approximation_error, stability_constants
     from .api import solve
     from .problem.kellogg import kellogg_parameters, kellogg_problem
@@ -25,6 +26,7 @@ __all__ = [
     "Result",
     "SolverError",
     "best_approximation_error",
+    "forms",
     "kellogg_parameters",
     "kellogg_problem",
     "load_problem",
@@ -47,6 +49,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "forms":
+        return import_module(".forms", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -12,8 +12,8 @@ from ..mesh.simplices import Mesh, barycentric, inverse_jacobians
 from ..polynomials import basis, evaluate, nodes
 from ..settings import Element
 from . import reference
-from .forms import Squares
 from .spaces import Spaces
+from .squares import Squares
 
 
 class Guess(NamedTuple):

@@ -14,8 +14,8 @@ from ..linalg.direct import Direct
 from ..linalg.iterative import Iterative
 from ..parallel import total
 from ..settings import Settings
-from .forms import Squares
 from .solution import Guess, Solution
+from .squares import Squares
 from .system import System
 
 _ITERATIVE_FROM = {2: 150_000, 3: 30_000}  # dofs

@@ -6,18 +6,19 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
+from .. import forms
 from ..arrays import Array
+from ..forms import Data, Fields
 from ..linalg.blocks import FLUX, PRESSURE, Blocks, P
 from ..parallel import total
 from ..problem.model import Problem
 from ..settings import Method
-from . import forms
 from .backend.assembly import assemble
 from .boundary import boundary_values
 from .data import beyond, means, project
-from .forms import Data, Fields, Squares
 from .solution import Guess, Solution
 from .spaces import Spaces
+from .squares import Squares, squares_form
 
 
 class System:
@@ -25,6 +26,7 @@ class System:
 
     def __init__(self, problem: Problem, spaces: Spaces, method: Method, with_p: bool | None = None) -> None:
         self.problem, self.spaces, self.method, self.comm = problem, spaces, method, spaces.comm
+        self.galerkin = forms.AUGMENTED if method.augmented else forms.LEAST_SQUARES
         self.with_p = method.theta != "h2" if with_p is None else with_p
         self.unknowns = [spaces.flux, spaces.pressure] + ([spaces.divergence] if self.with_p else [])
         self.sizes = [space.dof_dset.size for space in self.unknowns]
@@ -42,10 +44,12 @@ class System:
         if problem.floating.any():
             self._balance(alpha)
         self.data = Data(
+            dx=fd.dx(domain=spaces.firedrake_mesh),
             A=spaces.cell_data(problem.permeability[mesh.region]),
             weight=spaces.cell_data((method.theta != "infinite") / self.weight if self.with_p else self.weight),
             f=spaces.polynomial(self.f.degree, self.f.nodal),
             g=spaces.polynomial(self.g.degree, self.g.nodal),
+            third=self.with_p,
         )
         self._functions = [fd.Function(space) for space in self.unknowns]
         self._variation = fd.Function(spaces.space("broken", degree))
@@ -79,15 +83,15 @@ class System:
 
     def matrix(self, row: int, column: int) -> Any:
         """One block, without boundary conditions. Augmented and least-squares methods differ in one."""
-        augmented = self.method.augmented and (row, column) == (PRESSURE, FLUX)
+        galerkin = self.galerkin if (row, column) == (PRESSURE, FLUX) else forms.LEAST_SQUARES
 
         def form() -> Any:
             x = _only(column, fd.TrialFunction(self.unknowns[column]))
             y = _only(row, fd.TestFunction(self.unknowns[row]))
-            return forms.bilinear(x, y, self.data, augmented, self.with_p)
+            return forms.bilinear(x, y, self.data, galerkin)
 
         spaces = [self.unknowns[row], self.unknowns[column]]
-        return assemble(("matrix", row, column, augmented, self.with_p), form, spaces, self.data[:2])
+        return assemble(("matrix", row, column, galerkin, self.with_p), form, spaces, self.data[1:3])
 
     def blocks(self) -> Blocks:
         fields = range(len(self.sizes))
@@ -106,7 +110,7 @@ class System:
         return self._functions[field].dat.data_ro_with_halos.take(self.unknowns[field].cell_node_list)
 
     def _assemble(self, name: Any, form: Any, space: Any, x: Fields) -> Array:
-        functions = [*self.data, *(field for field in x if field is not None)]
+        functions = [*self.data[1:5], *(field for field in x if field is not None)]
         return assemble((name, self.with_p), form, [space], functions)
 
     def residual(self, x: Array) -> Array:
@@ -116,9 +120,10 @@ class System:
         def row(field: int) -> Array:
             def form() -> Any:
                 y = _only(field, fd.TestFunction(self.unknowns[field]))
-                return forms.residual(fields, y, self.data, self.method.augmented, self.with_p)
+                explained = forms.bilinear(Fields(p=fields.p), y, self.data, self.galerkin)
+                return forms.linear(y, forms.defects(fields, self.data), self.galerkin) - explained
 
-            return self._assemble(("residual", field, self.method.augmented), form, self.unknowns[field], fields)
+            return self._assemble(("residual", field, self.galerkin), form, self.unknowns[field], fields)
 
         return np.concatenate([row(field) for field in range(len(self.unknowns))]) * self.free
 
@@ -131,7 +136,7 @@ class System:
         fields, space = self._load(x), self.spaces.space("DG", 0, (len(Squares._fields),))
 
         def form() -> Any:
-            return forms.squares(fields, self.data, self.with_p, fd.TestFunction(space))
+            return squares_form(fields, self.data, fd.TestFunction(space))
 
         result = Squares(*self._assemble("squares", form, space, fields).T)
         return result._replace(darcy=result.darcy + self.f.missed, mass=result.mass + self._source_missed)

@@ -1,0 +1,33 @@
+"""The integrals over each cell that the estimator and the norm are made of."""
+
+from typing import Any, NamedTuple
+
+import ufl
+
+from .. import forms
+
+
+class Squares(NamedTuple):
+    darcy: Any  # ‖A^½(f - ∇u - A⁻¹σ)‖², and the like on Γ_R
+    mass: Any  # ‖(θ/α)^½(g - div σ)‖²
+    gradient: Any  # ‖A^½∇u‖²
+    flux: Any  # ‖A^-½σ‖²
+    divergence: Any  # ‖(θ/α)^½ div σ‖²
+
+
+def squares_form(x: forms.Fields, data: forms.Data, cell: Any) -> ufl.Form:
+    """`Squares`, tested with the piecewise constant vectors `cell`."""
+    dx, A, weight, _, g = data[:5]
+    sigma, div_sigma, _, grad_u, p = x.terms(len(data.f))
+    on = Squares(*(cell[i] for i in range(len(Squares._fields))))
+    divergence = (
+        ufl.conditional(weight > 0, (g + weight * p) ** 2 / ufl.max_value(weight, 1e-300), 0)
+        if data.third
+        else weight * div_sigma**2
+    )
+    return (
+        forms.estimator(x, data, on.darcy, on.mass)
+        + ufl.inner(A * grad_u, grad_u) * on.gradient * dx
+        + ufl.inner(ufl.inv(A) * sigma, sigma) * on.flux * dx
+        + divergence * on.divergence * dx
+    )
