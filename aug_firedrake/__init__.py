@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from . import forms
     from .analysis import best_approximation_error, stability_constants
     from .api import solve
+    from .loading import load_problem
     from .problem.kellogg import kellogg_parameters, kellogg_problem
-    from .problem.load import load_problem
     from .problem.model import Problem
     from .result import Result
     from .upscaling import upscale
@@ -41,7 +41,7 @@ _HOMES = {
     "best_approximation_error": "analysis",
     "kellogg_parameters": "problem.kellogg",
     "kellogg_problem": "problem.kellogg",
-    "load_problem": "problem.load",
+    "load_problem": "loading",
     "solve": "api",
     "stability_constants": "analysis",
     "upscale": "upscaling",

@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,14 +17,12 @@ from .fem.solution import Solution
 from .fem.solve import solve_system
 from .fem.spaces import Spaces
 from .fem.system import System
+from .loading import Source, as_problem
 from .parallel import Comm
-from .problem.load import read_problem
 from .problem.model import Problem
 from .result import Result
 from .run import Run
 from .settings import CONSERVATIVE, METHODS, Settings
-
-Source = Problem | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def solve(
@@ -66,7 +63,7 @@ def solve(
     SolverError
         If a solve fails or is inaccurate.
     """
-    problem = problem if isinstance(problem, Problem) else read_problem(problem, flow=True)
+    problem = as_problem(problem, flow=True)
     settings = Settings.merged(problem.defaults, options)
     if settings.error_rule == "paper" and (problem.exact_gradient is None or problem.dim != 2):
         raise InputError(f"{problem.name}: error_rule: 'paper' needs a 2D problem with an exact solution")

@@ -5,15 +5,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .api import Source
 from .arrays import Row
 from .errors import log, recording
 from .estimator.bounds import bounds, check_box, pressure_drop
 from .estimator.indicators import Estimate
 from .fem.solution import Solution
+from .loading import Source, as_problem
 from .mesh.domain import AXES
 from .parallel import Comm
-from .problem.load import read_problem
 from .problem.model import Problem
 from .result import Result
 from .run import Run
@@ -35,7 +34,7 @@ def upscale(
     The parameters are those of `solve`. The problem's boundary conditions, sources and body forces
     are ignored. The bounds are in ``result.summary["effective_permeability"]``.
     """
-    problem = problem if isinstance(problem, Problem) else read_problem(problem, flow=False)
+    problem = as_problem(problem, flow=False)
     settings = replace(Settings.merged(problem.defaults, options), method="aug")
     with recording() as notices:
         check_box(problem)
