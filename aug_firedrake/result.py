@@ -1,15 +1,16 @@
 """What `solve` and `upscale` return."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-import firedrake as fd
-
 from .arrays import Row
+from .fem.export import cell_groups, facet_groups, to_functions
 from .fem.solution import Solution
-from .fem.spaces import Spaces
-from .mesh.domain import Domain
+from .mesh.domain import Domain, Group
 from .parallel import Comm
+
+Tags = dict[str, int | tuple[int, ...]]
 
 
 class Result:
@@ -24,21 +25,19 @@ class Result:
     """
 
     def __init__(
-        self, history: list[Row], summary: dict[str, Any], solution: Solution, domain: Domain, comm: Comm
+        self,
+        history: list[Row],
+        summary: dict[str, Any],
+        solution: Solution | Callable[[], Solution],
+        domain: Domain,
+        comm: Comm,
     ) -> None:
         self.history, self.summary = history, summary
-        self._solution, self._origin, self._comm = solution, domain.origin, comm
+        self._solution, self._domain, self._comm = solution, domain, comm
 
     @cached_property
     def _functions(self) -> list[Any]:
-        solution = self._solution
-        spaces = Spaces(solution.mesh, solution.pair, self._comm, facets=True)
-        entries = solution.guess(slice(None)).degrees_of_freedom(spaces)
-        spaces.firedrake_mesh.coordinates.dat.data[:] += self._origin
-        functions = [fd.Function(spaces.flux, name="flux"), fd.Function(spaces.pressure, name="pressure")]
-        for function, values in zip(functions, entries, strict=True):
-            function.dat.data_wo[:] = values
-        return functions
+        return to_functions(self._solution() if callable(self._solution) else self._solution, self._domain, self._comm)
 
     @property
     def flux(self) -> Any:
@@ -49,3 +48,25 @@ class Result:
     def pressure(self) -> Any:
         """u_h, likewise."""
         return self._functions[1]
+
+    @property
+    def mesh(self) -> Any:
+        """The Firedrake mesh of `flux` and `pressure`, with the tags of the problem's mesh."""
+        return self.pressure.function_space().mesh()
+
+    @property
+    def cell_tags(self) -> Tags:
+        """For each material, what ``dx`` takes: its tag, or a tuple if several tags share its name."""
+        return _tags(cell_groups(self._domain))
+
+    @property
+    def facet_tags(self) -> Tags:
+        """Likewise for ``ds`` and ``dS``: each boundary, each interface, and the sides ``xmin``, …."""
+        return _tags(facet_groups(self._domain))
+
+
+def _tags(groups: list[Group]) -> Tags:
+    tags: dict[str, list[Any]] = {}
+    for group in groups:
+        tags.setdefault(group.label, []).append(group.tag)
+    return {label: int(found[0]) if len(found) == 1 else tuple(map(int, found)) for label, found in tags.items()}

@@ -22,6 +22,14 @@ class Spaces:
         self.firedrake_mesh, self.mesh = meshes.to_firedrake(mesh, comm, facets)
         self._made: dict[Any, Any] = {}
 
+    @classmethod
+    def on(cls, firedrake_mesh: Any, mesh: Mesh, pair: Element) -> "Spaces":
+        """The spaces on a Firedrake mesh that exists already, and that `mesh` describes cell by cell."""
+        spaces = cls.__new__(cls)
+        spaces.pair, spaces.comm, spaces._made = pair, firedrake_mesh.comm, {}
+        spaces.firedrake_mesh, spaces.mesh = firedrake_mesh, mesh
+        return spaces
+
     def space(self, family: str, degree: int, shape: tuple[int, ...] = ()) -> Any:
         key = (family, degree, shape)
         if key not in self._made:

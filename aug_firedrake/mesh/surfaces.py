@@ -17,6 +17,10 @@ class Sphere(NamedTuple):
         ray = points - self.centre
         return self.centre + ray * (self.radius / np.linalg.norm(ray, axis=-1, keepdims=True))
 
+    def offset(self, points: Array) -> Array:
+        """The distance, positive outside."""
+        return np.linalg.norm(points - self.centre, axis=-1) - self.radius
+
     def shifted(self, origin: Array) -> "Sphere":
         return Sphere(self.centre - origin, self.radius)
 
@@ -28,6 +32,9 @@ class Plane(NamedTuple):
     def project(self, points: Array) -> Array:
         return np.where(np.arange(points.shape[-1]) == self.axis, self.level, points)
 
+    def offset(self, points: Array) -> Array:
+        return points[..., self.axis] - self.level
+
     def shifted(self, origin: Array) -> "Plane":
         return Plane(self.axis, self.level - origin[self.axis])
 
@@ -36,4 +43,4 @@ Surface = Sphere | Plane
 
 
 def distance(surface: Surface, points: Array) -> Array:
-    return np.linalg.norm(surface.project(points) - points, axis=-1)
+    return np.abs(surface.offset(points))

@@ -2,19 +2,21 @@
 
 import ctypes
 import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 from firedrake import mesh as firedrake_mesh
-from firedrake.cython import dmcommon
+from firedrake import utils
+from firedrake.cython.dmcommon import CELL_SETS_LABEL, FACE_SETS_LABEL
 from firedrake.petsc import PETSc
 
 from ...arrays import Array
-from ...mesh.simplices import Mesh
+from ...mesh.simplices import Mesh, local_facets
 from ...parallel import Comm, Shared
 
 _CLASSES = ("pyop2_core", "pyop2_owned", "pyop2_ghost")
@@ -31,16 +33,20 @@ def _entity_classes(plex: Any) -> Array:
     return counts.cumsum(axis=1)
 
 
-@contextmanager
-def _lean_set_up() -> Iterator[None]:
-    """Meanwhile, Firedrake leaves the facets unlabelled and counts its points with NumPy."""
-    replacements = dict.fromkeys(("validate_mesh", "label_facets", "get_facet_ordering"), lambda *_: None)
-    saved = {name: getattr(dmcommon, name) for name in (*replacements, "get_entity_classes")}
-    vars(dmcommon).update(replacements, get_entity_classes=_entity_classes)
-    try:
-        yield
-    finally:
-        vars(dmcommon).update(saved)
+def _cells_only(plex: Any, order: Any, comm: Comm) -> Any:
+    """A topology for cell integrals: what Firedrake's constructor sets up, less the facets' labels and numbers."""
+    utils._init()
+    new = object.__new__(firedrake_mesh.MeshTopology)  # Firedrake refuses a subclass.
+    new.topology_dm, new.name, new.user_comm = plex, "topology", comm
+    new.sfBC = new.sfBC_orig = new.sfXB = new.submesh_parent = new._parallel_compatible = None
+    new._distribution_parameters, new._grown_halos = _AS_IT_IS, False
+    new._dm_renumbering, new._did_reordering = order, False
+    new._entity_classes = _entity_classes(plex)
+    vertices, *_, cells = np.eye(plex.getDimension() + 1, dtype=PETSc.IntType)
+    new._cell_numbering, new._vertex_numbering = (new.create_section(dofs)[0] for dofs in (cells, vertices))
+    new._shared_data_cache, new._subsets = defaultdict(dict), {}
+    new.interior_facets = new.exterior_facets = SimpleNamespace(set=None)
+    return new
 
 
 def to_firedrake(mesh: Mesh, comm: Comm, facets: bool = False) -> tuple[Any, Mesh]:
@@ -54,15 +60,45 @@ def to_firedrake(mesh: Mesh, comm: Comm, facets: bool = False) -> tuple[Any, Mes
     if facets:
         result = fd.Mesh(plex, reorder=False, perm_is=order, distribution_parameters=_AS_IT_IS, comm=comm)
     else:
-        with _lean_set_up():
-            topology = firedrake_mesh.MeshTopology(plex, "topology", False, _AS_IT_IS, perm_is=order, comm=comm)
-        topology.interior_facets = topology.exterior_facets = SimpleNamespace(set=None)
-        result = firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh")
+        result = firedrake_mesh.make_mesh_from_mesh_topology(_cells_only(plex, order, comm), "mesh")
     cells = (result.cell_closure[:, : mesh.dim + 1] - len(mesh.cells)).astype(np.int32)
     patch = np.full_like(mesh.patch, -1)
     cell, side = mesh.patched
     patch[cell, (cells[cell] == mesh.cells[cell, side, None]).argmax(axis=1)] = mesh.patch[cell, side]
     return result, Mesh(mesh.points, cells, mesh.region, patch, mesh.ids)
+
+
+def tagged_mesh(
+    mesh: Mesh, origin: Array, cell_tags: Mapping[int, Array], facet_tags: Mapping[int, Array], comm: Comm
+) -> tuple[Any, Array, Array]:
+    """An ordinary Firedrake mesh, with its overlap and tags, moved by `origin`.
+
+    A cell tag lists cells, and a facet tag positions in ``mesh.patch``, flattened. Also returned, for
+    each cell that this rank owns: the cell of `mesh` that it is, and its corners there in the new order.
+    """
+    plex = _plex(replace(mesh, points=mesh.points + origin), comm)
+    plex.setName(f"{firedrake_mesh.DEFAULT_MESH_NAME}_topology")
+
+    def facet_points(flat: Array) -> list[int]:
+        cell, side = np.divmod(flat, mesh.dim + 1)
+        vertices = len(mesh.cells) + mesh.cells[cell[:, None], local_facets(mesh.dim)[side]]
+        return [plex.getFullJoin(row)[0] for row in vertices.astype(PETSc.IntType)]
+
+    facets = {tag: facet_points(flat) for tag, flat in facet_tags.items()}
+    for name, tags in ((CELL_SETS_LABEL, cell_tags), (FACE_SETS_LABEL, facets)):
+        plex.createLabel(name)
+        for tag, points in tags.items():
+            members = PETSc.IS().createGeneral(np.unique(points).astype(PETSc.IntType), comm=PETSc.COMM_SELF)
+            plex.getLabel(name).setStratumIS(tag, members)
+    result = fd.Mesh(plex, distribution_parameters={"partition": False}, comm=comm)
+    cells = result.cell_closure[: result.cell_set.size, -1]
+    if result.sfBC:
+        _, leaves, roots = result.sfBC.getGraph()
+        cells = roots[np.argsort(leaves)[cells], 1]
+    old = mesh.corners[cells]
+    new = result.coordinates.dat.data_ro_with_halos[result.coordinates.function_space().cell_node_list[: len(cells)]]
+    place = np.abs(new[:, :, None] - (old + origin)[:, None]).sum(axis=3).argmin(axis=2)
+    return result, cells, np.take_along_axis(old, place[:, :, None], axis=1)
 
 
 def _in_cell_order(mesh: Mesh) -> Mesh:
