@@ -9,22 +9,18 @@ import numpy as np
 from mpi4py import MPI
 
 from .arrays import Array, Row
-from .estimator.indicators import Estimate, estimate
 from .fem.backend.meshes import Collector
-from .fem.solution import Guess, Solution
-from .fem.solve import iterates, solve_system
-from .fem.spaces import Spaces
-from .fem.system import System
+from .fem.solution import Guess
+from .fem.solve import iterates
 from .marking import ITERATIVE_TIE, TIE, mark
 from .mesh.balance import rebalance
 from .mesh.bisect import bisect
+from .mesh.domain import Domain
 from .mesh.simplices import Mesh
 from .parallel import Comm, total
-from .problem.model import Problem
-from .settings import ELEMENTS, Method, Settings
-
-# Further columns of the history. Among them is "relative", which the tolerance applies to.
-Goal = Callable[[Solution, Estimate], Row]
+from .settings import METHODS, Settings
+from .step import Step
+from .user_marking import mark_with
 
 
 class State(NamedTuple):
@@ -36,65 +32,75 @@ class State(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    solution: Solution
-    estimate: Estimate
+    step: Step
     history: list[Row]
     stop_reason: str
 
 
+SolveAndEstimate = Callable[[Mesh, Guess | None], Step]
+
+
 def adapt(
-    problem: Problem,
-    method: Method,
+    domain: Domain,
+    solve_and_estimate: SolveAndEstimate,
     settings: Settings,
-    goal: Goal,
     state: State,
     comm: Comm,
     before_solve: Callable[[State], None],
-    after_solve: Callable[[list[Row]], None],
+    after_solve: Callable[[Step, list[Row]], None],
 ) -> Outcome:
     mesh, guess, history = state.mesh, state.guess, list(state.history)
     del state
     collector, clock = Collector(comm), time.perf_counter()
     while True:
         before_solve(State(mesh, guess, history))
-        system = System(problem, Spaces(mesh, ELEMENTS[settings.element], comm), method)
-        solution = solve_system(system, settings, guess)
-        del system, mesh, guess
+        step = solve_and_estimate(mesh, guess)
+        solution = step.solution
+        del mesh, guess
 
-        indicators = estimate(problem, solution, comm)
-        row = _row(len(history), solution, indicators, comm) | goal(solution, indicators)
-        collector.discard(int(row["cells"]))
+        row = _row(len(history), step, comm)
         row["seconds"], clock = time.perf_counter() - clock, time.perf_counter()
         history.append(row)
-        after_solve(history)
+        after_solve(step, history)
         if reason := _stop_reason(row, settings):
-            return Outcome(solution, indicators, history, reason)
+            return Outcome(step, history, reason)
 
-        tie = ITERATIVE_TIE if solution.iterative else TIE
-        marked = mark(settings.marking, indicators.for_marking, settings.bulk, solution.mesh, comm, tie)
-        if total(comm, _too_small(problem, solution, marked)):
-            return Outcome(solution, indicators, history, "precision")
+        marked = _mark(step, settings, comm)
+        if not total(comm, int(marked.sum())):
+            return Outcome(step, history, "marking")
+        if total(comm, _too_small(domain, solution.mesh, marked)):
+            return Outcome(step, history, "precision")
+        del step
+        collector.discard(row["cells"])
 
-        mesh, parents = bisect(problem.domain, solution.mesh, marked, comm)
+        mesh, parents = bisect(domain, solution.mesh, marked, comm)
         dofs = solution.dofs * total(comm, len(parents)) / row["cells"]
-        warm = iterates(settings, mesh.dim, dofs, method.augmented)
+        warm = iterates(settings, mesh.dim, dofs, METHODS[settings.method])
         mesh, cargo = rebalance(mesh.bare(), list(solution.guess(parents)) if warm else [], comm)
         guess = Guess(*cargo) if warm else None
-        del solution, indicators, cargo
+        del solution, cargo
 
 
-def _row(step: int, solution: Solution, indicators: Estimate, comm: Comm) -> Row:
+def _row(number: int, step: Step, comm: Comm) -> Row:
+    mesh = step.solution.mesh
     return {
-        "step": step,
-        "cells": total(comm, len(solution.mesh.cells)),
-        "dofs": solution.dofs,
-        "h_min": comm.allreduce(float(solution.mesh.diameters.min(initial=math.inf)), MPI.MIN),
-        "estimator": indicators.estimator,
-        "iterations": solution.iterations,
+        "step": number,
+        "cells": total(comm, len(mesh.cells)),
+        "dofs": step.solution.dofs,
+        "h_min": comm.allreduce(float(mesh.diameters.min(initial=math.inf)), MPI.MIN),
+        "estimator": step.estimate.estimator,
+        "iterations": step.solution.iterations,
         "seconds": 0.0,
-        "oscillation": indicators.oscillation,
-        "solution_norm": indicators.norm,
-    }
+        "oscillation": step.estimate.oscillation,
+        "solution_norm": step.estimate.norm,
+    } | step.columns
+
+
+def _mark(step: Step, settings: Settings, comm: Comm) -> Array:
+    if callable(settings.marking):
+        return mark_with(settings.marking, step.for_marking, comm)
+    tie = ITERATIVE_TIE if step.solution.iterative else TIE
+    return mark(settings.marking, step.for_marking, settings.bulk, step.solution.mesh, comm, tie)
 
 
 def _stop_reason(row: Row, settings: Settings) -> str | None:
@@ -105,9 +111,8 @@ def _stop_reason(row: Row, settings: Settings) -> str | None:
     return "max_dofs" if row["dofs"] >= settings.max_dofs else None
 
 
-def _too_small(problem: Problem, solution: Solution, marked: Array) -> int:
+def _too_small(domain: Domain, mesh: Mesh, marked: Array) -> int:
     """The number of marked cells whose coordinates have too few digits left to be bisected."""
-    mesh = solution.mesh
     limit = 2e-14 * np.abs(mesh.points[mesh.cells[marked, 0]]).max(axis=1, initial=0)
-    underflow = 10 ** (-120 / mesh.dim) * problem.domain.extent.max()  # Kernels square the volume.
+    underflow = 10 ** (-120 / mesh.dim) * domain.extent.max()  # Kernels square the volume.
     return int((mesh.diameters[marked] < np.maximum(limit, underflow)).sum())

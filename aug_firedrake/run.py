@@ -1,14 +1,14 @@
 """The bookkeeping around the adaptive loop: progress, checkpoints and result files."""
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-from .adapt import Goal, Outcome, State, adapt
+from .adapt import Outcome, SolveAndEstimate, State, adapt
 from .arrays import Row
 from .errors import InputError, SolverError, log, recording
 from .estimator.quantities import fluxes, probe_values, with_zero_mean
@@ -21,10 +21,14 @@ from .output.history import progress_line, write_history
 from .parallel import Comm, on_first_rank, total
 from .problem.model import Problem
 from .result import Result
-from .settings import ELEMENTS, Method, Settings
+from .settings import ELEMENTS, Settings
+from .step import Step
+
+Callback = Callable[[Result], Any]
 
 # Changing one of these would make the history so far that of another computation.
 _FIXED_ON_RESUME = ("method", "element", "marking", "bulk", "flux_rule")
+_CAUSES = {"precision": "the limit of double precision", "marking": "a marking function that marked no cell"}
 # By dimension and pressure degree: somewhat less than the iterative solver takes.
 _BYTES_A_CELL = {2: (1_800, 4_000, 12_000), 3: (2_400, 8_000, 35_000)}
 
@@ -53,8 +57,10 @@ class Run:
         resume: bool,
         progress: bool,
         comm: Comm | None,
+        callback: Callback | None,
     ) -> None:
         self.command, self.problem, self.settings, self.resume = command, problem, settings, resume
+        self.callback = callback
         self.comm = MPI.COMM_WORLD if comm is None else comm
         self.progress = progress and self.comm.rank == 0
         self.folder = None if out is None else Folder(Path(out))
@@ -81,7 +87,7 @@ class Run:
 
     def _open(self, folder: Folder) -> None:
         identity = {"command": self.command, "problem": self.problem.fingerprint}
-        identity |= {name: getattr(self.settings, name) for name in _FIXED_ON_RESUME}
+        identity |= {name: self.settings.recorded()[name] for name in _FIXED_ON_RESUME}
 
         def prepare() -> Path:
             folder.lock()
@@ -92,7 +98,9 @@ class Run:
         self.work = on_first_rank(self.comm, prepare)
         self.checkpoint = Checkpoint(self.work, identity, self.comm)
 
-    def adapt(self, stage: str, problem: Problem, method: Method, settings: Settings, goal: Goal) -> Outcome:
+    def adapt(self, stage: str, problem: Problem, solve_and_estimate: SolveAndEstimate) -> Outcome:
+        settings = self.settings
+
         def first_state() -> State:
             saved = self.checkpoint.load(stage) if self.resume else None
             return saved or State(share(problem.domain.mesh, self.comm), None, [])
@@ -101,39 +109,45 @@ class Run:
             if self.folder:
                 self.checkpoint.save(stage, state)
 
-        def after_solve(history: list[Row]) -> None:
+        def after_solve(step: Step, history: list[Row]) -> None:
             if self.folder and self.comm.rank == 0:
                 write_history(self.work / "history.csv", self.history + history)
             if self.progress:
                 print(progress_line(history[-1]), flush=True)
+            if self.callback:
+                solution = with_zero_mean(problem, step.solution, self.comm)
+                self.callback(Result(self.history + history, dict(history[-1]), solution, problem.domain, self.comm))
 
-        outcome = adapt(problem, method, settings, goal, first_state(), self.comm, before_solve, after_solve)
+        outcome = adapt(
+            problem.domain, solve_and_estimate, settings, first_state(), self.comm, before_solve, after_solve
+        )
         self.history += outcome.history
         self.stages.append(stage)
         if outcome.stop_reason != "tolerance" and settings.tol:
-            cause = "the limit of double precision" if outcome.stop_reason == "precision" else outcome.stop_reason
+            cause = _CAUSES.get(outcome.stop_reason, outcome.stop_reason)
             log.warning(
                 f"the tolerance {settings.tol:g} is not met{f' along {stage}' * bool(stage)}: "
                 f"stopped by {cause} at {outcome.history[-1]['relative']:.3g}"
             )
-        return outcome._replace(solution=with_zero_mean(problem, outcome.solution, self.comm))
+        solution = with_zero_mean(problem, outcome.step.solution, self.comm)
+        return outcome._replace(step=outcome.step._replace(solution=solution))
 
     def describe(self, problem: Problem, outcome: Outcome) -> dict[str, Any]:
         return {
             **outcome.history[-1],
             "stop_reason": outcome.stop_reason,
-            "energy": float(total(self.comm, outcome.solution.squares.gradient.sum())),
-            **fluxes(problem, outcome.solution, self.comm),
-            "probes": probe_values(problem, outcome.solution, self.comm),
+            "energy": float(total(self.comm, outcome.step.solution.squares.gradient.sum())),
+            **fluxes(problem, outcome.step.solution, self.comm),
+            "probes": probe_values(problem, outcome.step.solution, self.comm),
         }
 
     def write_fields(self, stage: str, problem: Problem, outcome: Outcome, conservative: Solution | None) -> None:
         if self.folder:
-            fields = paraview.fields(problem, outcome.solution, outcome.estimate.squares, conservative)
+            fields = paraview.fields(problem, outcome.step.solution, outcome.step.estimate.squares, conservative)
             paraview.write_stage(self.work, stage, fields, self.comm)
 
     def finish(self, values: dict[str, Any], outcome: Outcome, pictures: bool) -> Result:
-        settings = asdict(self.settings) | {"reference_length": self.problem.reference_length}
+        settings = self.settings.recorded() | {"reference_length": self.problem.reference_length}
         context: dict[str, Any] = {"command": self.command, "problem": self.problem.name, "settings": settings}
         context |= {"materials": paraview.material_numbers(self.problem.domain), "ranks": self.comm.size}
         content = summary.complete(values | context | {"notices": self.problem.notices + self.notices})
@@ -150,4 +164,4 @@ class Run:
         if folder := self.folder:
             self.comm.barrier()
             on_first_rank(self.comm, lambda: write(folder))
-        return Result(self.history, content, outcome.solution, self.problem.domain, self.comm)
+        return Result(self.history, content, outcome.step.solution, self.problem.domain, self.comm)

@@ -1,7 +1,7 @@
 """The methods, the element pairs, and the options of a run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple
 
@@ -56,7 +56,7 @@ class Settings:
 
     method: str = "aug-h"
     element: str = "bdm1"
-    marking: str = "doerfler"
+    marking: str | Callable[..., Any] = "doerfler"
     bulk: float = 0.3
     tol: float = 0.01
     max_steps: int = 500
@@ -70,7 +70,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():
-            if getattr(self, name) not in known:
+            if getattr(self, name) not in known and not (name == "marking" and callable(self.marking)):
                 raise unknown(name.replace("_", " "), getattr(self, name), known)
         for name in ("bulk", "tol", "max_steps", "max_dofs"):
             with blame(name):
@@ -79,6 +79,13 @@ class Settings:
             raise InputError(f"bulk: must lie in (0, 1], not {self.bulk:g}")
         if self.max_dofs < 1:
             raise InputError("max_dofs: must be at least 1")
+
+    def recorded(self) -> dict[str, Any]:
+        """The settings as a result file holds them. A function is known by its name."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        if callable(self.marking):
+            values["marking"] = f"function {getattr(self.marking, '__name__', type(self.marking).__name__)}"
+        return values
 
     @classmethod
     def merged(cls, defaults: Mapping[str, Any], options: Mapping[str, Any]) -> "Settings":

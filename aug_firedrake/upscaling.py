@@ -5,18 +5,23 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .arrays import Row
+from .api import Source
 from .errors import log, recording
 from .estimator.bounds import bounds, check_box, pressure_drop
-from .estimator.indicators import Estimate
-from .fem.solution import Solution
+from .estimator.indicators import estimate
+from .fem.solution import Guess
+from .fem.solve import solve_system
+from .fem.spaces import Spaces
+from .fem.system import System
 from .loading import Source, as_problem
 from .mesh.domain import AXES
+from .mesh.simplices import Mesh
 from .parallel import Comm
 from .problem.model import Problem
 from .result import Result
-from .run import Run
-from .settings import CONSERVATIVE, Settings
+from .run import Callback, Run
+from .settings import CONSERVATIVE, ELEMENTS, Settings
+from .step import Step
 
 
 def upscale(
@@ -27,6 +32,7 @@ def upscale(
     pictures: bool = True,
     progress: bool = False,
     comm: Comm | None = None,
+    callback: Callback | None = None,
     **options: Any,
 ) -> Result:
     """Bound the effective permeability of a box along each axis, until (upper - lower)/upper ≤ ``tol``.
@@ -41,11 +47,11 @@ def upscale(
         if options.get("method") not in (None, "aug"):
             log.warning("the bounds come from the conservative limit of the augmented method, whatever the method")
     problem = replace(pressure_drop(problem, 0), notices=problem.notices + notices)
-    with Run("upscale", problem, settings, out, resume, progress, comm) as run:
+    with Run("upscale", problem, settings, out, resume, progress, comm, callback) as run:
         effective, reasons = {}, []
         for axis, name in enumerate(AXES[: problem.dim]):
             driven = pressure_drop(problem, axis)
-            outcome = run.adapt(name, driven, CONSERVATIVE, settings, partial(_gap, driven, axis, run.comm))
+            outcome = run.adapt(name, driven, partial(_step, driven, axis, settings, run.comm))
             summary = run.describe(driven, outcome)
             effective[name] = {key: summary[key] for key in ("lower", "upper", "gap", "step", "dofs", "stop_reason")}
             reasons.append(outcome.stop_reason)
@@ -55,6 +61,10 @@ def upscale(
         return run.finish(summary, outcome, pictures)
 
 
-def _gap(problem: Problem, axis: int, comm: Comm, solution: Solution, estimate: Estimate) -> Row:
-    columns = bounds(problem, axis, solution, estimate, comm)
-    return {"axis": AXES[axis], **columns, "relative": columns["gap"]}
+def _step(problem: Problem, axis: int, settings: Settings, comm: Comm, mesh: Mesh, guess: Guess | None) -> Step:
+    system = System(problem, Spaces(mesh, ELEMENTS[settings.element], comm), CONSERVATIVE)
+    solution = solve_system(system, settings, guess)
+    indicators = estimate(problem, solution, comm)
+    columns = bounds(problem, axis, solution, indicators, comm)
+    row = {"axis": AXES[axis], **columns, "relative": columns["gap"]}
+    return Step(system, solution, indicators, row, indicators.for_marking)

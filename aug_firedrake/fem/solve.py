@@ -13,7 +13,7 @@ from ..linalg.blocks import Blocks
 from ..linalg.direct import Direct
 from ..linalg.iterative import Iterative
 from ..parallel import total
-from ..settings import Settings
+from ..settings import Method, Settings
 from .solution import Guess, Solution
 from .squares import Squares
 from .system import System
@@ -31,10 +31,10 @@ class Corrector(Protocol):
     def destroy(self) -> None: ...
 
 
-def iterates(settings: Settings, dim: int, dofs: float, augmented: bool) -> bool:
+def iterates(settings: Settings, dim: int, dofs: float, method: Method) -> bool:
     """Whether a system of this size goes to the iterative solver."""
     large = dofs >= _ITERATIVE_FROM[dim]
-    return augmented and (settings.solver == "iterative" or (settings.solver == "auto" and large))
+    return method.augmented and (settings.solver == "iterative" or (settings.solver == "auto" and large))
 
 
 def solve_system(system: System, settings: Settings, guess: Guess | None = None) -> Solution:
@@ -42,7 +42,7 @@ def solve_system(system: System, settings: Settings, guess: Guess | None = None)
         log.warning("the least-squares methods have no iterative solver: the direct one is used")
     blocks = system.blocks()
     try:
-        if iterates(settings, system.problem.dim, system.dofs, system.method.augmented):
+        if iterates(settings, system.problem.dim, system.dofs, system.method):
             try:
                 iterative = Iterative(blocks, _accuracy(system, settings), settings.petsc_options)
                 return replace(_correct(system, blocks, iterative, system.start(guess)), iterative=True)
