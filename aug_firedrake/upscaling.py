@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .api import Source
 from .errors import log, recording
 from .estimator.bounds import bounds, check_box, pressure_drop
 from .estimator.indicators import estimate

@@ -13,6 +13,7 @@ from cases import BULK, CASES, Case
 from mpi4py import MPI
 
 sys.modules["ngsolve"] = None  # type: ignore[assignment]  # Firedrake would load it, and its BLAS.
+sys.modules["vtkmodules"] = None  # type: ignore[assignment]
 
 import aug_firedrake
 from aug_firedrake.estimator.indicators import estimate

@@ -11,7 +11,7 @@ from pathlib import Path
 from ..errors import InputError
 
 _OURS = re.compile(
-    r"history\.csv|summary\.json|convergence\.png|(pressure|flux|mesh)(_[xyz])?\.png"
+    r"history\.csv|summary\.json|(convergence|intervals)\.png|(pressure|flux|mesh)(_[xyz])?\.png"
     r"|solution(_[xyz])?(\.\d+)?\.(pvd|p?vtu)|checkpoint(_[xyz])?(\.json|\.\w+\.\d+\.npz)"
 )
 

@@ -17,7 +17,7 @@ def read_boundaries(spec: Any, domain: Domain, name: str) -> tuple[Piecewise, Ar
     keys: dict[str, Array] = {}
     index = np.zeros(len(domain.exterior), dtype=int)
     for key in sorted(entries, key=lambda key: key == "all"):
-        patches = np.flatnonzero(domain.exterior & (index == 0)) if key == "all" else domain.patches(key)
+        patches = np.flatnonzero(domain.outer & (index == 0)) if key == "all" else domain.patches(key)
         if index[patches].any():
             other = list(keys)[index[patches].max() - 1]
             raise InputError(f"two conditions on one boundary: '{other}' and '{key}' share facets")

@@ -99,7 +99,7 @@ def kellogg_problem(gamma: float = 0.1, bc: str = "dirichlet", rho: float = math
     rho
         See `kellogg_parameters`.
     """
-    from .load import load_problem
+    from .load import read_problem
 
     if bc not in BOUNDARY_SETTINGS:
         raise unknown("boundary setting", bc, BOUNDARY_SETTINGS)
@@ -130,4 +130,4 @@ def kellogg_problem(gamma: float = 0.1, bc: str = "dirichlet", rho: float = math
         "boundaries": boundaries,
         "exact": {"gradient": exact.gradient},
     }
-    return replace(load_problem(description), name=f"Kellogg, gamma = {gamma:g}, {bc}")
+    return replace(read_problem(description, flow=True), name=f"Kellogg, gamma = {gamma:g}, {bc}")

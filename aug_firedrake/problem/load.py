@@ -27,23 +27,6 @@ _KEYS = (
 _ADAPT_KEYS = ("tol", "bulk", "marking", "max_steps", "max_dofs", "error_rule", "flux_rule")
 
 
-def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
-    """Read and check a problem.
-
-    Parameters
-    ----------
-    source
-        The path of a problem file, or a mapping with the same keys. In a mapping, a formula may be
-        a function of an (n, d) array of points, and paths are relative to the working directory.
-
-    Raises
-    ------
-    InputError
-        With the file, the key and the cause.
-    """
-    return read_problem(source, flow=True)
-
-
 def read_problem(source: str | os.PathLike[str] | Mapping[str, Any], flow: bool) -> Problem:
     """With `flow` false, only the domain and its permeability are read, which is all that upscaling needs."""
     name = "problem" if isinstance(source, Mapping) else os.fspath(source)
