@@ -25,6 +25,8 @@ class Field:
         What the user wrote, or None for a Python function.
     place
         The file and key to name in a message.
+    formulas
+        Those of its components that vary, or None if any of them is a Python function.
     """
 
     function: Callable[[Array], Any]
@@ -32,6 +34,7 @@ class Field:
     constant: Array | None
     text: str | None
     place: str
+    formulas: tuple[Formula, ...] | None = None
 
     def unchecked(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -50,7 +53,7 @@ class Field:
 
 def constant_field(value: Any, place: str = "") -> Field:
     constant = np.asarray(value, dtype=float)
-    return Field(lambda x: constant, constant.shape, constant, repr(constant.tolist()), place)
+    return Field(lambda x: constant, constant.shape, constant, repr(constant.tolist()), place, ())
 
 
 def scalar_field(value: Any, dim: int, place: str) -> Field:
@@ -59,7 +62,7 @@ def scalar_field(value: Any, dim: int, place: str) -> Field:
     if isinstance(value, str) and values.literal(value) is None and not values.is_empty(value):
         formula = Formula(value, dim)
         if formula.constant is None:
-            return Field(formula, (), None, "".join(value.split()), place)
+            return Field(formula, (), None, "".join(value.split()), place, (formula,))
     return constant_field(values.number(value), place)
 
 
@@ -71,7 +74,8 @@ def vector_field(value: Any, dim: int, place: str) -> Field:
         return constant_field([part.constant for part in parts], place)
     texts = [part.text for part in parts]
     text = None if None in texts else repr(texts)
-    return Field(lambda x: np.stack([part.unchecked(x) for part in parts], axis=1), (dim,), None, text, place)
+    formulas = None if text is None else tuple(formula for part in parts for formula in part.formulas or ())
+    return Field(lambda x: np.stack([part.unchecked(x) for part in parts], axis=1), (dim,), None, text, place, formulas)
 
 
 def gradient_field(field: Field, dim: int) -> Field:

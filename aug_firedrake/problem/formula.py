@@ -1,4 +1,4 @@
-"""Formulas in x, y and z: parsed into a tree, then evaluated and differentiated with NumPy."""
+"""Formulas in x, y and z: parsed into a tree, then evaluated, differentiated and bounded with NumPy."""
 
 import ast
 import warnings
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, shorten, unknown
+from . import enclosure
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
@@ -22,7 +23,11 @@ def _flat(value: Any, *arguments: Any) -> tuple[float, ...]:
 
 
 def _test(comparison: np.ufunc) -> Operation:
-    return lambda a, b: 1.0 * comparison(a, b), 2, _flat
+    def test(a: Any, b: Any) -> Any:
+        return 1.0 * comparison(a, b)
+
+    test.__name__ = comparison.__name__
+    return test, 2, _flat
 
 
 _FUNCTIONS: dict[str, Operation] = {
@@ -103,6 +108,22 @@ class Formula:
     def gradient(self, x: Array) -> Array:
         gradient = _evaluate(self._tree, x, True)[1]
         return np.broadcast_to(0.0 if gradient is None else gradient, x.T.shape).T
+
+    def enclose(self, low: Array, high: Array, order: int) -> enclosure.Series:
+        """Bounds on the values, and on the derivatives up to `order`, over the boxes with these corners."""
+
+        def visit(tree: Tree) -> tuple[enclosure.Series, Array]:
+            if isinstance(tree, int):
+                return enclosure.coordinate(low[:, tree], high[:, tree], order), nowhere
+            if not isinstance(tree, tuple):
+                return enclosure.constant(tree, len(low), order), nowhere
+            (function, *_), *operands = tree
+            series, undefined = zip(*map(visit, operands), strict=True)
+            return enclosure.apply(function.__name__, list(series), list(undefined))
+
+        nowhere = np.zeros(len(low), dtype=bool)
+        with np.errstate(all="ignore"):
+            return visit(self._tree)[0]
 
     def _build(self, node: ast.expr, depth: int) -> Tree:
         if depth > MAX_DEPTH:
