@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..mesh.quadrature import FACET_DEGREE, gauss
 from ..parallel import total
+from ..polynomials import basis
 from ..problem.model import Problem
 from . import reference
 from .backend.assembly import sum_over_ranks
+from .data import Projection, project_facets
 from .spaces import Spaces
 
 
@@ -17,6 +20,7 @@ class Boundary(NamedTuple):
 
     fixed: list[Array]
     values: list[Array]
+    data: Projection  # on the facets ``mesh.patched``
     outflow: Array  # ∫g_N, by part
     missed: Array  # the energy of what the discrete data miss, estimated, by cell
     anchors: list[int]  # the cells that fix the level of the pressure where no condition does
@@ -35,6 +39,9 @@ def boundary_values(problem: Problem, spaces: Spaces) -> Boundary:
     outflow, missed = np.zeros(len(cells)), np.zeros(len(cells))
     flux_nodes, pressure_nodes = spaces.flux.cell_node_list, spaces.pressure.cell_node_list
 
+    data = project_facets(problem, mesh, degree, spaces.comm)
+    at_rule = basis(data.degree, gauss(mesh.dim - 1, FACET_DEGREE[mesh.dim]).points).T
+
     def sample(facets: Array, points: Array) -> Array:
         return problem.boundary_value(problem.points(mesh.corners[cells[facets]], points), patches[facets])
 
@@ -42,7 +49,7 @@ def boundary_values(problem: Problem, spaces: Spaces) -> Boundary:
         rule = reference.facet_rule(mesh.dim, side)
         if len(facets := np.flatnonzero(has_flux & (sides == side))):
             dofs, trace, projection = reference.normal_trace(family, mesh.dim, flux_degree, side)
-            flux = sample(facets, rule.points) * areas[facets, None]
+            flux = data.nodal[facets] @ at_rule * areas[facets, None]
             seen = flux
             if problem.flux_rule == "midpoint":
                 middle = sample(facets, rule.weights[None] @ rule.points) * areas[facets, None]
@@ -51,28 +58,29 @@ def boundary_values(problem: Problem, spaces: Spaces) -> Boundary:
             nodes[0].append(flux_nodes[cells[facets]][:, dofs].ravel())
             values[0].append((projected * np.sign(mesh.signed_volumes[cells[facets], None])).ravel())
             outflow[facets] = seen @ rule.weights
-            missed[facets] = (flux - projected @ trace.T) ** 2 @ rule.weights / (areas * stiffness)[facets]
+            square = (flux - projected @ trace.T) ** 2 @ rule.weights / areas[facets] + data.missed[facets]
+            missed[facets] = square / stiffness[facets]
         if len(facets := np.flatnonzero(has_pressure & (sides == side))):
             dofs, points, trace = reference.pressure_trace(mesh.dim, degree, side)
             nodal = sample(facets, points)
             nodes[1].append(pressure_nodes[cells[facets]][:, dofs].ravel())
             values[1].append(nodal.ravel())
-            rest = (sample(facets, rule.points) - nodal[:, :1]) - (nodal - nodal[:, :1]) @ trace.T
-            missed[facets] = rest**2 @ rule.weights * (areas * stiffness)[facets]
+            rest = (data.nodal[facets] - nodal[:, :1]) @ at_rule - (nodal - nodal[:, :1]) @ trace.T
+            missed[facets] = (rest**2 @ rule.weights * areas[facets] + data.missed[facets]) * stiffness[facets]
     anchors = _anchors(problem, spaces)
     for cell in anchors:
         nodes[1].append(pressure_nodes[cell, :1])
         values[1].append(np.zeros(1))
 
-    fixed, means = [], []
+    fixed, averages = [], []
     for space, where, what in zip((spaces.flux, spaces.pressure), nodes, values, strict=True):
         index, value = np.concatenate(where), np.concatenate(what)
         count = sum_over_ranks(space, index, np.ones_like(value))
         fixed.append(count > 0)
-        means.append(sum_over_ranks(space, index, value) / np.maximum(count, 1))
+        averages.append(sum_over_ranks(space, index, value) / np.maximum(count, 1))
     by_part = np.bincount(problem.domain.patch_part[patches], outflow, len(problem.floating))
     by_cell = np.bincount(cells, missed, len(mesh.cells))
-    return Boundary(fixed, means, total(spaces.comm, by_part), by_cell, anchors)
+    return Boundary(fixed, averages, data, total(spaces.comm, by_part), by_cell, anchors)
 
 
 def _anchors(problem: Problem, spaces: Spaces) -> list[int]:

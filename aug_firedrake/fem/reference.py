@@ -9,7 +9,7 @@ import numpy as np
 from finat.element_factory import create_element
 
 from ..arrays import Array
-from ..mesh.quadrature import Rule, gauss
+from ..mesh.quadrature import FACET_DEGREE, Rule, gauss
 from ..mesh.simplices import local_facets
 from ..polynomials import nodes
 
@@ -60,7 +60,7 @@ def to_gradient(dim: int, degree: int) -> Array:
 @cache
 def facet_rule(dim: int, side: int) -> Rule:
     """A rule of high degree on one facet, in the barycentric coordinates of the cell."""
-    points, weights = gauss(dim - 1, 19 if dim == 2 else 12)
+    points, weights = gauss(dim - 1, FACET_DEGREE[dim])
     return Rule(points @ np.eye(dim + 1)[local_facets(dim)[side]], weights)
 
 

@@ -38,8 +38,8 @@ class System:
         self.part = problem.domain.region_part[mesh.region]
         alpha = problem.alpha[mesh.region]
         self.weight = (problem.reference_length**2 if method.theta == "1" else mesh.diameters**2) / alpha
-        self.f = project(problem, mesh, problem.body_force, degree)
-        self.g = project(problem, mesh, problem.source, degree)
+        self.f = project(problem, mesh, problem.body_force, degree, self.comm)
+        self.g = project(problem, mesh, problem.source, degree, self.comm)
         self.source = means(mesh.dim, self.g.degree, self.g.nodal) * mesh.volumes
         if problem.floating.any():
             self._balance(alpha)

@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 from ..arrays import Array
 from .simplices import Mesh
 
+FACET_DEGREE = {2: 19, 3: 12}  # of the rule for boundary data, by the mesh's dimension
 _BATCH = 60_000  # Points evaluated at once: small enough to stay in the processor's cache.
 
 

@@ -8,24 +8,8 @@ from hypothesis import strategies as st
 
 from aug_firedrake.problem.formula import Formula
 
-UNARY = [
-    "sin",
-    "cos",
-    "tan",
-    "asin",
-    "acos",
-    "atan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "exp",
-    "log",
-    "log10",
-    "sqrt",
-    "abs",
-    "sign",
-    "floor",
-]
+UNARY = ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"]
+UNARY += ["exp", "log", "log10", "sqrt", "abs", "sign", "floor"]
 PATTERNS = [f"{name}({{}})" for name in UNARY] + ["-({})", "({})^2", "({})^3", "({})^-1", "({})^-2", "({})^1.5"]
 PATTERNS += [f"{name}({{}}, {{}})" for name in ("atan2", "hypot", "pow", "mod", "min", "max")]
 PATTERNS += [f"(({{}}) {sign} ({{}}))" for sign in ("+", "-", "*", "/", "<", "<=", ">", ">=", "and", "or")]
