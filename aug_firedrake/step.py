@@ -27,7 +27,7 @@ class Step(NamedTuple):
 def flow_step(problem: Problem, settings: Settings, comm: Comm, mesh: Mesh, guess: Guess | None) -> Step:
     system = System(problem, Spaces(mesh, ELEMENTS[settings.element], comm), METHODS[settings.method])
     solution = solve_system(system, settings, guess)
-    indicators = estimate(problem, solution, comm)
+    indicators = estimate(system.problem, solution, comm)
     columns = _accuracy(problem, settings, comm, solution, indicators)
     return Step(system, solution, indicators, columns, indicators.for_marking)
 

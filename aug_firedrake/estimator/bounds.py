@@ -65,6 +65,8 @@ def pressure_drop(problem: Problem, axis: int) -> Problem:
         body_force=Piecewise([constant_field(np.zeros(domain.dim))], everywhere),
         boundary_value=Piecewise([constant_field(value) for value in (0, 1, 0)], index),
         has_pressure=index > 0,
+        leakance=np.zeros(len(index)),
+        listed=ends,
         exact_gradient=None,
         reported=dict(domain.sides),
     )

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import firedrake as fd
 import numpy as np
 
 from ..arrays import Array
@@ -10,7 +11,7 @@ from ..parallel import total
 from ..polynomials import basis
 from ..problem.model import Problem
 from . import reference
-from .backend.assembly import sum_over_ranks
+from .backend.assembly import Facets, sum_over_ranks
 from .data import Projection, project_facets
 from .spaces import Spaces
 
@@ -33,7 +34,7 @@ def boundary_values(problem: Problem, spaces: Spaces) -> Boundary:
     areas = mesh.facet_areas(cells, sides)
     stiffness = np.pi * problem.alpha[mesh.region[cells]] / mesh.diameters[cells]
     has_pressure = problem.has_pressure[patches]
-    has_flux = problem.domain.exterior[patches] & ~has_pressure
+    has_flux = problem.domain.exterior[patches] & ~problem.open[patches]
     nodes: list[list[Array]] = [[np.empty(0, dtype=int)], [np.empty(0, dtype=int)]]
     values: list[list[Array]] = [[np.empty(0)], [np.empty(0)]]
     outflow, missed = np.zeros(len(cells)), np.zeros(len(cells))
@@ -67,6 +68,7 @@ def boundary_values(problem: Problem, spaces: Spaces) -> Boundary:
             values[1].append(nodal.ravel())
             rest = (data.nodal[facets] - nodal[:, :1]) @ at_rule - (nodal - nodal[:, :1]) @ trace.T
             missed[facets] = (rest**2 @ rule.weights * areas[facets] + data.missed[facets]) * stiffness[facets]
+    missed += problem.leakance[patches] * data.missed
     anchors = _anchors(problem, spaces)
     for cell in anchors:
         nodes[1].append(pressure_nodes[cell, :1])
@@ -81,6 +83,22 @@ def boundary_values(problem: Problem, spaces: Spaces) -> Boundary:
     by_part = np.bincount(problem.domain.patch_part[patches], outflow, len(problem.floating))
     by_cell = np.bincount(cells, missed, len(mesh.cells))
     return Boundary(fixed, averages, data, total(spaces.comm, by_part), by_cell, anchors)
+
+
+def leaky_facets(problem: Problem, spaces: Spaces, data: Projection) -> Facets:
+    """The facets of Γ_R, with functions for c and u_R that have their values on each."""
+    mesh, degree = spaces.mesh, spaces.pair.pressure_degree
+    cells, sides = mesh.patched
+    leakance = problem.leakance[mesh.patch[cells, sides]]
+    chosen, traces = np.flatnonzero(leakance), spaces.space("broken", degree)
+    outside = np.zeros((len(chosen), traces.cell_node_map().arity))
+    for side in range(mesh.dim + 1):
+        dofs, points, _ = reference.pressure_trace(mesh.dim, degree, side)
+        rows = np.flatnonzero(sides[chosen] == side)
+        table = basis(data.degree, np.delete(points, side, axis=1))
+        outside[rows[:, None], dofs] = data.nodal[chosen[rows]] @ table.T
+    values = [(fd.Function(spaces.space("DG", 0)), leakance[chosen]), (fd.Function(traces), outside)]
+    return Facets(cells[chosen], sides[chosen], values)
 
 
 def _anchors(problem: Problem, spaces: Spaces) -> list[int]:

@@ -12,9 +12,10 @@ from ..forms import Data, Fields
 from ..linalg.blocks import FLUX, PRESSURE, Blocks, P
 from ..parallel import total
 from ..problem.model import Problem
+from ..problem.rates import on_mesh
 from ..settings import Method
 from .backend.assembly import assemble
-from .boundary import boundary_values
+from .boundary import boundary_values, leaky_facets
 from .data import beyond, means, project
 from .solution import Guess, Solution
 from .spaces import Spaces
@@ -25,6 +26,7 @@ class System:
     """A vector of unknowns holds this rank's entries of σ, then of u, then of p if there is one."""
 
     def __init__(self, problem: Problem, spaces: Spaces, method: Method, with_p: bool | None = None) -> None:
+        problem = on_mesh(problem, spaces.mesh, spaces.comm)
         self.problem, self.spaces, self.method, self.comm = problem, spaces, method, spaces.comm
         self.galerkin = forms.AUGMENTED if method.augmented else forms.LEAST_SQUARES
         self.with_p = method.theta != "h2" if with_p is None else with_p
@@ -43,6 +45,11 @@ class System:
         self.source = means(mesh.dim, self.g.degree, self.g.nodal) * mesh.volumes
         if problem.floating.any():
             self._balance(alpha)
+        self.leaks, leaks = None, []
+        if problem.leakance.any():
+            self.leaks, where = leaky_facets(problem, spaces, self.boundary.data), spaces.firedrake_mesh
+            (c, _), (u_R, _) = self.leaks.data
+            leaks = [forms.Leak(c, u_R, fd.FacetNormal(where), fd.ds(domain=where))]
         self.data = Data(
             dx=fd.dx(domain=spaces.firedrake_mesh),
             A=spaces.cell_data(problem.permeability[mesh.region]),
@@ -50,6 +57,7 @@ class System:
             f=spaces.polynomial(self.f.degree, self.f.nodal),
             g=spaces.polynomial(self.g.degree, self.g.nodal),
             third=self.with_p,
+            leaks=tuple(leaks),
         )
         self._functions = [fd.Function(space) for space in self.unknowns]
         self._variation = fd.Function(spaces.space("broken", degree))
@@ -74,12 +82,18 @@ class System:
         parts, fixed, values = self.split(x), self.boundary.fixed, self.boundary.values
         if guess is None:
             count, level = total(self.comm, np.array([fixed[PRESSURE].sum(), values[PRESSURE].sum()]))
-            parts[PRESSURE][:] = level / count
+            parts[PRESSURE][:] = level / count if count else self._outside_level()
         else:
             parts[FLUX][:], parts[PRESSURE][:] = guess.degrees_of_freedom(self.spaces)
         for field in (FLUX, PRESSURE):
             parts[field][fixed[field]] = values[field][fixed[field]]
         return x
+
+    def _outside_level(self) -> float:
+        """A typical u_R, to start from where there is no Γ_D."""
+        outside = self.leaks.data[1][1] if self.leaks else np.empty(0)
+        count, level = total(self.comm, np.array([np.count_nonzero(outside), outside.sum()]))
+        return level / max(count, 1)
 
     def matrix(self, row: int, column: int) -> Any:
         """One block, without boundary conditions. Augmented and least-squares methods differ in one."""
@@ -91,7 +105,7 @@ class System:
             return forms.bilinear(x, y, self.data, galerkin)
 
         spaces = [self.unknowns[row], self.unknowns[column]]
-        return assemble(("matrix", row, column, galerkin, self.with_p), form, spaces, self.data[1:3])
+        return assemble(("matrix", row, column, galerkin, self.with_p), form, spaces, self.data[1:3], self.leaks)
 
     def blocks(self) -> Blocks:
         fields = range(len(self.sizes))
@@ -104,6 +118,7 @@ class System:
             function.dat.data_wo[:] = entries
         u = self._cell_dofs(PRESSURE)
         self._variation.dat.data_wo[self._variation.function_space().cell_node_list] = u - u[:, :1]
+        self._level = u[:, :1].copy()
         return Fields(self._functions[FLUX], self._variation, *self._functions[P:])
 
     def _cell_dofs(self, field: int) -> Array:
@@ -111,7 +126,11 @@ class System:
 
     def _assemble(self, name: Any, form: Any, space: Any, x: Fields) -> Array:
         functions = [*self.data[1:5], *(field for field in x if field is not None)]
-        return assemble((name, self.with_p), form, [space], functions)
+        leaks = self.leaks
+        if leaks:  # u has lost its level in each cell, so u_R must too.
+            leakance, (function, outside) = leaks.data
+            leaks = leaks._replace(data=[leakance, (function, outside - self._level[leaks.cell])])
+        return assemble((name, self.with_p), form, [space], functions, leaks)
 
     def residual(self, x: Array) -> Array:
         """The residual from the form, not from the matrices, whose entries cancel where the contrast is high."""

@@ -1,6 +1,7 @@
 """Checks that need the data and the mesh together. They run before any solve."""
 
 import numpy as np
+from mpi4py import MPI
 
 from ..arrays import Array
 from ..errors import InputError, log, point_text
@@ -10,6 +11,7 @@ from ..mesh.simplices import Mesh, local_facets
 from ..polynomials import nodes
 from .model import Problem
 from .probes import check_probes
+from .rates import on_mesh
 
 
 def check_problem(problem: Problem) -> None:
@@ -90,7 +92,7 @@ def _check_balance(problem: Problem) -> None:
 
 def _budget(problem: Problem, mesh: Mesh) -> tuple[Array, Array, Array]:
     """For each part: ∫g, ∫g_N and ∫|g| + ∫|g_N|."""
-    parts = len(problem.floating)
+    parts, problem = len(problem.floating), on_mesh(problem, mesh, MPI.COMM_SELF)
     cell, side = mesh.patched
     patch, rule = mesh.patch[cell, side], gauss(mesh.dim - 1, 13)
     flux = problem.boundary_value(problem.points(mesh.facet_corners(cell, side), rule.points), patch)

@@ -27,6 +27,8 @@ class Field:
         The file and key to name in a message.
     formulas
         Those of its components that vary, or None if any of them is a Python function.
+    total
+        For a constant that stands for a total rate, its integral on any mesh.
     """
 
     function: Callable[[Array], Any]
@@ -35,6 +37,7 @@ class Field:
     text: str | None
     place: str
     formulas: tuple[Formula, ...] | None = None
+    total: float | None = None
 
     def unchecked(self, x: Array) -> Array:
         with np.errstate(all="ignore"):

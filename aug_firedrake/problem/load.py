@@ -17,6 +17,7 @@ from .checks import check_problem
 from .fields import Field, constant_field, gradient_field, scalar_field, vector_field
 from .medium import read_medium
 from .model import Problem
+from .rates import with_rates
 
 FORMAT_VERSION = 1
 _CHOICES = ("method", "element", "solver")
@@ -49,7 +50,7 @@ def _build(description: Any, folder: Path, name: str, flow: bool) -> Problem:
     domain, permeability, materials, box = read_medium(spec, folder, name)
     dim = domain.dim
     with blame("materials"):
-        source = materials.piecewise("source", scalar_field, constant_field(0))
+        source = with_rates(materials.piecewise("source", scalar_field, constant_field(0)), materials)
         body_force = materials.piecewise("body_force", vector_field, constant_field(np.zeros(dim)))
     with blame("exact"):
         everywhere = _exact(spec["exact"], dim, f"{name}: exact") if "exact" in spec else None
@@ -57,7 +58,8 @@ def _build(description: Any, folder: Path, name: str, flow: bool) -> Problem:
         given = everywhere or any("exact" in entry for entry in materials.entries.values())
         exact = materials.piecewise("exact", _exact, everywhere) if given else None
     with blame("boundaries"):
-        boundary_value, has_pressure, keys = read_boundaries(spec.get("boundaries") if flow else None, domain, name)
+        conditions = spec.get("boundaries") if flow else None
+        boundary_value, has_pressure, leakance, keys = read_boundaries(conditions, domain, name)
     with blame("probes"):
         listed = [] if not flow or values.is_empty(spec.get("probes")) else values.sequence(spec["probes"])
         probes = np.array([values.vector(point, dim) for point in listed]).reshape(-1, dim)
@@ -73,12 +75,14 @@ def _build(description: Any, folder: Path, name: str, flow: bool) -> Problem:
         body_force,
         boundary_value,
         has_pressure,
+        leakance,
         exact,
         length,
         reported,
         probes,
         name,
         defaults,
+        listed=keys,
         box=box,
         title=title,
     )

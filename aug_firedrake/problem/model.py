@@ -1,7 +1,10 @@
-"""The Darcy problem: div σ = g and A∇u + σ = A f, with u = u_D on Γ_D and σ·n = g_N on Γ_N."""
+"""The Darcy problem: div σ = g and A∇u + σ = A f,
+
+with u = u_D on Γ_D, σ·n = g_N on Γ_N and σ·n = c(u - u_R) on Γ_R.
+"""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,8 +26,9 @@ class Problem:
     permeability: Array  # A, by region
     source: Piecewise  # g, by region
     body_force: Piecewise  # f, by region
-    boundary_value: Piecewise  # u_D or g_N, by patch
+    boundary_value: Piecewise  # u_D, g_N or u_R, by patch
     has_pressure: Array  # whether a patch belongs to Γ_D
+    leakance: Array  # c, by patch; 0 off Γ_R
     exact_gradient: Piecewise | None
     reference_length: float  # θ = 1 stands for its square
     reported: dict[str, Array]  # the patches of the boundaries whose flux is reported
@@ -32,6 +36,7 @@ class Problem:
     name: str
     defaults: dict[str, Any] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    listed: dict[str, Array] = field(default_factory=dict)  # the patches of each entry under `boundaries`
     box: bool = False  # whether the geometry is known to be a box, less its holes
     title: str = ""
     flux_rule: str = "projection"  # how g_N reaches a facet
@@ -50,11 +55,22 @@ class Problem:
         """A⁻¹, by region."""
         return np.linalg.inv(self.permeability)
 
+    @property
+    def open(self) -> Array:
+        """Whether a patch belongs to Γ_D or Γ_R, where the flux is free."""
+        return self.has_pressure | (self.leakance > 0)
+
+    def with_data(self, **changes: Any) -> "Problem":
+        """The same medium with other data, and without inverting its tensors again."""
+        other = replace(self, **changes)
+        vars(other).update(alpha=self.alpha, resistance=self.resistance)
+        return other
+
     @cached_property
     def floating(self) -> Array:
         """For each connected part, whether it lacks a pressure condition."""
         parts = self.domain.region_part.max() + 1
-        return np.bincount(self.domain.patch_part[self.has_pressure], minlength=parts) == 0
+        return np.bincount(self.domain.patch_part[self.open], minlength=parts) == 0
 
     def points(self, corners: Array, barycentric: Array) -> Array:
         """Points of the given simplices, in the user's coordinates."""
@@ -104,6 +120,8 @@ class Problem:
         add(self.permeability, "<f8")
         digest.update(f"{self.reference_length / self.domain.extent.max():.9e}".encode())
         add(self.has_pressure, "<i8")
+        if self.leakance.any():
+            add(self.leakance, "<f8")
         for data in (self.source, self.body_force, self.boundary_value, self.exact_gradient):
             if data is not None:
                 for number in dict.fromkeys(data.index.tolist()):

@@ -1,7 +1,8 @@
 """Runs Firedrake's compiled loops, and keeps them from one mesh to the next."""
 
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -11,42 +12,88 @@ from pyop2 import op2
 from ...arrays import Array
 from ...parallel import total
 
-_kernels: dict[Hashable, list[tuple[Any, list[int]]]] = {}
+
+class Facets(NamedTuple):
+    """The facets that ``ds`` stands for. `data` gives some functions degrees of freedom of their own on each."""
+
+    cell: Array
+    side: Array
+    data: Sequence[tuple[Any, Array]]
 
 
-def assemble(name: Hashable, form: Callable[[], Any], spaces: Sequence[Any], functions: Sequence[Any]) -> Any:
-    """Assemble a form of cell integrals: a PETSc matrix for two `spaces`, the owned entries for one.
+class _Kernel(NamedTuple):
+    loop: Any
+    used: list[int]  # the positions of the functions that it reads
+    on_facets: bool
+
+
+_kernels: dict[Hashable, list[_Kernel]] = {}
+
+
+def assemble(
+    name: Hashable,
+    form: Callable[[], Any],
+    spaces: Sequence[Any],
+    functions: Sequence[Any],
+    facets: Facets | None = None,
+    by_cell: bool = False,
+) -> Any:
+    """Assemble a form: a PETSc matrix for two `spaces`, the owned entries for one, or `by_cell` the element tensors.
 
     `form` is called once for each `name` and choice of elements; later meshes reuse its kernels. Its
-    only coefficients must be among `functions`.
+    only coefficients must be among `functions`, and those of `facets`.
     """
-    key = (name, *(item.ufl_element() for item in (*spaces, *functions)))
+    functions = [*functions, *(function for function, _ in (facets.data if facets else ()))]
+    key = (name, by_cell, *(item.ufl_element() for item in (*spaces, *functions)))
     if key not in _kernels:
-        _kernels[key] = _compile(form(), spaces, functions)
-    mesh, maps = spaces[0].mesh(), [space.cell_node_map() for space in spaces]
-    if len(spaces) == 2:
+        _kernels[key] = _compile(form(), spaces, functions, by_cell)
+    mesh, maps = spaces[0].mesh(), [] if by_cell else [space.cell_node_map() for space in spaces]
+    if by_cell:
+        tensor = np.zeros((mesh.cell_set.size, *_local_shape(spaces)))
+    elif len(spaces) == 2:
         tensor = _empty_matrix(*spaces)
-        target = tensor.handle
     else:
         tensor = np.zeros((spaces[0].node_count, *spaces[0].shape))
-        target = tensor.ctypes.data
-    for kernel, used in _kernels[key]:
+    target = tensor.ctypes.data if isinstance(tensor, np.ndarray) else tensor.handle
+    for loop, used, on_facets in _kernels[key]:
         inputs = [mesh.coordinates, *(functions[number] for number in used)]
+        if facets and on_facets:
+            local = _on_facets(loop, spaces, inputs, facets)
+            if by_cell:
+                np.add.at(tensor, facets.cell, local)
+            else:
+                _add(tensor, [space.cell_node_list[facets.cell] for space in spaces], local)
+            continue
         data = [_with_ghosts(function).ctypes.data for function in inputs]
         distinct = dict.fromkeys([*maps, *(function.cell_node_map() for function in inputs)])
-        kernel(mesh.comm, 0, mesh.cell_set.size, target, *data, *(m._kernel_args_[0] for m in distinct))
-    if len(spaces) == 1:
-        return _to_owners(spaces[0], tensor)
-    tensor.assemble()
-    compact = tensor.copy()
-    tensor.destroy()
-    return compact
+        loop(mesh.comm, 0, mesh.cell_set.size, target, *data, *(m._kernel_args_[0] for m in distinct))
+    if isinstance(tensor, np.ndarray):
+        return tensor if by_cell else _to_owners(spaces[0], tensor)
+    return _finished(tensor)
 
 
-def _compile(form: Any, spaces: Sequence[Any], functions: Sequence[Any]) -> list[tuple[Any, list[int]]]:
-    """Firedrake's loops over the cells, each with the positions of the functions that it reads."""
+def from_cells(space: Any, columns: Array, pieces: Iterable[tuple[slice, Array]]) -> Any:
+    """The matrix with these element matrices, for some of each cell's degrees of freedom. All others get a 0."""
+    nodes = space.cell_node_list[:, columns]
+    matrix = _empty_matrix(space, space, nodes)
+    for cells, local in pieces:
+        _add(matrix, [nodes[cells]] * 2, local)
+    own = np.arange(space.dof_dset.size)[:, None]
+    _add(matrix, [own, own], np.zeros(own.shape))
+    return _finished(matrix)
+
+
+def _local_shape(spaces: Sequence[Any]) -> tuple[int, ...]:
+    return (*(space.cell_node_map().arity for space in spaces), *spaces[0].shape)
+
+
+def _compile(form: Any, spaces: Sequence[Any], functions: Sequence[Any], by_cell: bool) -> list[_Kernel]:
+    """Firedrake's loops. Those over facets take and give plain arrays, with a row for each facet."""
     mesh, maps = spaces[0].mesh(), tuple(space.cell_node_map() for space in spaces)
-    if len(spaces) == 2:
+    local = op2.DatKernelArg((math.prod(_local_shape(spaces)),))
+    if by_cell:
+        target = local
+    elif len(spaces) == 2:
         target = op2.MatKernelArg((((1, 1),),), tuple(m._global_kernel_arg for m in maps))
     else:
         target = op2.DatKernelArg(spaces[0].dof_dset.dim, maps[0]._global_kernel_arg)
@@ -55,16 +102,49 @@ def _compile(form: Any, spaces: Sequence[Any], functions: Sequence[Any]) -> list
     for _, info in compile_form(form, "form"):
         used = [position[number] for number, _ in info.coefficient_numbers]
         inputs = [mesh.coordinates, *(functions[number] for number in used)]
-        reads = [op2.DatKernelArg(f.dat.dim, f.cell_node_map()._global_kernel_arg) for f in inputs]
-        kernels.append((op2.GlobalKernel(info.kernel, [target, *reads]), used))
+        if on_facets := info.integral_type != "cell":
+            sizes = [math.prod(_local_shape([f.function_space()])) for f in inputs]
+            sides = [1] * (len(info.arguments) - 1 - len(inputs))
+            arguments = [local, *(op2.DatKernelArg((size,)) for size in sizes + sides)]
+        else:
+            arguments = [target, *(op2.DatKernelArg(f.dat.dim, f.cell_node_map()._global_kernel_arg) for f in inputs)]
+        kernels.append(_Kernel(op2.GlobalKernel(info.kernel, arguments), used, on_facets))
     return kernels
 
 
-def _empty_matrix(rows: Any, columns: Any) -> Any:
+def _on_facets(loop: Any, spaces: Sequence[Any], inputs: list[Any], facets: Facets) -> Array:
+    given = {id(function): values for function, values in facets.data}
+    arrays = [np.zeros((len(facets.cell), *_local_shape(spaces)))]
+    for function in inputs:
+        values = given.get(id(function))
+        if values is None:
+            values = _with_ghosts(function)[function.cell_node_map().values[facets.cell]]
+        arrays.append(np.ascontiguousarray(values, dtype=float))
+    arrays += [facets.side.astype(np.uint32)] * (len(loop.arguments) - len(arrays))
+    loop(spaces[0].mesh().comm, 0, len(facets.cell), *(array.ctypes.data for array in arrays))
+    return arrays[0]
+
+
+def _add(tensor: Any, nodes: list[Array], local: Array) -> None:
+    if len(nodes) == 1:
+        np.add.at(tensor, nodes[0], local)
+    elif len(local):
+        rows, columns = (np.ascontiguousarray(part, dtype=PETSc.IntType) for part in nodes)
+        tensor.setValuesLocalRCV(rows, columns, local.reshape(len(local), -1), PETSc.InsertMode.ADD_VALUES)
+
+
+def _finished(matrix: Any) -> Any:
+    matrix.assemble()
+    compact = matrix.copy()
+    matrix.destroy()
+    return compact
+
+
+def _empty_matrix(rows: Any, columns: Any, only: Array | None = None) -> Any:
     """A matrix with room for an upper bound on its entries: counting them takes longer than assembly."""
     height, width = rows.dof_dset.size, columns.dof_dset.size
-    nodes, others = rows.cell_node_list, columns.cell_node_list
-    entries = others.shape[1] * np.bincount(nodes.ravel(), minlength=rows.node_count)
+    nodes, others = (rows.cell_node_list, columns.cell_node_list) if only is None else (only, only)
+    entries = np.maximum(others.shape[1] * np.bincount(nodes.ravel(), minlength=rows.node_count), 1)
     local, remote = entries[:height], np.zeros(height)
     if rows.comm.size > 1:
         arriving = sum_over_ranks(rows, np.arange(height, len(entries)), entries[height:])
@@ -83,6 +163,19 @@ def _empty_matrix(rows: Any, columns: Any) -> Any:
 def sum_over_ranks(space: Any, nodes: Array, values: Array) -> Array:
     """Add up values at local nodes, ghosts too, and return the sums at the owned nodes."""
     return _to_owners(space, np.bincount(nodes.ravel(), values.ravel(), space.node_count).astype(float))
+
+
+def cell_entries(space: Any, owned: Array) -> Array:
+    """The entries of each cell, from the owned entries."""
+    if _has_ghosts(space):
+        dat = op2.Dat(space.dof_dset)
+        dat.data_wo[:] = owned
+        owned = dat.data_ro_with_halos
+    return owned.take(space.cell_node_list)
+
+
+def global_numbers(space: Any, nodes: Array) -> Array:
+    return space.dof_dset.lgmap.indices[nodes] if space.comm.size > 1 else nodes
 
 
 def _has_ghosts(space: Any) -> bool:
