@@ -1,13 +1,17 @@
-# Reproduces section 7 of Liang and Zhang's paper. The target `studies` tests its theorems.
+# Reproduces section 7 of Liang and Zhang's paper. The target `stated` does so with the marking
+# that the paper states, and `studies` tests its theorems.
 
 from snakemake.utils import min_version, validate
 
-min_version("9.0")
+from workflow.config_text import with_values
+
+min_version("9.27.2")
 
 
 configfile: "config/config.yaml"
 
 
+config.update(with_values(config))
 validate(config, "workflow/schemas/config.schema.yaml")
 
 
@@ -17,6 +21,7 @@ report: "workflow/report/workflow.rst"
 include: "workflow/rules/common.smk"
 include: "workflow/rules/kellogg.smk"
 include: "workflow/rules/paper.smk"
+include: "workflow/rules/stated.smk"
 include: "workflow/rules/problems.smk"
 include: "workflow/rules/studies.smk"
 

@@ -15,17 +15,32 @@ methods:
   - {method: ls, element: rt0}
   - {method: ls-h, element: rt0}
 
-# The paper's settings. max_dofs only stops a run that would explode.
-options: {bulk: 0.3, tol: 0.01, error_rule: paper, max_dofs: 400000}
+# What the paper states. The target `stated` uses it throughout.
+stated: {marking: doerfler, bulk: 0.3, flux_rule: projection}
+
+# What gives the published rows, inferred from them. The default target uses it.
+recovered:
+  table2: {marking: maximum, bulk: 0.3}
+  table3: {marking: maximum, bulk: 0.3}
+  table4: {marking: maximum, bulk: 0.3}
+  table5: {marking: maximum, bulk: 0.2}
+  table6: {marking: maximum, bulk: 0.2, flux_rule: midpoint}
+  table7: {marking: maximum, bulk: 0.2, flux_rule: midpoint}
+  table8: {marking: maximum, bulk: 0.2, flux_rule: projection}
+  table9: {marking: doerfler-short, bulk: 0.1, flux_rule: midpoint}
+
+# For both targets. A marking or a bulk given here replaces the recovered settings.
+# max_dofs only stops a run that would explode.
+options: {tol: 0.01, error_rule: paper, max_dofs: 400000}
 
 overrides:
-  # The paper gives no tolerance for these tables. Their errors fit 0.006.
+  # Inferred: the paper gives no tolerance for Tables 6 to 8. Their errors fit 0.006.
   - where: {bc: [mixed], method: [aug, aug-h]}
     set: {tol: 0.006}
   # At bulk 0.3 this method refines almost everywhere and does not reach the tolerance.
-  - where: {bc: [mixed], method: [ls]}
+  - where: {settings: [stated], bc: [mixed], method: [ls]}
     set: {bulk: 0.1}
-  # This method does not converge. The paper has one such run, of 39 steps; the others are short.
+  # This method does not converge. The paper defines its one run by 39 steps; the others are short.
   - where: {method: [ls-h]}
     set: {max_dofs: 5000}
   - where: {method: [ls-h], bc: [dirichlet], data: [Data4]}

@@ -39,15 +39,19 @@ def _describe(bc: str, method: str, element: str) -> str:
 class Kellogg:
     """The runs of Kellogg's problem. A series is a boundary setting, a method and an element."""
 
-    def __init__(self, config: Mapping[str, Any], published: Path) -> None:
-        self.config = config
+    def __init__(self, config: Mapping[str, Any], published: Path, stated: bool = False) -> None:
+        self.config, self.folder = config, "results/stated" if stated else "results"
         with published.open() as file:
             numbers = {(row["bc"], row["method"], row["element"]): row["table"] for row in csv.DictReader(file)}
+        recovered = {} if stated else config.get("recovered", {})
+        self.recovered = {key: recovered.get(f"table{number}") for key, number in numbers.items()}
         series = [(bc, m["method"], m["element"]) for bc in config["boundaries"] for m in config["methods"]]
         self.tables = {numbers.get(key, "_" + "_".join(key)): key for key in series}
         self.figures = [n for n, key in _FIGURES.items() if key[0] in config["data"] and key[1:] in series]
         self.runs = [run for key in series for run in self._runs(*key)]
-        self.histories = [self._file(run, "history.csv") for run in self.runs]
+        self.histories, self.summaries, self.solutions = (
+            [self._file(run, name) for run in self.runs] for name in ("history.csv", "summary.json", "solution.pvd")
+        )
 
     def _runs(self, bc: str, method: str, element: str) -> list[dict[str, Any]]:
         return [
@@ -55,16 +59,29 @@ class Kellogg:
             for data, gamma in self.config["data"].items()
         ]
 
-    @staticmethod
-    def _file(run: Mapping[str, Any], name: str) -> str:
-        return "results/kellogg/{data}/{bc}/{method}_{element}/{name}".format(**run, name=name)
+    def _file(self, run: Mapping[str, Any], name: str) -> str:
+        return "{folder}/kellogg/{data}/{bc}/{method}_{element}/{name}".format(**run, folder=self.folder, name=name)
+
+    def _chosen(self, run: Mapping[str, str], settings: str) -> dict[str, Any]:
+        """What `options` and `overrides` say of a run."""
+        options, labels = dict(self.config["options"]), {**run, "settings": settings}
+        for override in self.config["overrides"]:
+            if all(labels[key] in listed for key, listed in override["where"].items()):
+                options |= override["set"]
+        return options
+
+    def options(self, run: Mapping[str, str]) -> dict[str, Any]:
+        """A recovered setting is one whole: a bulk or a marking of the user's own replaces all of it."""
+        recovered = self.recovered.get((run["bc"], run["method"], run["element"]))
+        chosen = self._chosen(run, "recovered")
+        if not recovered or chosen.keys() & {"marking", "bulk"}:
+            recovered, chosen = {}, self._chosen(run, "stated")
+        return self.config.get("stated", {}) | recovered | chosen
 
     def flags(self, wildcards: Wildcards) -> list[str]:
-        options = {**self.config["options"], "gamma": self.config["data"][wildcards.data]}
-        for override in self.config["overrides"]:
-            if all(wildcards[key] in listed for key, listed in override["where"].items()):
-                options |= override["set"]
-        return _flags(options | {key: wildcards[key] for key in ("bc", "method", "element")})
+        run = {key: wildcards[key] for key in ("bc", "method", "element")}
+        options = self.options(run | {"data": wildcards.data})
+        return _flags(options | run | {"gamma": self.config["data"][wildcards.data]})
 
     def table_runs(self, wildcards: Wildcards) -> list[dict[str, Any]]:
         return self._runs(*self.tables[wildcards.table])

@@ -19,7 +19,7 @@ _LATEX = {
     **{"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\\": r"\textbackslash{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"},
     **{"η": r"$\eta$", "γ": r"$\gamma$", "φ": r"$\phi$", "ρ": r"$\rho$", "π": r"$\pi$", "θ": r"$\theta$"},
-    **{"≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "²": r"$^2$", "\n": " "},
+    **{"≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "²": r"$^2$", "√": r"$\surd$", "∞": r"$\infty$", "\n": " "},
 }
 
 
@@ -40,7 +40,10 @@ def _csv_value(value: Any) -> Any:
 def write_table(
     paths: Iterable[Path | str], caption: str, columns: Sequence[Column], rows: Sequence[dict[str, Any]]
 ) -> None:
-    """Write the format that each path's suffix names. The CSV file has full precision."""
+    """Write the format that each path's suffix names. The CSV file has full precision, and no caption.
+
+    Blank lines part the caption's paragraphs.
+    """
     cells = [[column.title for column in columns]]
     cells += [["" if row.get(c.key) is None else format(row[c.key], c.style) for c in columns] for row in rows]
     for path in map(Path, paths):
@@ -57,7 +60,7 @@ def write_table(
 def _markdown(caption: str, columns: Sequence[Column], cells: list[list[str]]) -> list[str]:
     head, *body = ("| " + " | ".join(map(markdown_text, row)) + " |" for row in cells)
     rule = "|" + "".join(" ---: |" if column.style else " --- |" for column in columns)
-    return [markdown_text(caption), "", head, rule, *body]
+    return [*(markdown_text(part) + "\n" for part in caption.split("\n\n")), head, rule, *body]
 
 
 def _latex(caption: str, columns: Sequence[Column], cells: list[list[str]]) -> list[str]:
@@ -82,10 +85,11 @@ def _html(caption: str, columns: Sequence[Column], cells: list[list[str]]) -> li
         pairs = zip(sides, map(html.escape, texts), strict=True)
         return "<tr>" + "".join(f'<{tag} style="text-align: {side}">{text}</{tag}>' for side, text in pairs) + "</tr>"
 
+    paragraphs = html.escape(caption).split("\n\n")
     return [
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{html.escape(caption)}</title>',
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{paragraphs[0]}</title>',
         "<style>body {font: 15px sans-serif; margin: 2em; background: white} table {border-collapse: collapse}",
         "th, td {padding: 0.4em 0.7em; border-bottom: 1px solid #ccc}</style>",
-        f"<p>{html.escape(caption)}</p>",
+        *(f"<p>{paragraph}</p>" for paragraph in paragraphs),
         *("<table>", row("th", cells[0]), *(row("td", texts) for texts in cells[1:]), "</table></html>"),
     ]

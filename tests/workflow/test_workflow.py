@@ -38,7 +38,7 @@ def test_a_small_matrix_end_to_end(clone):
     assert status == 0, output
     published, new = read_history(clone / "results/tables/table4.csv")
     assert (published["cells"], published["published_cells"], new["published_cells"]) == (396, 396, "")
-    assert [row["verdict"] for row in read_history(clone / "results/verdict.csv")] == ["holds"] * 2
+    assert [row["verdict"] for row in read_history(clone / "results/verdict.csv")] == ["holds"] * 3
     assert read_history(clone / "results/problems/a_b_upscaled/table.csv")[0]["upper"] == pytest.approx(50.302)
     assert r"a \& b" in (clone / "results/problems/a_b_upscaled/table.tex").read_text()
     assert snakemake(clone, "--report", "report.html", **small)[0] == 0

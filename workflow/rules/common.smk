@@ -14,15 +14,21 @@ PUBLISHED = ROOT / "workflow/data/published_tables.csv"
 PARAMETERS = ROOT / "workflow/data/published_parameters.csv"
 
 KELLOGG = Kellogg(config, PUBLISHED)
+STATED = Kellogg(config, PUBLISHED, stated=True)
 PROBLEMS = Problems(config)
 
 # The SLURM plugin refuses an MPI job of one rank, and within its jobs Open MPI's own launcher fails.
 LAUNCHER = config.get("launcher", "srun --mpi=pmix" if "SLURM_JOB_ID" in os.environ else "mpiexec")
 MPI = LAUNCHER if config["ranks"] > 1 else ""
+# Launchers that start together would race for Open MPI's temporary folder, so each has its own.
+LAUNCH = (
+    "export OMPI_MCA_orte_tmpdir_base=$(mktemp -d); trap 'rm -rf \"$OMPI_MCA_orte_tmpdir_base\"' EXIT;"
+    " $(test {resources.tasks} -eq 1 || echo {resources.mpi} -n {resources.tasks})"
+)
 
 # Source files are inputs, so that a change reruns what it affects.
 PRESENTATION = [str(ROOT / f"aug_firedrake/output/{name}.py") for name in ("pictures", "slices", "style", "tables")]
-PRESENTATION.append(str(SCRIPTS / "common.py"))
+PRESENTATION += [str(SCRIPTS / name) for name in ("common.py", "criteria.py", "paper/published.py")]
 LIBRARY = "results/library.sha256"
 SOURCES = sorted(set(map(str, ROOT.glob("aug_firedrake/**/*.py"))) - set(PRESENTATION))
 

@@ -40,5 +40,4 @@ rule kellogg:
         flags=KELLOGG.flags,
         out=subpath(output.summary, parent=True),
     shell:
-        "$(test {resources.tasks} -eq 1 || echo {resources.mpi} -n {resources.tasks})"
-        " aug-firedrake kellogg {params.flags} --no-pictures --out {params.out:q} > {log:q} 2>&1"
+        LAUNCH + " aug-firedrake kellogg {params.flags} --no-pictures --out {params.out:q} > {log:q} 2>&1"

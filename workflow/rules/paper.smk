@@ -86,9 +86,15 @@ rule headline_figure:
 rule paper_claims:
     input:
         PRESENTATION,
+        str(SCRIPTS / "paper/claims.py"),
         histories=KELLOGG.histories,
+        summaries=KELLOGG.summaries,
+        solutions=KELLOGG.solutions,
+        published=PUBLISHED,
+        parameters=PARAMETERS,
     output:
-        "results/claims/paper.json",
+        claims="results/claims/paper.json",
+        opening="results/claims/paper_opening.txt",
     log:
         "results/logs/paper_claims.log",
     conda:
@@ -103,6 +109,7 @@ rule verdict:
     input:
         PRESENTATION,
         claims=["results/claims/paper.json"],
+        opening="results/claims/paper_opening.txt",
     output:
         table("results/verdict", "Verdict", "Section 7"),
     log:

@@ -5,7 +5,7 @@ STUDIES = {
     "apriori": "The error over the best approximation error in the same norm, on uniform meshes, with rt0.",
     "stability": "Discrete stability constants on uniform meshes, with rt0.",
     "sources": "The parts of the error on uniform meshes, for a rough and for a smooth source.",
-    "bulk": "The Dirichlet rows for Data4 as the bulk parameter varies, with the paper's stopping rule.",
+    "bulk": "The row for Data2 of each table under several markings, with the paper's stopping rule.",
     "elements": "All five element pairs, on an interface problem in 3D and on Kellogg's problem in 2D.",
 }
 
@@ -38,6 +38,7 @@ rule present_study:
         str(SCRIPTS / "studies/present_{study}.py"),
         measurements="results/studies/measurements/{study}.json",
         published=PUBLISHED,
+        parameters=PARAMETERS,
     output:
         table=table("results/studies/{study}", "Studies", "{study}: table"),
         figure=figure("figures/studies/{study}", "Studies", "{study}: figure"),
@@ -48,6 +49,7 @@ rule present_study:
         ENVIRONMENT
     params:
         caption=lambda wildcards: STUDIES[wildcards.study],
+        recovered=lambda wildcards: config.get("recovered", {}) if wildcards.study == "bulk" else {},
     script:
         "../scripts/studies/present_{wildcards.study}.py"
 
@@ -56,6 +58,7 @@ use rule verdict as studies_verdict with:
     input:
         PRESENTATION,
         claims=expand("results/claims/{study}.json", study=["paper", *STUDIES]),
+        opening="results/claims/paper_opening.txt",
     output:
         table("results/studies/verdict", "Verdict", "Section 7 and the studies"),
     log:

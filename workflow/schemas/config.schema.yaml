@@ -25,6 +25,11 @@ properties:
       properties:
         method: {$ref: "#/$defs/method"}
         element: {$ref: "#/$defs/element"}
+  stated: {$ref: "#/$defs/options"}
+  recovered:
+    type: object
+    propertyNames: {pattern: "^table[2-9]$"}
+    additionalProperties: {$ref: "#/$defs/options"}
   options: {$ref: "#/$defs/options"}
   overrides:
     type: array
@@ -38,6 +43,7 @@ properties:
           type: object
           additionalProperties: false
           properties:
+            settings: {type: array, items: {enum: [recovered, stated]}}
             data: {type: array, items: {$ref: "#/$defs/name"}}
             bc: {type: array, items: {$ref: "#/$defs/bc"}}
             method: {type: array, items: {$ref: "#/$defs/method"}}
@@ -62,16 +68,8 @@ $defs:
   bc: {enum: [dirichlet, mixed]}
   method: {enum: [aug, aug-h, ls, ls-h]}
   element: {enum: [rt0, bdm1, rt1, bdm2, rt2]}
-  # YAML reads 1e-3 as text, so a number in (0, 1] may also be text of that form.
-  fraction:
-    type: [number, string]
-    exclusiveMinimum: 0
-    maximum: 1
-    pattern: "^[1-9](\\.[0-9]*)?[eE]-0*[1-9][0-9]*$"
-  count:
-    type: [integer, string]
-    minimum: 0
-    pattern: "^[1-9](\\.[0-9]*)?[eE][0-9]+$"
+  fraction: {type: number, exclusiveMinimum: 0, maximum: 1}
+  count: {type: integer, minimum: 0}
   options:
     type: object
     additionalProperties: false
@@ -80,6 +78,7 @@ $defs:
       tol: {anyOf: [{const: 0}, {$ref: "#/$defs/fraction"}]}
       max_steps: {$ref: "#/$defs/count"}
       max_dofs: {$ref: "#/$defs/count"}
-      marking: {enum: [doerfler, maximum, uniform]}
+      marking: {enum: [doerfler, doerfler-short, maximum, uniform]}
+      flux_rule: {enum: [projection, midpoint]}
       error_rule: {enum: [accurate, paper]}
       solver: {enum: [auto, direct, iterative]}

@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 
 from aug_firedrake.output.history import Row
+from aug_firedrake.process import start_quickly
 
 BOUNDARY_TITLES = {"dirichlet": "Dirichlet", "mixed": "mixed"}
-# An effectivity counts as robust if its largest value is at most this many times its smallest.
-ROBUST = 1.5
-# A rate counts as optimal from this fraction of the best possible one.
-OPTIMAL = 0.9
 
 
-def log_to(snakemake: Any) -> None:
+def begin(snakemake: Any) -> None:
+    """Send all output to the rule's log, and prepare the process as the command line does."""
     sys.stdout = sys.stderr = open(snakemake.log[0], "w", buffering=1)  # noqa: SIM115
+    start_quickly()
 
 
 def save(path: str, rows: Iterable[Row]) -> None:
@@ -54,17 +53,8 @@ def rate(history: list[Row], key: str, span: float = 4) -> float:
     return -slope(column(tail, "dofs"), column(tail, key))
 
 
-def spread(values: Sequence[float]) -> float:
-    return max(values) / min(values)
-
-
 def extent(values: Sequence[float], style: str = ".3f") -> str:
     return f"{min(values):{style}} to {max(values):{style}}"
-
-
-def claim(source: str, statement: str, criterion: str, measured: str, holds: Any) -> Row:
-    verdict = "holds" if holds else "does not hold"
-    return {"source": source, "claim": statement, "criterion": criterion, "measured": measured, "verdict": verdict}
 
 
 def legend(canvas: Any, axes: Any, columns: int = 6) -> None:

@@ -6,10 +6,10 @@ from aug_firedrake import kellogg_parameters
 from aug_firedrake.output.history import read_history
 from aug_firedrake.output.style import METHOD_STYLES, figure
 from aug_firedrake.settings import ELEMENTS
-from workflow.scripts.common import BOUNDARY_TITLES, column, distinct, log_to, select
+from workflow.scripts.common import BOUNDARY_TITLES, begin, column, distinct, select
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 rows = [
     run | read_history(path)[-1] | {"contrast": kellogg_parameters(run["gamma"]).contrast}
     for run, path in zip(snakemake.params.runs, snakemake.input.histories, strict=True)

@@ -6,10 +6,10 @@ from typing import Any
 from aug_firedrake import kellogg_parameters
 from aug_firedrake.output.history import read_history
 from aug_firedrake.output.tables import Column, write_table
-from workflow.scripts.common import log_to, select
+from workflow.scripts.common import begin, select
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 published, rows = read_history(snakemake.input.published), []
 for name, value in snakemake.params.data.items():
     gamma, rho, phi, contrast = kellogg_parameters(float(value))

@@ -11,10 +11,10 @@ from aug_firedrake.output.pictures import outline
 from aug_firedrake.output.slices import read_picture
 from aug_firedrake.output.style import BLUE, ORANGE, RED, figure, reference_slope
 from aug_firedrake.settings import ELEMENTS
-from workflow.scripts.common import column, log_to
+from workflow.scripts.common import begin, column
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 history = read_history(snakemake.input.history)
 corners = read_picture(Path(snakemake.input.solution)).corners
 dofs = column(history, "dofs")

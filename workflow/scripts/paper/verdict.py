@@ -1,12 +1,15 @@
 """The verdict page."""
 
+from pathlib import Path
 from typing import Any
 
 from aug_firedrake.output.tables import Column, write_table
-from workflow.scripts.common import load, log_to
+from workflow.scripts.common import begin, load
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 rows = [row for path in snakemake.input.claims for row in load(path)]
 columns = [Column(key, key) for key in ("source", "claim", "criterion", "measured", "verdict")]
-write_table(snakemake.output, snakemake.params.caption, columns, rows)
+columns += [Column("reason", "reason")] * any(row["reason"] for row in rows)
+opening = Path(snakemake.input.opening).read_text(encoding="utf-8")
+write_table(snakemake.output, f"{opening}\n\n{snakemake.params.caption}", columns, rows)

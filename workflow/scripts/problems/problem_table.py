@@ -4,10 +4,10 @@ from typing import Any
 
 from aug_firedrake.output.summary import read_summary
 from aug_firedrake.output.tables import Column, write_table
-from workflow.scripts.common import log_to
+from workflow.scripts.common import begin
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 summaries = [read_summary(path) for path in snakemake.input.summaries]
 if "effective_permeability" in summaries[0]:
     rows = [

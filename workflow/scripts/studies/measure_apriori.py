@@ -4,7 +4,7 @@ from itertools import product
 from typing import Any
 
 import aug_firedrake as af
-from workflow.scripts.common import log_to, save
+from workflow.scripts.common import begin, save
 from workflow.scripts.studies.study_problems import LAYOUTS, METHODS
 
 CASES = (("Kellogg", "mixed"), ("quadrant", "mixed"), ("inclusion", "dirichlet"))
@@ -12,7 +12,7 @@ CONTRASTS = (1e1, 1e2, 1e4, 1e6, 1e8)
 REFINEMENTS = (2, 4, 6, 8)
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 rows = []
 for (layout, bc), contrast, method in product(CASES, CONTRASTS, METHODS):
     problem = LAYOUTS[layout](contrast, bc)

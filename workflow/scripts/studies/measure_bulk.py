@@ -1,21 +1,24 @@
-"""The four Dirichlet rows for Data4, with the bulk parameter from 0.1 to 0.5."""
+"""The row for Data2 of each of the paper's tables, under several markings and both flux rules."""
 
 from itertools import product
 from typing import Any
 
 import aug_firedrake as af
-from workflow.scripts.common import log_to, save
+from workflow.scripts.common import begin, save
 
+GAMMA = 0.2
 SERIES = (("aug", "rt0"), ("aug-h", "rt0"), ("aug-h", "bdm1"), ("ls", "rt0"))
-BULKS = [n / 100 for n in range(10, 51, 5)]
+MARKINGS = (("doerfler", 0.3), ("doerfler", 0.1), ("doerfler-short", 0.1), ("maximum", 0.3), ("maximum", 0.2))
+BOUNDARIES = (("dirichlet", "projection"), ("mixed", "projection"), ("mixed", "midpoint"))
 
 snakemake: Any
-log_to(snakemake)
-problem, rows = af.kellogg_problem(0.1, "dirichlet"), []
-for (method, element), bulk in product(SERIES, BULKS):
-    last = af.solve(problem, method=method, element=element, bulk=bulk, tol=0.01, error_rule="paper").summary
-    rows.append({"method": method, "element": element, "bulk": bulk})
-    rows[-1] |= {key: last[key] for key in ("step", "cells", "effectivity", "stop_reason")}
-    rows[-1]["effectivity_7_point"] = last["estimator"] / last["error_7_point"]
+begin(snakemake)
+rows = []
+for (bc, flux_rule), (method, element), (marking, bulk) in product(BOUNDARIES, SERIES, MARKINGS):
+    options: dict[str, Any] = {"method": method, "element": element, "marking": marking, "bulk": bulk}
+    options |= {"flux_rule": flux_rule, "tol": 0.006 if bc == "mixed" and method != "ls" else 0.01}
+    last = af.solve(af.kellogg_problem(GAMMA, bc), error_rule="paper", max_dofs=150_000, **options).summary
+    rows.append({"gamma": GAMMA, "bc": bc, **options})
+    rows[-1] |= {key: last[key] for key in ("step", "cells", "estimator", "error_7_point", "stop_reason")}
     print(rows[-1])
 save(snakemake.output[0], rows)

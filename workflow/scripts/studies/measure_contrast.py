@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 import aug_firedrake as af
-from workflow.scripts.common import column, log_to, save
+from workflow.scripts.common import begin, column, save
 from workflow.scripts.studies.study_problems import LAYOUTS, METHODS
 
 CONTRASTS = (1e1, 1e2, 1e3, 1e4, 1e6, 1e8)
 DOFS = 4000
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 rows = []
 for layout, bc, contrast, method in product(LAYOUTS, ("dirichlet", "mixed"), CONTRASTS, METHODS):
     result = af.solve(LAYOUTS[layout](contrast, bc), method=method, element="rt0", tol=0, max_dofs=DOFS)

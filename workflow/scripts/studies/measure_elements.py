@@ -5,16 +5,16 @@ from math import hypot
 from typing import Any
 
 import aug_firedrake as af
-from workflow.scripts.common import column, log_to, save
+from workflow.scripts.common import begin, column, save
 from workflow.scripts.studies.study_problems import checkerboard_3d
 
+snakemake: Any
+begin(snakemake)
 PROBLEMS: dict[str, tuple[af.Problem, dict[str, Any]]] = {
     "3D": (checkerboard_3d(1000), {"bulk": 0.5, "max_dofs": 100_000}),
     "2D": (af.kellogg_problem(0.5, "dirichlet"), {"bulk": 0.3, "max_dofs": 30_000}),
 }
 
-snakemake: Any
-log_to(snakemake)
 rows = []
 for name, method, element in product(PROBLEMS, ("aug-h", "aug"), ("rt0", "bdm1", "rt1", "bdm2", "rt2")):
     problem, limits = PROBLEMS[name]

@@ -3,7 +3,7 @@
 from typing import Any
 
 import aug_firedrake as af
-from workflow.scripts.common import log_to, save
+from workflow.scripts.common import begin, save
 from workflow.scripts.studies.study_problems import poisson
 
 # u = r^1.1 has g = -1.21 r^-0.9, which lies in H^t only for t < 0.1.
@@ -14,7 +14,7 @@ CASES = {
 KEYS = ("h_min", "dofs", "error", "error_flux", "error_gradient", "error_divergence")
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 rows = []
 for source, (problem, element, steps) in CASES.items():
     for method in ("aug", "aug-h"):

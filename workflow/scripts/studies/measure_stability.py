@@ -4,7 +4,7 @@ from itertools import product
 from typing import Any
 
 import aug_firedrake as af
-from workflow.scripts.common import log_to, save
+from workflow.scripts.common import begin, save
 from workflow.scripts.studies.study_problems import LAYOUTS, METHODS
 
 # Beyond 1e6, rounding would hide the coercivity constant of least squares.
@@ -15,7 +15,7 @@ SWEEPS = {
 }
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 rows = []
 for (sweep, layout), bc, method in product(SWEEPS, ("dirichlet", "mixed"), METHODS):
     for contrast, refinements in SWEEPS[sweep, layout]:

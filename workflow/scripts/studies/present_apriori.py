@@ -6,20 +6,20 @@ from aug_firedrake.output.style import figure
 from aug_firedrake.output.tables import Column, write_table
 from workflow.scripts.common import (
     BOUNDARY_TITLES,
+    begin,
     by_method,
-    claim,
     column,
     distinct,
     extent,
     legend,
     load,
-    log_to,
     save,
     select,
 )
+from workflow.scripts.criteria import claim
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 rows = load(snakemake.input.measurements)
 columns = [Column(key, key) for key in ("layout", "bc", "method")]
 columns += [Column("contrast", "contrast", ".0e"), Column("h", "h", ".3g"), Column("error", "error", ".4g")]

@@ -1,47 +1,68 @@
-"""Study 5: whether another bulk parameter explains the published rows."""
+"""Study 5: which marking gives the published rows."""
 
 from typing import Any
 
-from aug_firedrake.output.history import read_history
-from aug_firedrake.output.style import BLUE, ORANGE, figure
+from aug_firedrake.output.history import Row, read_history
+from aug_firedrake.output.style import COLOURS, figure
 from aug_firedrake.output.tables import Column, write_table
-from workflow.scripts.common import claim, column, distinct, legend, load, log_to, save, select
+from workflow.scripts.common import begin, distinct, legend, load, save, select
+from workflow.scripts.criteria import claim
+from workflow.scripts.paper.published import LEGEND, agreement, as_printed, published_row
+
+
+def name(row: Row) -> str:
+    return f"{row['marking']} {row['bulk']:g}" + f", {row['flux_rule']}" * (row["bc"] == "mixed")
+
 
 snakemake: Any
-log_to(snakemake)
-rows = load(snakemake.input.measurements)
-published = select(read_history(snakemake.input.published), data=4, bc="dirichlet")
-columns = [Column("method", "method"), Column("element", "element"), Column("bulk", "bulk", ".2f")]
-columns += [Column("step", "k", "d"), Column("cells", "n", "d")]
-columns += [Column("effectivity_7_point", "effectivity, 7-point", ".4f"), Column("effectivity", "accurate", ".4f")]
-write_table(snakemake.output.table, snakemake.params.caption, columns, rows)
+begin(snakemake)
+published, parameters = read_history(snakemake.input.published), read_history(snakemake.input.parameters)
+rows = []
+for run in load(snakemake.input.measurements):
+    if theirs := published_row(run, published, parameters):
+        rows.append(run | as_printed(run) | {"table": theirs["table"], "matches": agreement(as_printed(run), theirs)})
+        rows[-1] |= {f"published_{key}": theirs[key] for key in ("step", "cells", "effectivity")}
+rows.sort(key=lambda row: row["table"])
+columns = [Column("table", "table", "d"), Column("marking", "marking"), Column("bulk", "bulk", "g")]
+columns.append(Column("flux_rule", "flux rule"))
+for key, title, style in (("step", "k", "d"), ("cells", "n", "d"), ("effectivity", "effectivity, 7-point", ".4f")):
+    columns += [Column(key, title, style), Column(f"published_{key}", "paper", style)]
+columns += [Column("matches", "matches"), Column("stop_reason", "stop")]
+write_table(snakemake.output.table, f"{snakemake.params.caption} {LEGEND}", columns, rows)
+
+tables = [select(rows, **key) for key in distinct(rows, "table")]
+with figure(snakemake.output.figure, 7.2, 4.6) as canvas:
+    panels = canvas.subplots(2, 4, sharex=True, sharey=True)
+    for axes, runs in zip(panels.flat, tables, strict=True):
+        axes.axhline(1, color="0.75", linewidth=0.6)
+        axes.axvline(1, color="0.75", linewidth=0.6)
+        for key, colour, marker in zip(distinct(runs, "marking", "bulk"), COLOURS, "osD^v", strict=False):
+            for run in select(runs, **key):
+                look = {"markerfacecolor": "none", "markersize": 8, "label": "{marking} {bulk:g}".format(**key)}
+                point = run["step"] / run["published_step"], run["cells"] / run["published_cells"]
+                axes.plot(*point, marker, color=colour, **{} if run["flux_rule"] == "midpoint" else look)
+        axes.set(title="Table {table}: {method}, {element}".format(**runs[0]), yscale="log")
+        axes.set(xlabel="steps / published", ylabel="cells / published")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("{x:g}")
+        axes.label_outer()
+    panels[0, 0].plot([], [], "o", color="0.3", label="filled: midpoint flux data")
+    legend(canvas, panels[0, 0], 3)
 
 claims = []
-with figure(snakemake.output.figure, 7.2, 2.9) as canvas:
-    panels = canvas.subplots(1, 4, sharey=True)
-    for axes, series in zip(panels, distinct(rows, "method", "element"), strict=True):
-        sweep, (paper,) = select(rows, **series), select(published, **series)
-        name = "{method}, {element}".format(**series)
-        axes.plot(
-            column(sweep, "bulk"), column(sweep, "effectivity_7_point"), "o-", color=ORANGE, label="7-point error"
-        )
-        axes.plot(column(sweep, "bulk"), column(sweep, "effectivity"), "s-", color=BLUE, label="accurate error")
-        axes.axhline(paper["effectivity"], color="black", linestyle="--", linewidth=0.9, label="published")
-        axes.set(title=name, xlabel="bulk parameter", xticks=[0.1, 0.3, 0.5])
-
-        # The number of steps picks the bulk, which leaves the effectivity and the cells as tests.
-        best = min(sweep, key=lambda row: (abs(row["step"] - paper["step"]), abs(row["bulk"] - 0.3)))
+for runs in tables:
+    if recovered := snakemake.params.recovered.get(f"table{runs[0]['table']}"):
+        setting = {"flux_rule": "projection", "marking": "doerfler", "bulk": 0.3} | recovered
+        own = select(runs, **{key: setting[key] for key in ("marking", "bulk", "flux_rule")})
+        stated = select(runs, marking="doerfler", bulk=0.3, matches="yes")
         claims.append(
             claim(
                 "study 5",
-                f"some bulk parameter explains the published row for {name}",
-                "where k is nearest, the 7-point effectivity is within 1% and n within 10%",
-                f"bulk {best['bulk']:g}: k = {best['step']}, n = {best['cells']}, {best['effectivity_7_point']:.4f}; "
-                f"paper: {paper['step']}, {paper['cells']}, {paper['effectivity']:.4f}",
-                abs(best["effectivity_7_point"] / paper["effectivity"] - 1) <= 0.01
-                and abs(best["cells"] / paper["cells"] - 1) <= 0.1,
+                f"the recovered setting gives Table {runs[0]['table']}'s row for Data2, and the stated one does not",
+                "its row matches, and that of doerfler 0.3 does not",
+                f"of {len(runs)} settings, these match: {'; '.join(map(name, select(runs, matches='yes'))) or 'none'}",
+                select(own, matches="yes") and not stated,
+                "the study does not try the setting in the config" * (not own),
             )
         )
-    panels[0].set_ylabel(r"$\eta$ / error")
-    legend(canvas, panels[0])
 save(snakemake.output.claims, claims)

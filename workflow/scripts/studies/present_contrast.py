@@ -6,22 +6,20 @@ from aug_firedrake.output.style import figure
 from aug_firedrake.output.tables import Column, write_table
 from workflow.scripts.common import (
     BOUNDARY_TITLES,
-    ROBUST,
+    begin,
     by_method,
-    claim,
     column,
     distinct,
     extent,
     legend,
     load,
-    log_to,
     save,
     select,
-    spread,
 )
+from workflow.scripts.criteria import ROBUST, claim, spread
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 rows = load(snakemake.input.measurements)
 
 
@@ -44,7 +42,7 @@ with figure(snakemake.output.figure, 7.2, 4.6) as canvas:
         axes.label_outer()
     legend(canvas, panels[0, 0])
 
-criterion = f"largest over smallest effectivity ≤ {ROBUST}, for contrast {names[0]} to {names[-1]}"
+criterion = f"largest over smallest effectivity ≤ {ROBUST:.3g}, for contrast {names[0]} to {names[-1]}"
 claims = []
 for method in ("aug", "aug-h"):
     monotone = effectivities(method=method, layout="quadrant") + effectivities(method=method, layout="inclusion")

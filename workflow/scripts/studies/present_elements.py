@@ -7,24 +7,11 @@ import numpy as np
 from aug_firedrake.output.style import COLOURS, figure
 from aug_firedrake.output.tables import Column, write_table
 from aug_firedrake.settings import ELEMENTS
-from workflow.scripts.common import (
-    OPTIMAL,
-    ROBUST,
-    claim,
-    column,
-    distinct,
-    extent,
-    legend,
-    load,
-    log_to,
-    rate,
-    save,
-    select,
-    spread,
-)
+from workflow.scripts.common import begin, column, distinct, extent, legend, load, rate, save, select
+from workflow.scripts.criteria import OPTIMAL, ROBUST, claim, spread
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 rows = load(snakemake.input.measurements)
 table = []
 for key in distinct(rows, "problem", "method", "element"):
@@ -79,7 +66,7 @@ for case in distinct(table, "problem", "method"):
         )
     )
 values = column(select(table, problem="3D"), "effectivity")
-criterion = f"largest over smallest final effectivity ≤ {ROBUST}"
+criterion = f"largest over smallest final effectivity ≤ {ROBUST:.3g}"
 claims.append(
     claim("study 6", "the estimator serves every pair in 3D", criterion, extent(values), spread(values) <= ROBUST)
 )

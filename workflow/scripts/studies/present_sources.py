@@ -4,12 +4,13 @@ from typing import Any
 
 from aug_firedrake.output.style import COLOURS, figure
 from aug_firedrake.output.tables import Column, write_table
-from workflow.scripts.common import claim, column, distinct, legend, load, log_to, save, select, slope
+from workflow.scripts.common import begin, column, distinct, legend, load, save, select, slope
+from workflow.scripts.criteria import claim
 
 PARTS = {"error": "combined", "error_flux": "flux", "error_gradient": "gradient"}
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 rows = load(snakemake.input.measurements)
 table = []
 for key in distinct(rows, "source", "element", "method"):

@@ -6,25 +6,23 @@ from aug_firedrake.output.style import figure
 from aug_firedrake.output.tables import Column, write_table
 from workflow.scripts.common import (
     BOUNDARY_TITLES,
-    ROBUST,
+    begin,
     by_method,
-    claim,
     column,
     distinct,
     extent,
     legend,
     load,
-    log_to,
     save,
     select,
     slope,
-    spread,
 )
+from workflow.scripts.criteria import ROBUST, claim, spread
 
 ROUNDING = 1e-6
 
 snakemake: Any
-log_to(snakemake)
+begin(snakemake)
 rows = load(snakemake.input.measurements)
 columns = [Column(key, key) for key in ("sweep", "layout", "bc", "method")]
 columns += [Column("contrast", "contrast", ".0e"), Column("h", "h", ".3g")]
@@ -66,7 +64,7 @@ for bc, title in BOUNDARY_TITLES.items():
     findings.append(
         (
             f"the coercivity of ls is {'' if robust else 'not '}robust with {title} conditions",
-            f"largest over smallest {'≤' if robust else '>'} {ROBUST}, over both layouts",
+            f"largest over smallest {'≤' if robust else '>'} {ROBUST:.3g}, over both layouts",
             extent(values, ".3g"),
             (spread(values) <= ROBUST) == robust,
         )

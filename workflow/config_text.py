@@ -1,0 +1,36 @@
+"""Gives the config the values that its text means.
+
+Within braces, --config leaves every value as text and reads {tol:0.05} as one key. And YAML takes 1e-3 for text.
+"""
+
+import math
+from typing import Any
+
+_NUMBERS = {"bulk", "tol", "max_steps", "max_dofs", "ranks"}
+
+
+def with_values(node: Any) -> Any:
+    """What cannot be converted stays as it is, for the schema to refuse."""
+    if isinstance(node, list):
+        return [with_values(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    result = {}
+    for key, value in node.items():
+        if isinstance(key, str) and ":" in key and value in ("", None):
+            key, value = key.split(":", 1)
+        value = with_values(value)
+        if key in _NUMBERS:
+            value = _number(value)
+        elif key == "data" and isinstance(value, dict):
+            value = {name: _number(gamma) for name, gamma in value.items()}
+        result[key] = value
+    return result
+
+
+def _number(value: Any) -> Any:
+    try:
+        number = float(value) if isinstance(value, str) else math.nan
+    except ValueError:
+        return value
+    return value if math.isnan(number) else int(number) if number.is_integer() else number

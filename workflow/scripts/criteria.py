@@ -1,0 +1,30 @@
+"""What a claim must meet, and its row on the verdict page."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from aug_firedrake.output.history import Row
+
+# An effectivity is robust if its largest value is at most this many times its smallest. Bisecting every
+# cell once divides an error of first order by √2. So within this spread, runs that η stops at one
+# tolerance end less than one bisection apart in their true error: the loop's own resolution.
+ROBUST = math.sqrt(2)
+# Where Kellogg's layout does cost robustness, the effectivity falls like the contrast's fourth root.
+# Over a narrower range of contrasts than this, such an estimator would pass too.
+LEAST_CONTRAST_RANGE = ROBUST**4
+# A rate or an exponent counts as optimal from this fraction of the best possible one.
+OPTIMAL = 0.9
+# A mesh is skewed if one material has this many times the other's cells: a whole bisection too many.
+SKEWED = 2
+
+
+def spread(values: Sequence[float]) -> float:
+    return max(values) / min(values)
+
+
+def claim(source: str, statement: str, criterion: str, measured: str, holds: Any, obstacle: str = "") -> Row:
+    """A claim with an `obstacle` is not judged, whatever was measured."""
+    verdict = "not judged" if obstacle else "holds" if holds else "does not hold"
+    row = {"source": source, "claim": statement, "criterion": criterion, "measured": measured, "verdict": verdict}
+    return row | {"reason": obstacle}
