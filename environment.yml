@@ -26,7 +26,10 @@ dependencies:
       - netgen-mesher==6.2.2608
       - matplotlib==3.11.2
       - meshio==5.3.5
+      - pillow==13.0.0
       - PyYAML==6.0.5
+      - tifffile==2026.3.3
+      - vtk==9.7.1
       - snakemake==9.27.2
       - snakemake-executor-plugin-slurm==2.8.0
 variables:
