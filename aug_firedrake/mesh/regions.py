@@ -75,4 +75,5 @@ def restrict(domain: Domain, active: Array) -> tuple[Domain, Array]:
         walls=wall.members,
         axes=domain.axes,
         cell_data={},
+        inner_facets=[replace(group, members=group.members - built.origin) for group in domain.inner_facets],
     ), cell
