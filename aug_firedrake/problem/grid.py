@@ -13,15 +13,17 @@ from ..errors import InputError, blame, log, point_text
 from ..mesh.domain import AXES, Group
 from ..mesh.structured import lattice
 from ..readers.cells import tagged
-from ..readers.grid_file import from_array, read_grid_file
+from ..readers.grid_file import read_grid_file
 from ..readers.grids import GridFile, check_counts
-from ..readers.yaml_file import resolve
+from ..readers.numpy_array import from_array
+from ..readers.paths import resolve
 from . import values
 from .formula import Formula
 from .materials import Entries
 from .permeability import Sites, evaluate, tensors
 
 MAX_MATERIALS = 65_536
+_AGREE = 1e-5  # the relative difference up to which two lengths are the same
 _KEYS = ("cells", "size", "spacing", "origin", "permeability", "keywords")
 
 
@@ -50,12 +52,12 @@ def read_grid(value: Any, folder: Path, entries: Entries) -> Boxes:
         keywords = None if listed is None else [values.word(keyword) for keyword in listed]
     dim = len(counts) if counts else _dimension(spec)
     with blame("permeability" if path is None else f"permeability: {path}"):
-        file = from_array(np.asarray(field), counts) if path is None else read_grid_file(path, counts, dim, keywords)
+        file = read_grid_file(path, counts, dim, keywords) if path else from_array(np.asanyarray(field), counts, dim)
         active = np.ones(len(file.values), dtype=bool) if file.active is None else file.active
-        if set(entries) - {"all"} or (file.image and file.values.dtype.kind != "f"):
+        if set(entries) - {"all"} or file.labels:
             materials, permeability = _materials(file.values, active), None
         else:
-            given = np.where(active.reshape(-1, *[1] * (file.values.ndim - 1)), file.values, 0).astype(float)
+            given = np.where(active.reshape(-1, *[1] * (file.values.ndim - 1)), file.values, 0.0)
             materials, permeability = [], tensors(given, len(file.counts))
     return Boxes(_lines(spec, file), active, materials, permeability)
 
@@ -119,45 +121,66 @@ def _materials(labels: Array, active: Array) -> list[Group]:
 
 
 def _lines(spec: dict[str, Any], file: GridFile) -> list[Array]:
+    """The coordinates between the boxes, along each axis."""
     dim = len(file.counts)
-    widths = _widths(spec, file)
     with blame("size"):
-        size = [values.positive(length) for length in values.sequence(spec["size"], dim)] if "size" in spec else None
-    with blame("origin"):
-        default = np.zeros(dim) if file.origin is None else file.origin
-        origin = values.vector(spec.get("origin", default), dim)
-    if size and "origin" not in spec and default.any() and file.values.ndim > 1:
-        # An Eclipse grid whose size the problem gives starts at 0, as format version 1 has it.
-        log.warning(f"the grid starts at 0, not at the file's {point_text(default)}: set 'origin', or leave out 'size'")
-        origin = np.zeros(dim)
-    lines = []
-    for axis, (count, along) in enumerate(zip(file.counts, widths, strict=True)):
-        if size and along is not None and not math.isclose(along.sum(), size[axis], rel_tol=1e-5):
-            source = "'spacing'" if "spacing" in spec else "the file"
-            raise InputError(f"size: {size[axis]:.8g} along {AXES[axis]}, but {source} gives {along.sum():.8g}")
-        if along is None and not size:
-            if not file.image:
-                raise InputError(f"the key 'size' is missing, and nothing else gives the length along {AXES[axis]}")
-            along = np.ones(count)
-        length = size[axis] if size or along is None else along.sum()  # type: ignore[index]
-        if along is None or np.ptp(along) <= 1e-12 * along.max():
+        size = [values.positive(length) for length in values.sequence(spec["size"], dim)] if "size" in spec else []
+    with blame("spacing"):
+        spacing = _spacing(spec["spacing"], file.counts) if "spacing" in spec else []
+    found = list(file.widths[:dim])
+    if file.pixels and found[0] is not None and (size or spacing):
+        unit = (size[0] if size else spacing[0].sum()) / found[0].sum()
+        found = [None if widths is None else unit * widths for widths in found]
+    if file.pixels and found[0] is None and not (size or spacing):
+        log.warning("each pixel has the size 1; the key 'size' or 'spacing' changes that")
+        found = [np.ones(count) for count in file.counts]
+    origin, lines = _origin(spec, file), []
+    for axis, (count, widths) in enumerate(zip(file.counts, found, strict=True)):
+        if spacing and widths is not None and (wrong := ~np.isclose(spacing[axis], widths, rtol=_AGREE, atol=0)).any():
+            raise InputError(
+                f"spacing: {spacing[axis][wrong][0]:.8g} along {AXES[axis]}, but the file gives {widths[wrong][0]:.8g}"
+            )
+        widths = spacing[axis] if spacing else widths
+        if widths is None and not size:
+            raise InputError(f"the key 'size' is missing, and nothing else gives the length along {AXES[axis]}")
+        widths = np.full(count, size[axis] / count) if widths is None else widths
+        length = size[axis] if size else math.fsum(widths)
+        if not math.isclose(widths.sum(), length, rel_tol=_AGREE):
+            source = "'spacing'" if spacing else f"the file's {file.geometry[axis]}"
+            raise InputError(f"size: {length:.8g} along {AXES[axis]}, but {source} gives {widths.sum():.8g}")
+        if np.ptp(widths) <= 1e-9 * widths.max():
             lines.append(origin[axis] + np.linspace(0, length, count + 1))
         else:
-            lines.append(origin[axis] + np.append(np.cumsum([0, *along[:-1]]) * (length / along.sum()), length))
+            lines.append(origin[axis] + np.append(np.cumsum([0, *widths[:-1]]) * (length / math.fsum(widths)), length))
+        _check_centres(file.centres[axis], widths, AXES[axis])
     return lines
 
 
-def _widths(spec: dict[str, Any], file: GridFile) -> list[Array | None]:
-    widths = list(file.widths[: len(file.counts)])
-    if "spacing" not in spec:
-        return widths
-    with blame("spacing"):
-        spacing = spec["spacing"] if values.is_list(spec["spacing"]) else [spec["spacing"]] * len(widths)
-        for axis, (entry, count) in enumerate(zip(values.sequence(spacing, len(widths)), file.counts, strict=True)):
-            with blame(AXES[axis]):
-                listed = values.sequence(entry, count) if values.is_list(entry) else [entry]
-                given, found = np.resize([values.positive(width) for width in listed], count), widths[axis]
-                if found is not None and (wrong := ~np.isclose(given, found, rtol=1e-5, atol=0)).any():
-                    raise InputError(f"{given[wrong][0]:.8g}, but the file gives {found[wrong][0]:.8g}")
-                widths[axis] = given
-    return widths
+def _spacing(value: Any, counts: list[int]) -> list[Array]:
+    """One width for all boxes, or for each axis one width or a list of them."""
+    entries = values.sequence(value, len(counts)) if values.is_list(value) else [value] * len(counts)
+    spacing = []
+    for axis, entry, count in zip(AXES, entries, counts, strict=False):
+        with blame(axis):
+            listed = values.sequence(entry, count) if values.is_list(entry) else [entry]
+            spacing.append(np.resize([values.positive(width) for width in listed], count))
+    return spacing
+
+
+def _origin(spec: dict[str, Any], file: GridFile) -> Array:
+    if "origin" in spec:
+        with blame("origin"):
+            return values.vector(spec["origin"], len(file.counts))
+    if file.origin is not None and not (file.movable and "size" in spec):
+        return file.origin
+    if file.origin is not None and file.origin.any():
+        log.warning(f"the grid starts at 0, not at the file's {point_text(file.origin)}: set 'origin', or omit 'size'")
+    return np.zeros(len(file.counts))
+
+
+def _check_centres(centres: Array | None, widths: Array, axis: str) -> None:
+    """A table's coordinates may have any unit and origin, and may be rounded, but must be spaced like the grid."""
+    if centres is not None and len(centres) > 2:
+        found, expected = ((c - c[0]) / (c[-1] - c[0]) for c in (centres, np.cumsum(widths) - widths / 2))
+        if np.abs(found - expected).max() > 0.02 * np.diff(expected).min():
+            raise InputError(f"the file's column {axis} is spaced unlike the grid's cells: give their 'spacing'")

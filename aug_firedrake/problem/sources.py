@@ -13,7 +13,7 @@ from ..mesh.domain import Domain, Group, RawMesh
 from ..mesh.split import to_simplices
 from ..readers.mesh_file import read_mesh
 from ..readers.netgen import from_netgen
-from ..readers.yaml_file import resolve
+from ..readers.paths import resolve
 from . import values
 from .shapes import read_geometry
 

@@ -2,6 +2,8 @@
 
 import csv
 import re
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,63 +12,105 @@ from ..errors import InputError, shorten
 
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)([ed][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|--|//|sep=)')
+_DATA = re.compile(r'[\s";|,]*[\d.+-]')
 
-Row = tuple[int, list[str]]  # a line number and its fields
+
+class Table(NamedTuple):
+    """The rows of data, which are equally long, and the rows above them."""
+
+    above: list[list[str]]
+    lines: list[int]  # the line of each row
+    width: int
+    fields: list[str]  # row after row
+
+    def numbers(self, columns: list[int]) -> Array:
+        texts = ["\n".join(self.fields[column :: self.width]) for column in columns]
+        try:
+            values = [_floats(text) for text in texts]
+        except ValueError:
+            line, field = next(((n, f) for n, f in self._entries(columns) if not _NUMBER.fullmatch(f)), (0, ""))
+            if not field:
+                raise InputError(f"line {line}: a value is missing") from None
+            hint = ": write it without separating the thousands" * bool(re.search(r"\d[ ,.']\d{3}\b", field))
+            raise InputError(f"line {line}: '{shorten(field)}' is not a number{hint}") from None
+        if any("," in text for text in texts):
+            commas = (field for _, field in self._entries(columns) if "," in field)
+            if any("." in text for text in texts) or all(map(_GROUPED.fullmatch, commas)):
+                line, field = next(entry for entry in self._entries(columns) if "," in entry[1])
+                raise InputError(
+                    f"line {line}: the comma in '{field}' may mark decimals or thousands: use a decimal point"
+                )
+        return np.stack(values, axis=1)
+
+    def _entries(self, columns: list[int]) -> Iterator[tuple[int, str]]:
+        for row, line in enumerate(self.lines):
+            for column in columns:
+                yield line, self.fields[row * self.width + column].strip()
 
 
-def is_data(row: list[str]) -> bool:
+def _floats(text: str) -> Array:
+    return np.array(text.lower().replace(",", ".").replace("d", "e").replace("_", "?").split("\n"), dtype=float)
+
+
+def read_table(text: str, cells: int) -> Table:
+    """Comments, empty rows and empty columns at either side are dropped."""
+    every = text.split("\n")
+    numbers = [
+        number
+        for number, line in enumerate(every, 1)
+        if line[:1].isdigit() or (line.strip(' \t,;|"') and not _COMMENT.match(line))
+    ]
+    lines = [every[number - 1].strip(" ") for number in numbers]
+    reader = csv.reader(lines, delimiter=_delimiter(lines, cells), skipinitialspace=True)
+    above: list[list[str]] = []
+    kept: list[int] = []
+    fields: list[str] = []
+    width = 0
+    try:
+        for index, row in enumerate(reader):
+            if reader.line_num != index + 1:
+                raise InputError("a quotation mark is not closed on its line")
+            while row and not row[-1].strip():
+                row.pop()
+            if row and not width:
+                row = [field.strip() for field in row]
+                if not _is_data(row):
+                    above.append(row)
+                    continue
+                width = len(row)
+            if row and len(row) != width:
+                raise InputError(
+                    f"line {numbers[index]} has {len(row)} values and line {kept[0]} has {width}: is it truncated?"
+                )
+            if row:
+                kept.append(numbers[index])
+                fields += row
+    except csv.Error as error:
+        raise InputError(f"not a valid CSV file: {error}") from None
+    if not kept:
+        raise InputError("the file holds no numbers")
+    while not any(map(str.strip, fields[::width])):
+        del fields[::width]
+        above, width = [row[1:] or row for row in above], width - 1
+    return Table(above, kept, width, fields)
+
+
+def _is_data(row: list[str]) -> bool:
     numeric = [bool(_NUMBER.fullmatch(field)) for field in row if field]
     return bool(numeric) and (numeric[0] or 2 * sum(numeric) > len(numeric))
 
 
-def split_rows(text: str, cells: int) -> list[Row]:
-    """The rows that hold something, without comments and without empty columns at either side."""
-    lines = {
-        number: line.strip(" ")
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t,;|"') and not re.match(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|--|//|sep=)', line)
-    }
-    try:
-        split = csv.reader(lines.values(), delimiter=_delimiter(list(lines.values()), cells), skipinitialspace=True)
-        fields = [[field.strip() for field in row] for row in split]
-    except csv.Error as error:
-        raise InputError(f"not a valid CSV file: {error}") from None
-    if len(fields) != len(lines):
-        raise InputError("a quotation mark is not closed on its line")
-    for row in fields:
-        while row and not row[-1]:
-            row.pop()
-    margin = min((next(i for i, field in enumerate(row) if field) for row in fields if is_data(row)), default=0)
-    return [(number, row[margin:] or row) for number, row in zip(lines, fields, strict=True) if row]
-
-
 def _delimiter(lines: list[str], cells: int) -> str:
-    data = [line for line in lines if re.match(r'[\s";|,]*[\d.+-]', line)]
+    data = [line for line in lines if line[0].isdigit() or _DATA.match(line)]
     for mark in ";\t|":
         if data and mark in data[-1]:
             return mark
-    if len(data) == cells and any("," in line for line in data) and all(map(_NUMBER.fullmatch, data)):
+    body = "\n".join(data)
+    if len(data) == cells and "," in body and all(map(_NUMBER.fullmatch, data)):
         # "1,5" is one decimal or two whole numbers. A header tells which, and so does a line without a comma.
         header = lines[-cells - 1] if len(lines) > cells else None
         if header is None and all("," in line for line in data):
             raise InputError(f"'{data[0]}' has a decimal comma, or is two numbers: add a header, 'k' or 'kx,ky'")
         return "," if header and "," in header else ";"
-    if any(re.search(r"\d +[\d.+-]", line) for line in data) and not any(", " in line for line in data):
-        return " "
-    return ","
-
-
-def numbers(rows: list[Row], columns: list[int]) -> Array:
-    fields = [(line, row[column]) for line, row in rows for column in columns]
-    for line, field in fields:
-        if not field:
-            raise InputError(f"line {line}: a value is missing")
-        if not _NUMBER.fullmatch(field):
-            hint = ": write it without separating the thousands" * bool(re.search(r"\d[ ,.']\d{3}\b", field))
-            raise InputError(f"line {line}: '{shorten(field)}' is not a number{hint}")
-    commas = [(line, field) for line, field in fields if "," in field]
-    if commas and (any("." in field for _, field in fields) or all(_GROUPED.fullmatch(f) for _, f in commas)):
-        line, field = commas[0]
-        raise InputError(f"line {line}: the comma in '{field}' may mark decimals or thousands: use a decimal point")
-    values = [float(field.lower().replace(",", ".").replace("d", "e")) for _, field in fields]
-    return np.reshape(values, (len(rows), len(columns)))
+    return " " if " " in body and ", " not in body and re.search(r"\d +[\d.+-]", body) else ","

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Array
 from ..errors import InputError
 
@@ -19,7 +21,11 @@ class GridFile(NamedTuple):
     widths: Sequence[Array | None] = (None, None, None)  # of the boxes along each axis
     origin: Array | None = None
     active: Array | None = None
-    image: bool = False  # An image needs no size, and its whole numbers name materials.
+    centres: Sequence[Array | None] = (None, None, None)  # along each axis, in any unit and from any origin
+    geometry: Sequence[str] = ("header",) * 3  # what gives the widths along each axis
+    pixels: bool = False  # The problem may choose the unit of length, and need not give a size.
+    labels: bool = False  # The values can only name materials.
+    movable: bool = False  # The origin is dropped if the problem gives a size.
 
 
 def check_counts(counts: Sequence[int]) -> list[int]:
@@ -36,11 +42,16 @@ def required(counts: list[int] | None) -> list[int]:
     return counts
 
 
-def matching_axes(found: list[int], counts: list[int] | None, source: str) -> list[int]:
-    """The file's axes that the problem's `cells` stand for. A 2D grid leaves out an axis of one cell."""
-    if counts is None or counts == found:
+def matching_axes(found: list[int], counts: list[int] | None, dim: int | None, source: str) -> list[int]:
+    """The file's axes that the problem keeps. A 2D problem leaves out an axis of one cell."""
+    if counts == found or (counts is None and dim in (None, len(found))):
         return list(range(len(found)))
-    for axes in ([0, 1], [0, 2], [1, 2]) if len(found) == 3 else ():
-        if [found[axis] for axis in axes] == counts and found[3 - sum(axes)] == 1:
+    for axes in ([0, 1], [0, 2], [1, 2]) if len(found) == 3 and dim == 2 else ():
+        if counts in (None, [found[axis] for axis in axes]) and found[3 - sum(axes)] == 1:
             return axes
-    raise InputError(f"{source} gives {found} cells, but the problem has {counts}")
+    raise InputError(f"{source} gives {found} cells, but the problem has {counts or f'{dim} axes'}")
+
+
+def no_data(values: Array, mark: float) -> Array:
+    """Where a raster holds its mark for missing data. A huge mark may have been rounded to single precision."""
+    return np.isclose(values, mark, rtol=1e-5 * (abs(mark) > 1e20), atol=0, equal_nan=True)

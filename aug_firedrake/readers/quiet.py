@@ -3,26 +3,29 @@
 import contextlib
 import io
 import os
+import re
 import sys
+import tempfile
 from collections.abc import Iterator
 
 
 @contextlib.contextmanager
-def quiet() -> Iterator[None]:
-    """Silence a library that prints, from Python or from C++."""
+def quiet() -> Iterator[list[str]]:
+    """Catch what a library prints, from Python or from C++. The list holds its lines afterwards."""
     sys.stdout.flush()
     sys.stderr.flush()
-    saved = {stream: os.dup(stream) for stream in (1, 2)}
-    try:
-        with (
-            open(os.devnull, "wb") as sink,
-            contextlib.redirect_stdout(io.StringIO()),
-            contextlib.redirect_stderr(io.StringIO()),
-        ):
+    lines: list[str] = []
+    text = io.StringIO()
+    with tempfile.TemporaryFile() as sink, contextlib.redirect_stdout(text), contextlib.redirect_stderr(text):
+        saved = {stream: os.dup(stream) for stream in (1, 2)}
+        try:
             for stream in saved:
                 os.dup2(sink.fileno(), stream)
-            yield
-    finally:
-        for stream, copy in saved.items():
-            os.dup2(copy, stream)
-            os.close(copy)
+            yield lines
+        finally:
+            for stream, copy in saved.items():
+                os.dup2(copy, stream)
+                os.close(copy)
+            sink.seek(0)
+            printed = re.sub(r"\x1b\[[\d;]*m", "", f"{sink.read(100_000).decode(errors='replace')}\n{text.getvalue()}")
+            lines += filter(None, map(str.strip, printed.replace(" \n", " ").splitlines()))

@@ -16,15 +16,19 @@ _MARKS = [
 _LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(path: Path, limit: int, count: int = -1) -> bytes:
+    """The file, or its first `count` bytes."""
     try:
         if path.exists() and not path.is_file():
             raise InputError("this is not a file")
         if path.stat().st_size > limit:
             raise InputError(f"the file is larger than the limit of {limit / 1e6:g} MB")
-        return path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(count)
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"cannot read the file: {error}") from None
 
 
 def read_text(path: Path, limit: int) -> str:

@@ -1,12 +1,16 @@
 """Reads a problem file into lists, mappings and text."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from ..errors import InputError, shorten
+from .grid_file import grid_companions
+from .libraries import held_notices
+from .paths import resolve
 from .text import read_text
 
 MAX_BYTES = 4_000_000
@@ -51,18 +55,17 @@ def read_yaml(path: Path) -> Any:
         raise InputError("the file is nested too deeply") from None
 
 
-def resolve(name: str, folder: Path) -> Path:
-    """The file that a problem file in `folder` means by `name`, which may have been typed on Windows."""
-    path = folder / os.path.expanduser(name)
-    return path if os.path.exists(path) else folder / os.path.expanduser(name.replace("\\", "/"))
-
-
 def referenced_files(path: Path) -> list[Path]:
     """The files that a problem file reads, as far as they exist. Loading it reports whatever is wrong."""
     try:
         spec = read_yaml(path)
-        names = [spec.get("mesh"), spec.get("grid", {}).get("permeability")]
+        names = [(spec.get("grid", {}).get("permeability"), grid_companions), (spec.get("mesh"), lambda path: [])]
     except (InputError, AttributeError):
         return []
-    files = [resolve(name, path.parent) for name in names if isinstance(name, str)]
-    return [file for file in files if os.path.isfile(file)]
+    files = []
+    for name, companions in names:
+        if isinstance(name, str):
+            files.append(resolve(name.strip(), path.parent))
+            with suppress(InputError), held_notices():
+                files += companions(files[-1])
+    return [file for file in dict.fromkeys(files) if os.path.isfile(file)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from reading import field, lines, load_grid
 
 import aug_firedrake as af
 
@@ -26,6 +27,9 @@ VALUES = [1.5, 2, 2, 40, 0.005, 6]
         ("k.csv", b'"1.5","2","2"\n"40","0.005","6"\n'),
         ("k.csv", b"Core samples\nkx,ky\nmD,mD\n1.5,1.5\n2,2\n2,2\n40,40\n.005,.005\n6,6\n"),
         ("k.txt", b"# comment\n 1.5  2 2\n 40 .005 6"),
+        ("k.dat", b"1.5 2 2 40\n5D-3 6\n"),
+        ("k.dat", b"permeability in mD\n1.5, 2*2, 40,\n.005, 6\n"),
+        ("k.dat", b"realisation 1\n1\nperm\n1.5\n2\n2\n40\n.005\n6\n"),
         ("k.INC", b"-- a/b\nNOECHO\nPORO\n6*0.2 /\nPERMX -- mD\n1.5 2*2\n4D1 .005 6/ ignored\n"),
     ],
 )
@@ -63,7 +67,15 @@ def test_grid_components_and_order(tmp_path):
         ("k.inc", "PERMX\n5*1 /", "found 5 values"),
         ("k.inc", "PERMX\n99999999999999*1 /", "the grid has 6"),
         ("k.inc", "PERMX\n6*1", "truncated"),
-        ("k.inc", "PERMX\n6*1 /\nMULTIPLY\nPERMX 2 /\n/", "MULTIPLY is not supported"),
+        ("k.inc", "PERMX\n6*1 /\nMULTX\n6*2 /", "MULTX"),
+        ("k.csv", "k,dz\n" + "1,2\n" * 5 + "1,3\n", "'dz' is not supported"),
+        ("k.dat", "1 2\n3 4\n5 6\n", "rows of 3 values along x"),
+        ("k.dat", "1 2 3 4\n5\n", "found 5 values"),
+        ("k.gslib", "t\n1\nk\n" + "1\n" * 12, "2 realisations"),
+        ("k.gslib", "t\n1\nlnK\n" + "1\n" * 6, "logarithms"),
+        ("k.gslib", "t\n1 2 3 1\nk\n" + "1\n" * 6, "line 2 gives"),
+        ("k.asc", "ncols 2\nnrows 3\n", "ncols"),
+        ("k.asc", "north: 2\nsouth: 0\n1 2 3\n4 5 6\n", "GRASS"),
         ("k.npy", "\x93NUMPY", "truncated"),
     ],
 )
@@ -71,3 +83,57 @@ def test_bad_grid_files(name, content, cause, tmp_path):
     (tmp_path / name).write_text(content, encoding="latin1")
     with pytest.raises(af.InputError, match=f"grid: permeability: .*{name}.*{cause}"):
         grid_values(tmp_path / name)
+
+
+RASTER = "ncols 3\nnrows 2\nxllcorner 100\nyllcorner 200\ncellsize 0.5\nNODATA_value 9999\n1.5 2 9999\n4 5 6\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        RASTER,
+        RASTER.upper().replace(".", ",").replace("9999\n4", "9999 4\n"),
+        RASTER.replace("xllcorner 100", "xllcenter 100.25").replace("cellsize 0.5", "dx 0.5\ndy 0.5"),
+        RASTER.replace("NODATA_value 9999\n", "").replace("9999", "-9999"),
+        RASTER.replace("9999", "nan"),
+        RASTER.replace("value 9999", "value -3.4028234663852886e+38").replace("9999", "-3.402823e+38"),
+    ],
+)
+def test_a_raster_starts_in_the_north(content, tmp_path):
+    problem = load_grid(tmp_path / "k.txt", content)
+    assert field(problem)[0].tolist() == [[4, 5, 6], [1.5, 2, 0]]
+    assert lines(problem) == [[100, 100.5, 101, 101.5], [200, 200.5, 201]]
+
+
+def test_a_raster_in_degrees_is_refused(tmp_path):
+    (tmp_path / "k.prj").write_text('GEOGCS["GCS_WGS_1984"]')
+    with pytest.raises(af.InputError, match="degrees"):
+        load_grid(tmp_path / "k.asc", RASTER)
+
+
+def test_gslib_gives_the_grid_and_several_variables(tmp_path):
+    rows = "".join(f"0.2 {k} {2 * k}\n" for k in range(1, 7))
+    content = f"SGSIM realisations\n3  3 2 1  10.5 21 0.5  1 2 1  1\nporosity\nkx\nky\n{rows}"
+    problem = load_grid(tmp_path / "k.out", content)
+    assert lines(problem) == [[10, 11, 12, 13], [20, 22, 24]]
+    assert field(problem).tolist() == [[[1, 2, 3], [4, 5, 6]], [[2, 4, 6], [8, 10, 12]]]
+    assert (field(load_grid(tmp_path / "k.out", keywords=["Porosity"])) == 0.2).all()
+
+
+def test_facies_name_materials(tmp_path):
+    materials = {1: {"permeability": [5, 7]}, "all": {"permeability": 1}}
+    problem = load_grid(tmp_path / "k.sgems", "ti (2x2x1)\n1\nfacies\n0\n1\n2\n-9966699\n", materials, spacing=1)
+    assert field(problem).tolist() == [[[1, 5], [1, 0]], [[1, 7], [1, 0]]]
+
+
+def test_three_blocks(tmp_path):
+    values = np.arange(1, 37).reshape(3, 3, 2, 2)
+    np.savetxt(tmp_path / "k.dat", values.reshape(-1, 6), delimiter="\t  ", newline="\t\n")
+    assert (field(load_grid(tmp_path / "k.dat", cells=[2, 2, 3], spacing=1)) == values).all()
+
+
+def test_coordinates_must_be_spaced_like_the_grid(tmp_path):
+    content = "x (m),k\n0.5,1\n2,2\n5,3\n"
+    assert lines(load_grid(tmp_path / "k.csv", content, spacing=[[1, 2, 4], [1]]))[0] == [0, 1, 3, 7]
+    with pytest.raises(af.InputError, match="column x"):
+        load_grid(tmp_path / "k.csv", cells=[3, 1], size=[7, 1])

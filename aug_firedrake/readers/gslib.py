@@ -1,0 +1,70 @@
+"""Reads a grid in the Geo-EAS format of GSLIB and SGeMS: a title, the variables' names, and a row for each cell."""
+
+import math
+import re
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, blame, log, shorten
+from .columns import by_name
+from .grids import GridFile, check_counts, matching_axes, required
+from .stream import numbers
+
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
+_HEADER = re.compile(rf"(.*)\n[ \t]*([1-9]\d{{0,2}})((?:[ \t]+{_NUMBER})*)[ \t]*\n(?=[ \t]*[^\s\d.+-])")
+_MISSING = -9966699  # SGeMS's mark for a cell without data
+
+
+def looks_like_gslib(text: str) -> bool:
+    return bool(_HEADER.match(text)) and not re.fullmatch(rf"\s*{_NUMBER}\s*", text[: text.index("\n")])
+
+
+def read_gslib(text: str, counts: list[int] | None, dim: int | None, keywords: list[str] | None) -> GridFile:
+    header = _HEADER.match(text)
+    assert header
+    variables = int(header[2])
+    *names, body = (part.strip() for part in text[header.end() :].split("\n", variables))
+    if len(names) < variables:
+        raise InputError(f"the file is truncated: it announces {variables} variables")
+    grid = _geometry(header[1], numbers(header[3], 20, "line 2", exactly=False), counts, dim)
+    cells = math.prod(grid.counts)
+    rows = body.count("\n") + 1
+    if rows > cells and not rows % cells:
+        raise InputError(f"the file has {rows} rows for {cells} cells: keep one of its {rows // cells} realisations")
+    table = numbers(body, cells * variables, f"a grid of {cells} cells with {variables} variable(s)")
+    columns = table.reshape(cells, variables)
+    values, centres = by_name(names, lambda used: columns[:, used], grid.counts, keywords)
+    flat = values.reshape(cells, -1)
+    if (flat >= 1e21).any():
+        raise InputError(f"{flat.max():g} is GSLIB's mark for a missing value: write 0 for an inactive cell")
+    if (missing := (flat == _MISSING).all(axis=1)).any():
+        log.warning(f"{missing.sum()} cell(s) have no data ({_MISSING}) and are inactive")
+    return grid._replace(values=values, active=~missing, centres=centres)
+
+
+def _geometry(title: str, extra: Array, counts: list[int] | None, dim: int | None) -> GridFile:
+    """Line 2 may go on with nx, ny, nz, the first centre and the spacing. Or the title may hold nx, ny, nz."""
+    size = r"(\d{1,9})"
+    in_title = re.search(rf"\({size}x{size}x{size}\)", title) or re.fullmatch(
+        rf"\s*{size}\s+{size}\s+{size}(.*)", title
+    )
+    if len(extra) not in (0, 3, 4, 9, 10) or not (np.abs(extra) < 1e100).all() or (extra[:3] % 1).any():
+        raise InputError("line 2: expected the number of variables, then nx ny nz, then xmn ymn zmn xsiz ysiz zsiz")
+    if not len(extra) and not in_title:
+        return GridFile(required(counts), np.empty(0))
+    source = "line 2" if len(extra) else "the title"
+    with blame(source):
+        found = check_counts([int(n) for n in (extra[:3] if len(extra) or not in_title else in_title.groups()[:3])])
+    axes = matching_axes(found, counts, dim or (2 if found[2] == 1 else 3), source)
+    grid = GridFile([found[axis] for axis in axes], np.empty(0))
+    if len(extra) < 9:
+        if in_title and (rest := "".join(in_title.groups()[3:]).strip()):
+            log.warning(f"programs differ on what follows nx, ny, nz in the title, so '{shorten(rest)}' is not used")
+        return grid
+    first, step = extra[3:6][axes], extra[6:9][axes]
+    if (step <= 0).any():
+        raise InputError("line 2: the spacing must be positive")
+    return grid._replace(
+        widths=[np.full(n, w) for n, w in zip(grid.counts, step, strict=True)], origin=first - step / 2
+    )

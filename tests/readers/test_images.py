@@ -1,0 +1,140 @@
+"""Images, whose values name materials, and GeoTIFF."""
+
+import struct
+import sys
+import zlib
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from reading import field, lines, load_grid
+
+import aug_firedrake as af
+
+PICTURE = np.array([[0, 1, 1], [2, 2, 1]], dtype=np.uint8)
+STACK = np.stack([PICTURE, PICTURE[::-1], 2 - PICTURE, PICTURE, PICTURE])
+MATERIALS = {0: {"permeability": 0}, 1: {"permeability": 10}, 2: {"permeability": 20}}
+
+
+def with_palette(path):
+    image = Image.fromarray(PICTURE)
+    image.putpalette([255, 0, 0, 0, 255, 0, 0, 0, 255])
+    image.save(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("a.png", lambda path: Image.fromarray(PICTURE).save(path)),
+        ("a.png", lambda path: Image.fromarray(PICTURE.astype(np.uint16)).save(path)),
+        ("a.png", lambda path: Image.fromarray(PICTURE).convert("RGBA").save(path)),
+        ("a.png", with_palette),
+        ("a.tif", with_palette),
+        ("a.TIFF", lambda path: Image.fromarray(PICTURE).convert("RGB").save(path, compression="tiff_lzw")),
+        ("a.tif", lambda path: tifffile.imwrite(path, PICTURE.astype(">i4"), compression="zlib")),
+        ("a.tif", lambda path: tifffile.imwrite(path, PICTURE, photometric="miniswhite")),
+        ("a.npy", lambda path: np.save(path, PICTURE[::-1])),
+    ],
+)
+def test_a_picture_stays_upright(name, write, tmp_path):
+    write(tmp_path / name)
+    problem = load_grid(tmp_path / name, materials=MATERIALS, size=[6, 1])
+    assert field(problem)[0].tolist() == [[20, 20, 10], [0, 10, 10]]
+    assert lines(problem) == [[0, 2, 4, 6], [0, 0.5, 1]]
+
+
+def page_by_page(path):
+    for page in STACK:
+        tifffile.imwrite(path, page, append=True)
+
+
+def through_pillow(path):
+    first, *others = map(Image.fromarray, STACK)
+    first.save(path, save_all=True, append_images=others, compression="tiff_lzw")
+
+
+@pytest.mark.parametrize(
+    "write", [page_by_page, through_pillow, lambda path: tifffile.imwrite(path, STACK, photometric="minisblack")]
+)
+def test_stacks(write, tmp_path):
+    write(tmp_path / "a.tif")
+    assert (field(load_grid(tmp_path / "a.tif", materials=MATERIALS))[0] == 10 * STACK[:, ::-1]).all()
+    data = (tmp_path / "a.tif").read_bytes()
+    for size in range(0, len(data) - 200, 37):
+        with pytest.raises(af.InputError):
+            load_grid(tmp_path / "cut.tif", data[:size], materials=MATERIALS)
+
+
+def test_imagej_gives_the_voxels_proportions(tmp_path):
+    metadata = {"axes": "ZYX", "spacing": 2, "unit": "um"}
+    tifffile.imwrite(tmp_path / "a.tif", STACK, imagej=True, resolution=(2, 2), metadata=metadata)
+    assert [line[-1] for line in lines(load_grid(tmp_path / "a.tif", materials=MATERIALS))] == [1.5, 1, 10]
+    assert lines(load_grid(tmp_path / "a.tif", materials=MATERIALS, size=[3, 2, 20]))[2][1] == 4
+    with pytest.raises(af.InputError, match="size: 5 along z"):
+        load_grid(tmp_path / "a.tif", materials=MATERIALS, size=[3, 2, 5])
+
+
+def geotiff(path, model):
+    keys = (1, 1, 0, 1, 1024, 0, 1, model)
+    tags = [
+        (33550, "d", 3, (10, 5, 0)),
+        (33922, "d", 6, (0, 0, 0, 500, 900, 0)),
+        (34735, "H", 8, keys),
+        (42113, "s", 0, "2"),
+    ]
+    tifffile.imwrite(path, PICTURE + 1, extratags=tags)
+
+
+def test_geotiff(tmp_path):
+    geotiff(tmp_path / "a.tif", model=1)
+    problem = load_grid(tmp_path / "a.tif")
+    assert lines(problem) == [[500, 510, 520, 530], [890, 895, 900]]
+    assert field(problem)[0].tolist() == [[3, 3, 0], [1, 0, 0]]
+
+
+def huge_png(path):
+    Image.fromarray(PICTURE).save(path)
+    data = path.read_bytes()
+    header = b"IHDR" + struct.pack(">II", 50_000, 50_000) + data[24:29]
+    path.write_bytes(data[:12] + header + struct.pack(">I", zlib.crc32(header)) + data[33:])
+
+
+def huge_tiff(path):
+    tifffile.imwrite(path, PICTURE, compression="zlib", metadata=None)
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        for name in ("ImageWidth", "ImageLength", "RowsPerStrip"):
+            tiff.pages.first.tags[name].overwrite(50_000)
+
+
+@pytest.mark.parametrize(
+    ("name", "write", "cause"),
+    [
+        ("a.png", huge_png, "limit"),
+        ("a.tif", huge_tiff, "limit"),
+        ("a.png", lambda path: Image.fromarray(np.dstack([PICTURE, PICTURE, 2 - PICTURE])).save(path), "colour"),
+        ("a.png", lambda path: Image.fromarray(np.dstack([PICTURE, PICTURE])).save(path), "transparent"),
+        ("a.png", lambda path: Image.fromarray(PICTURE + 3 * np.eye(2, 3, 2, np.uint8)).save(path), "for '4'"),
+        ("a.jpg", lambda path: Image.fromarray(PICTURE).save(path), "JPEG"),
+        ("a.tif", lambda path: Image.fromarray(PICTURE).save(path, compression="jpeg"), "JPEG"),
+        (
+            "a.tif",
+            lambda path: tifffile.imwrite(path, np.stack([STACK] * 2, 1), imagej=True, metadata={"axes": "ZCYX"}),
+            "one channel",
+        ),
+        ("a.tif", lambda path: tifffile.imwrite(path, STACK, imagej=True, metadata={"axes": "TYX"}), "one time"),
+        ("a.tif", lambda path: tifffile.imwrite(path, PICTURE, extratags=[(274, "H", 1, 4)]), "Orientation"),
+        ("a.tif", lambda path: tifffile.imwrite(path, PICTURE / 2), "whole numbers"),
+        ("a.tif", lambda path: geotiff(path, model=2), "degrees"),
+    ],
+)
+def test_refusals(name, write, cause, tmp_path):
+    write(tmp_path / name)
+    with pytest.raises(af.InputError, match=cause):
+        load_grid(tmp_path / name, materials=MATERIALS)
+
+
+def test_a_missing_library_gives_the_command(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "tifffile", None)
+    with pytest.raises(af.InputError, match="pip install tifffile"):
+        load_grid(tmp_path / "a.tif", b"II")
