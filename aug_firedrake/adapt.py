@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from .activity import doing
 from .arrays import Array, Row
 from .fem.backend.meshes import Collector
 from .fem.solution import Guess
@@ -73,6 +74,7 @@ def adapt(
         del step
         collector.discard(row["cells"])
 
+        doing("refining")
         mesh, parents = bisect(domain, solution.mesh, marked, comm)
         dofs = solution.dofs * total(comm, len(parents)) / row["cells"]
         warm = iterates(settings, mesh.dim, dofs, METHODS[settings.method])

@@ -14,7 +14,7 @@ from .process import fail, rank, reader_left, start_quickly
 from .settings import CHOICES, Settings
 
 _HELP = {
-    "method": "augmented or least squares, with θ = 1 or θ = h²",
+    "method": "augmented or least squares, with θ = 1 or θ = h²; with aug-inf, θ = ∞ and η is the error",
     "element": "the flux element; the pressure's degree follows",
     "marking": "how cells are chosen for refinement",
     "bulk": "the marking parameter",

@@ -8,6 +8,7 @@ from typing import Any
 
 from mpi4py import MPI
 
+from .activity import doing, line_printed, shown
 from .adapt import Outcome, SolveAndEstimate, State, adapt
 from .arrays import Row
 from .errors import InputError, SolverError, log, recording
@@ -76,6 +77,7 @@ class Run:
     def __enter__(self) -> "Run":
         with ExitStack() as stack:
             self.notices = stack.enter_context(recording())
+            stack.enter_context(shown(self.progress))
             if self.folder:
                 stack.callback(self.folder.close)
                 self._open(self.folder)
@@ -114,6 +116,7 @@ class Run:
                 write_history(self.work / "history.csv", self.history + history)
             if self.progress:
                 print(progress_line(history[-1]), flush=True)
+                line_printed()
             if self.callback:
                 solution = with_zero_mean(problem, step.solution, self.comm)
                 self.callback(Result(self.history + history, dict(history[-1]), solution, problem.domain, self.comm))
@@ -143,6 +146,7 @@ class Run:
 
     def write_fields(self, stage: str, problem: Problem, outcome: Outcome, conservative: Solution | None) -> None:
         if self.folder:
+            doing("writing the fields")
             fields = paraview.fields(problem, outcome.step.solution, outcome.step.estimate.squares, conservative)
             paraview.write_stage(self.work, stage, fields, self.comm)
 
@@ -157,6 +161,7 @@ class Run:
             if pictures:
                 from .output.pictures import draw_all
 
+                doing("drawing the pictures")
                 draw_all(self.work, self.stages, self.history, self.problem)
             summary.write_summary(self.work / "summary.json", content)
             folder.publish(self.work)

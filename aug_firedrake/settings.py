@@ -28,8 +28,9 @@ METHODS = {
     "aug-h": Method(augmented=True, theta="h2"),
     "ls": Method(augmented=False, theta="1"),
     "ls-h": Method(augmented=False, theta="h2"),
+    "aug-inf": Method(augmented=True, theta="infinite"),
 }
-CONSERVATIVE = Method(augmented=True, theta="infinite")
+CONSERVATIVE = METHODS["aug-inf"]
 
 ELEMENTS = {
     "rt0": Element("RT", 1, 1),

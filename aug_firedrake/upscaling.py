@@ -43,7 +43,7 @@ def upscale(
     settings = replace(Settings.merged(problem.defaults, options), method="aug")
     with recording() as notices:
         check_box(problem)
-        if options.get("method") not in (None, "aug"):
+        if options.get("method") not in (None, "aug", "aug-inf"):
             log.warning("the bounds come from the conservative limit of the augmented method, whatever the method")
     problem = replace(pressure_drop(problem, 0), notices=problem.notices + notices)
     with Run("upscale", problem, settings, out, resume, progress, comm, callback) as run:
@@ -62,7 +62,7 @@ def upscale(
 
 def _step(problem: Problem, axis: int, settings: Settings, comm: Comm, mesh: Mesh, guess: Guess | None) -> Step:
     system = System(problem, Spaces(mesh, ELEMENTS[settings.element], comm), CONSERVATIVE)
-    solution = solve_system(system, settings, guess)
+    solution = solve_system(system, replace(settings, method="aug-inf"), guess)
     indicators = estimate(problem, solution, comm)
     columns = bounds(problem, axis, solution, indicators, comm)
     row = {"axis": AXES[axis], **columns, "relative": columns["gap"]}

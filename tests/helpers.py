@@ -81,7 +81,7 @@ def system_on(problem, mesh, method, element, with_p=None, facets=False):
 
 
 def solved(problem, mesh, method, element, with_p=None, **options):
-    return solve_system(system_on(problem, mesh, method, element, with_p), Settings(**options))
+    return solve_system(system_on(problem, mesh, method, element, with_p), Settings(method, **options))
 
 
 def column(history, key):

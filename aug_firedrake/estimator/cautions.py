@@ -17,14 +17,14 @@ _UNRELIABLE = {
 
 
 def before_solving(problem: Problem, settings: Settings) -> None:
-    if problem.exact_gradient is not None:
+    if problem.exact_gradient is not None or settings.method == "aug-inf":
         return
     if settings.method in _UNRELIABLE:
         log.warning(f"{_UNRELIABLE[settings.method]}: prefer aug-h or aug for an estimate to rely on")
     elif (pinch := pinch_point(problem)) is not None:
         log.warning(
             f"permeable zones meet only in a point or an edge, as at {point_text(pinch)}, with a contrast "
-            f"above {CONTRAST}: there the estimator can be far below the error"
+            f"above {CONTRAST}: there the estimator can be far below the error, unlike that of the method aug-inf"
         )
 
 

@@ -90,8 +90,22 @@ def pressure_trace(dim: int, degree: int, side: int) -> tuple[Array, Array, Arra
 
 @cache
 def to_divergence(family: str, dim: int, degree: int) -> Array:
-    """A matrix D such that |D c|, for a cell's flux degrees of freedom c, is the root mean square of |K| div σ."""
-    points, weights = gauss(dim, max(2 * degree - 2, 1))
-    tables = _fiat(family, dim, degree).tabulate(1, points[:, 1:])
-    divergence = sum(tables[tuple(axis)][:, i] for i, axis in enumerate(np.eye(dim, dtype=int)))
-    return (divergence * np.sqrt(weights)).T / math.factorial(dim)
+    """The matrix from a positive cell's flux degrees of freedom to |K| div σ, at the nodes one degree lower."""
+    tables = _fiat(family, dim, degree).tabulate(1, nodes(dim, degree - 1)[:, 1:])
+    return sum(tables[tuple(axis)][:, i] for i, axis in enumerate(np.eye(dim, dtype=int))).T / math.factorial(dim)
+
+
+@cache
+def to_outflow(family: str, dim: int, degree: int) -> Array:
+    """The matrix from a positive cell's flux degrees of freedom to ∫σ·n on each side."""
+    matrix = np.zeros((dim + 1, to_nodal(family, dim, degree).shape[1]))
+    for side in range(dim + 1):
+        dofs, trace, _ = normal_trace(family, dim, degree, side)
+        matrix[side, dofs] = facet_rule(dim, side).weights @ trace
+    return np.where(np.abs(matrix) > 1e-13, matrix, 0)
+
+
+@cache
+def facet_dofs(family: str, dim: int, degree: int) -> Array:
+    """The flux degrees of freedom of each side, in a row."""
+    return np.array([normal_trace(family, dim, degree, side)[0] for side in range(dim + 1)])

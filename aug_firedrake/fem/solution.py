@@ -12,6 +12,7 @@ from ..mesh.simplices import Mesh, barycentric, inverse_jacobians
 from ..polynomials import basis, evaluate, nodes
 from ..settings import Element
 from . import reference
+from .data import mass_matrix
 from .spaces import Spaces
 from .squares import Squares
 
@@ -98,17 +99,15 @@ class Solution:
     @cached_property
     def outflow(self) -> Array:
         """∫σ_h·n over each facet of each cell."""
-        dim, columns = self.mesh.dim, []
-        for side in range(dim + 1):
-            dofs, trace, _ = reference.normal_trace(self.pair.family, dim, self.pair.flux_degree, side)
-            columns.append(self.flux_dofs[:, dofs] @ (reference.facet_rule(dim, side).weights @ trace))
-        return np.stack(columns, axis=1) * np.sign(self.mesh.signed_volumes)[:, None]
+        table = reference.to_outflow(self.pair.family, self.mesh.dim, self.pair.flux_degree)
+        return self.flux_dofs @ table.T * np.sign(self.mesh.signed_volumes)[:, None]
 
     @property
     def divergence_bound(self) -> Array:
         """An upper bound on ∫|div σ_h| over each cell, by the Cauchy-Schwarz inequality."""
         table = reference.to_divergence(self.pair.family, self.mesh.dim, self.pair.flux_degree)
-        return np.linalg.norm(self.flux_dofs @ table.T, axis=1)
+        root = np.linalg.cholesky(mass_matrix(self.mesh.dim, *[self.pair.flux_degree - 1] * 2))
+        return np.linalg.norm(self.flux_dofs @ (table.T @ root), axis=1)
 
     def guess(self, parents: Array | slice) -> Guess:
         return Guess(self.mesh.corners[parents], self.flux[parents], self.pressure[parents])

@@ -4,22 +4,25 @@ import math
 from dataclasses import replace
 from typing import Protocol
 
-import numpy as np
 from firedrake.petsc import PETSc
 
+from ..activity import doing
 from ..arrays import Array
 from ..errors import SolverError, log
 from ..linalg.blocks import Blocks
 from ..linalg.direct import Direct
 from ..linalg.iterative import Iterative
 from ..parallel import total
-from ..settings import Method, Settings
+from ..settings import METHODS, Method, Settings
+from .limit import Limit
 from .solution import Guess, Solution
 from .squares import Squares
 from .system import System
 
 _ITERATIVE_FROM = {2: 150_000, 3: 30_000}  # dofs
+_LIMIT_ITERATIVE_FROM = {2: 1_500_000, 3: 60_000}  # Its two matrices are smaller, and quicker to factorise.
 _PASSES = 40
+_ALGEBRAIC_ERROR = 1e-5  # that the iterative solver leaves, relative to η
 _FLUX_ACCURACY = 1e-5
 
 
@@ -33,18 +36,28 @@ class Corrector(Protocol):
 
 def iterates(settings: Settings, dim: int, dofs: float, method: Method) -> bool:
     """Whether a system of this size goes to the iterative solver."""
-    large = dofs >= _ITERATIVE_FROM[dim]
+    large = dofs >= (_LIMIT_ITERATIVE_FROM if method.theta == "infinite" else _ITERATIVE_FROM)[dim]
     return method.augmented and (settings.solver == "iterative" or (settings.solver == "auto" and large))
 
 
+def limit_of(system: System, settings: Settings) -> Limit:
+    """The solvers of a system with θ = ∞. PETSc's options are for the run's own method."""
+    iterative = iterates(settings, system.problem.dim, system.dofs, system.method)
+    return Limit(system, iterative, settings.petsc_options * (METHODS[settings.method] == system.method))
+
+
 def solve_system(system: System, settings: Settings, guess: Guess | None = None) -> Solution:
+    if system.method.theta == "infinite":
+        with limit_of(system, settings) as limit:
+            return limit.solve(system, guess)
+    doing("assembling and solving", system.dofs)
     if settings.solver == "iterative" and not system.method.augmented:
         log.warning("the least-squares methods have no iterative solver: the direct one is used")
     blocks = system.blocks()
     try:
         if iterates(settings, system.problem.dim, system.dofs, system.method):
             try:
-                iterative = Iterative(blocks, _accuracy(system, settings), settings.petsc_options)
+                iterative = Iterative(blocks, _ALGEBRAIC_ERROR, settings.petsc_options)
                 return replace(_correct(system, blocks, iterative, system.start(guess)), iterative=True)
             except (SolverError, PETSc.Error) as error:
                 log.warning(f"the iterative solver failed ({_cause(error)}): falling back to the direct solver")
@@ -56,13 +69,6 @@ def solve_system(system: System, settings: Settings, guess: Guess | None = None)
             raise SolverError(f"the direct solver failed: {_cause(error)}") from error
     finally:
         blocks.destroy()
-
-
-def _accuracy(system: System, settings: Settings) -> float:
-    """Bounds widen with the algebraic error, and a conservative flux must balance."""
-    if system.method.theta != "infinite":
-        return 1e-5
-    return 1e-9 if settings.conservative else 1e-6
 
 
 def _cause(error: Exception) -> str:
@@ -83,7 +89,7 @@ def _correct(system: System, blocks: Blocks, corrector: Corrector, x: Array) -> 
                 continue
             if squares is None or total(system.comm, int(step.any())):
                 squares = system.squares(x)
-                estimator, floor = _levels(system, x, squares)
+                estimator, floor = system.levels(x, squares)
             target = corrector.accuracy * estimator + floor
             aim = min(target, _FLUX_ACCURACY * _flux_level(system, squares))
             stalled = size > previous / 2
@@ -98,14 +104,6 @@ def _correct(system: System, blocks: Blocks, corrector: Corrector, x: Array) -> 
         )
     finally:
         corrector.destroy()
-
-
-def _levels(system: System, x: Array, squares: Squares) -> tuple[float, float]:
-    """η, and the error that rounding alone would leave."""
-    sums = Squares(*total(system.comm, np.array([column.sum() for column in squares])))
-    if not np.isfinite(sums).all():
-        raise SolverError("the solution is not finite")
-    return math.sqrt(sums.darcy + sums.mass), system.noise(x) + 1e-14 * math.sqrt(sums.gradient + sums.flux)
 
 
 def _flux_level(system: System, squares: Squares) -> float:

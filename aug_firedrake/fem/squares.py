@@ -20,11 +20,7 @@ def squares_form(x: forms.Fields, data: forms.Data, cell: Any) -> ufl.Form:
     dx, A, weight, _, g = data[:5]
     sigma, div_sigma, _, grad_u, p = x.terms(len(data.f))
     on = Squares(*(cell[i] for i in range(len(Squares._fields))))
-    divergence = (
-        ufl.conditional(weight > 0, (g + weight * p) ** 2 / ufl.max_value(weight, 1e-300), 0)
-        if data.third
-        else weight * div_sigma**2
-    )
+    divergence = (g + weight * p) ** 2 / weight if data.third else weight * div_sigma**2
     return (
         forms.estimator(x, data, on.darcy, on.mass)
         + ufl.inner(A * grad_u, grad_u) * on.gradient * dx

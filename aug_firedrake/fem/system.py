@@ -1,5 +1,6 @@
 """One method on one mesh: its matrices, its residual and its estimator."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from .. import forms
 from ..arrays import Array
+from ..errors import SolverError
 from ..forms import Data, Fields
 from ..linalg.blocks import FLUX, PRESSURE, Blocks, P
+from ..mesh.simplices import local_edges
 from ..parallel import total
 from ..problem.model import Problem
 from ..problem.rates import on_mesh
@@ -29,7 +32,8 @@ class System:
         problem = on_mesh(problem, spaces.mesh, spaces.comm)
         self.problem, self.spaces, self.method, self.comm = problem, spaces, method, spaces.comm
         self.galerkin = forms.AUGMENTED if method.augmented else forms.LEAST_SQUARES
-        self.with_p = method.theta != "h2" if with_p is None else with_p
+        self.galerkin = forms.LIMIT if method.theta == "infinite" else self.galerkin
+        self.with_p = method.theta == "1" if with_p is None else with_p
         self.unknowns = [spaces.flux, spaces.pressure] + ([spaces.divergence] if self.with_p else [])
         self.sizes = [space.dof_dset.size for space in self.unknowns]
         self.dofs = int(total(self.comm, self.sizes[FLUX] + self.sizes[PRESSURE]))
@@ -40,9 +44,12 @@ class System:
         self.part = problem.domain.region_part[mesh.region]
         alpha = problem.alpha[mesh.region]
         self.weight = (problem.reference_length**2 if method.theta == "1" else mesh.diameters**2) / alpha
+        if method.theta == "infinite":  # Poincaré's inequality turns g - Πg into energy with this weight.
+            self.weight = self.reach / np.pi**2
         self.f = project(problem, mesh, problem.body_force, degree, self.comm)
         self.g = project(problem, mesh, problem.source, degree, self.comm)
         self.source = means(mesh.dim, self.g.degree, self.g.nodal) * mesh.volumes
+        self.balanced_source = self.source
         if problem.floating.any():
             self._balance(alpha)
         self.leaks, leaks = None, []
@@ -53,7 +60,7 @@ class System:
         self.data = Data(
             dx=fd.dx(domain=spaces.firedrake_mesh),
             A=spaces.cell_data(problem.permeability[mesh.region]),
-            weight=spaces.cell_data((method.theta != "infinite") / self.weight if self.with_p else self.weight),
+            weight=spaces.cell_data(1 / self.weight if self.with_p else self.weight),
             f=spaces.polynomial(self.f.degree, self.f.nodal),
             g=spaces.polynomial(self.g.degree, self.g.nodal),
             third=self.with_p,
@@ -61,6 +68,16 @@ class System:
         )
         self._functions = [fd.Function(space) for space in self.unknowns]
         self._variation = fd.Function(spaces.space("broken", degree))
+
+    @cached_property
+    def reach(self) -> Array:
+        """Each cell's squared diameter in the metric of A⁻¹."""
+        mesh = self.spaces.mesh
+        resistance, reach = self.problem.resistance[mesh.region], np.zeros(len(mesh.cells))
+        for i, j in local_edges(mesh.dim):
+            edge = mesh.corners[:, i] - mesh.corners[:, j]
+            np.maximum(reach, np.einsum("ni,nij,nj->n", edge, resistance, edge), out=reach)
+        return reach
 
     def _by_part(self, values: Array) -> Array:
         return total(self.comm, np.bincount(self.part, values, len(self.problem.floating)))
@@ -70,8 +87,7 @@ class System:
         excess = (self._by_part(self.source) - self.boundary.outflow) * self.problem.floating
         shift = alpha * (excess / self._by_part(alpha * self.spaces.mesh.volumes))[self.part]
         self.g = self.g._replace(nodal=self.g.nodal - shift[:, None])
-        if self.method.theta == "infinite":  # Then p too is known only up to a constant.
-            self.split(self.free)[P][self.spaces.divergence.cell_node_list[self.boundary.anchors, 0]] = False
+        self.balanced_source = self.source - shift * self.spaces.mesh.volumes
 
     def split(self, x: Array) -> list[Array]:
         return np.split(x, np.cumsum(self.sizes[:-1]))
@@ -95,7 +111,7 @@ class System:
         count, level = total(self.comm, np.array([np.count_nonzero(outside), outside.sum()]))
         return level / max(count, 1)
 
-    def matrix(self, row: int, column: int) -> Any:
+    def matrix(self, row: int, column: int, by_cell: bool = False) -> Any:
         """One block, without boundary conditions. Augmented and least-squares methods differ in one."""
         galerkin = self.galerkin if (row, column) == (PRESSURE, FLUX) else forms.LEAST_SQUARES
 
@@ -105,7 +121,9 @@ class System:
             return forms.bilinear(x, y, self.data, galerkin)
 
         spaces = [self.unknowns[row], self.unknowns[column]]
-        return assemble(("matrix", row, column, galerkin, self.with_p), form, spaces, self.data[1:3], self.leaks)
+        return assemble(
+            ("matrix", row, column, galerkin, self.with_p), form, spaces, self.data[1:3], self.leaks, by_cell
+        )
 
     def blocks(self) -> Blocks:
         fields = range(len(self.sizes))
@@ -124,27 +142,32 @@ class System:
     def _cell_dofs(self, field: int) -> Array:
         return self._functions[field].dat.data_ro_with_halos.take(self.unknowns[field].cell_node_list)
 
-    def _assemble(self, name: Any, form: Any, space: Any, x: Fields) -> Array:
+    def _assemble(self, name: Any, form: Any, space: Any, x: Fields, by_cell: bool = False) -> Array:
         functions = [*self.data[1:5], *(field for field in x if field is not None)]
         leaks = self.leaks
         if leaks:  # u has lost its level in each cell, so u_R must too.
             leakance, (function, outside) = leaks.data
             leaks = leaks._replace(data=[leakance, (function, outside - self._level[leaks.cell])])
-        return assemble((name, self.with_p), form, [space], functions, leaks)
+        return assemble((name, self.with_p), form, [space], functions, leaks, by_cell)
+
+    def _row(self, field: int, fields: Fields, by_cell: bool = False) -> Array:
+        galerkin = self.galerkin if field == PRESSURE else forms.LEAST_SQUARES
+
+        def form() -> Any:
+            y = _only(field, fd.TestFunction(self.unknowns[field]))
+            explained = forms.bilinear(Fields(p=fields.p), y, self.data, galerkin)
+            return forms.linear(y, forms.defects(fields, self.data), galerkin) - explained
+
+        return self._assemble(("residual", field, galerkin), form, self.unknowns[field], fields, by_cell)
+
+    def row(self, field: int, x: Array, by_cell: bool = False) -> Array:
+        """The residual of one field's equations, also where a boundary condition replaces them."""
+        return self._row(field, self._load(x), by_cell)
 
     def residual(self, x: Array) -> Array:
         """The residual from the form, not from the matrices, whose entries cancel where the contrast is high."""
         fields = self._load(x)
-
-        def row(field: int) -> Array:
-            def form() -> Any:
-                y = _only(field, fd.TestFunction(self.unknowns[field]))
-                explained = forms.bilinear(Fields(p=fields.p), y, self.data, self.galerkin)
-                return forms.linear(y, forms.defects(fields, self.data), self.galerkin) - explained
-
-            return self._assemble(("residual", field, self.galerkin), form, self.unknowns[field], fields)
-
-        return np.concatenate([row(field) for field in range(len(self.unknowns))]) * self.free
+        return np.concatenate([self._row(field, fields) for field in range(len(self.unknowns))]) * self.free
 
     @cached_property
     def _source_missed(self) -> Array:
@@ -172,6 +195,13 @@ class System:
         level = self._functions[PRESSURE].dat.data_ro_with_halos[self.unknowns[PRESSURE].cell_node_list[:, 0]]
         energy = total(self.comm, self._stiffness @ level**2)
         return float(np.finfo(float).eps * self.spaces.pair.pressure_degree**2 * np.sqrt(energy))
+
+    def levels(self, x: Array, squares: Squares) -> tuple[float, float]:
+        """η, and the error that rounding alone would leave."""
+        sums = Squares(*total(self.comm, np.array([column.sum() for column in squares])))
+        if not np.isfinite(sums).all():
+            raise SolverError("the solution is not finite")
+        return math.sqrt(sums.darcy + sums.mass), self.noise(x) + 1e-14 * math.sqrt(sums.gradient + sums.flux)
 
     def solution(self, x: Array, squares: Squares, iterations: int) -> Solution:
         noise = self.noise(x)

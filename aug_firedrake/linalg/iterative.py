@@ -21,7 +21,7 @@ from .options import petsc_options
 RESTART = 30
 MAX_ITERATIONS = 600
 
-_MULTIGRID = {
+MULTIGRID: dict[str, Any] = {
     "ksp_type": "preonly",
     "pc_type": "gamg",
     "pc_gamg_threshold": 0.02,
@@ -47,12 +47,12 @@ class Iterative:
         """`accuracy` is the algebraic error to aim for, relative to η."""
         self.blocks, self.accuracy, self.iterations = blocks, accuracy, 0
         self.norms = list(blocks.diagonal)
-        recipes: dict[str, Any] = {"flux": _MASS_AND_DIVERGENCE, "pressure": _MULTIGRID}
+        recipes: dict[str, Any] = {"flux": _MASS_AND_DIVERGENCE, "pressure": MULTIGRID}
         if len(blocks.sizes) > P:
             # Eliminating σ with the diagonal of M leaves a cell-centred diffusion operator for p.
             self.norms[P] = blocks.upper[P].transposeMatMult(blocks.upper[P])
             self.norms[P].axpy(1, blocks.diagonal[P])
-            recipes |= {"flux": _MASS, "divergence": _MULTIGRID}
+            recipes |= {"flux": _MASS, "divergence": MULTIGRID}
         defaults = {f"{name}_{key}": value for name, recipe in recipes.items() for key, value in recipe.items()}
         with petsc_options(defaults, options):
             parts = zip(recipes, self.norms, blocks.split(blocks.scale), strict=True)

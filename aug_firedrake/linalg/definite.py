@@ -1,0 +1,98 @@
+"""Solves positive definite systems of diffusion type: by Cholesky, or conjugate gradients with multigrid."""
+
+import math
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..arrays import Array
+from ..errors import SolverError, log
+from ..parallel import total
+from .iterative import MAX_ITERATIONS, MULTIGRID
+from .options import petsc_options
+
+
+class Definite:
+    """One matrix, for many right-hand sides. It is scaled in place, and its fixed rows become the identity's.
+
+    Parameters
+    ----------
+    constant
+        The vector that stands for a constant pressure, which multigrid must keep on its coarse levels.
+    name
+        The prefix of PETSc's options for the iterative solver.
+    """
+
+    def __init__(self, matrix: Any, free: Array, constant: Array, iterative: bool, name: str, options: str) -> None:
+        self.matrix, self.comm, self.options = matrix, matrix.comm.tompi4py(), options
+        self.iterative, self.iterations = iterative, 0
+        entries = matrix.getDiagonal().array
+        self.scale = np.divide(1, np.sqrt(np.abs(entries)), out=np.zeros(len(free)), where=free & (entries > 0))
+        matrix.diagonalScale(self._vec(self.scale), self._vec(self.scale))
+        matrix.setDiagonal(self._vec(np.ones(len(free))))
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        if iterative:
+            null = self._vec(np.divide(constant, self.scale, out=np.zeros(len(free)), where=self.scale > 0))
+            if null.normalize():
+                matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[null], comm=self.comm))
+        # Each recipe takes over if the one before it fails. MUMPS survives pivots that rounding has spoilt.
+        self._recipes = [(name, MULTIGRID | {"ksp_type": "cg", "ksp_norm_type": "natural"})] * iterative
+        packages = ["cholmod"] * (self.comm.size == 1 and PETSc.Sys.hasExternalPackage("suitesparse")) + ["mumps"]
+        direct = {"ksp_type": "preonly", "pc_type": "cholesky", "mat_mumps_icntl_14": 200}
+        self._recipes += [("direct", direct | {"pc_factor_mat_solver_type": package}) for package in packages]
+        self.ksp: Any = None
+
+    def _vec(self, entries: Array) -> Any:
+        return PETSc.Vec().createWithArray(entries, size=(len(entries), PETSc.DETERMINE), comm=self.comm)
+
+    def _set_up(self) -> None:
+        name, recipe = self._recipes[0]
+        self.matrix.setOption(PETSc.Mat.Option.SPD, name != "direct")
+        self.ksp = PETSc.KSP().create(self.comm)
+        self.ksp.setOptionsPrefix(f"{name}_")
+        self.ksp.setOperators(self.matrix)
+        self.ksp.setTolerances(max_it=MAX_ITERATIONS)
+        with petsc_options({f"{name}_{key}": value for key, value in recipe.items()}, self.options):
+            self.ksp.setFromOptions()
+            self.ksp.setUp()
+            self.ksp.setUpOnBlocks()
+
+    def solve(self, residual: Array, relative: float, absolute: float = 0.0) -> tuple[Array, float]:
+        """The correction, and an estimate of the error's energy norm: after it if iterative, and else before it."""
+        right, x = residual * self.scale, np.zeros(len(residual))
+        if not math.isfinite(total(self.comm, right @ right)):
+            raise SolverError("the solution is not finite")
+        while failure := self._attempt(right, x, relative, absolute):
+            if self.iterative:
+                log.warning(f"the iterative solver failed ({failure}): falling back to the direct solver")
+            self.iterative, self.iterations = False, 0
+            self.ksp.destroy()
+            self.ksp, self._recipes = None, self._recipes[1:]
+            if not self._recipes:
+                raise SolverError(
+                    f"the direct solver failed ({failure}): the matrix is singular, or the memory ran out"
+                )
+        if self.iterative:
+            self.iterations += self.ksp.getIterationNumber()
+            return x * self.scale, self.ksp.getResidualNorm()
+        return x * self.scale, math.sqrt(abs(total(self.comm, x @ right)))
+
+    def _attempt(self, right: Array, x: Array, relative: float, absolute: float) -> str | None:
+        try:
+            if self.ksp is None:
+                self._set_up()
+            self.ksp.setTolerances(rtol=relative, atol=max(absolute, 1e-300))
+            self.ksp.solve(self._vec(right), self._vec(x))
+        except PETSc.Error as error:
+            return str(error).strip().splitlines()[-1]
+        reason = self.ksp.getConvergedReason()
+        # A limit on the iterations that the user has set is meant.
+        stopped = reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT and self.ksp.max_it != MAX_ITERATIONS
+        finite = math.isfinite(total(self.comm, x.sum()))
+        return None if finite and (reason > 0 or stopped) else f"PETSc reason {reason}"
+
+    def destroy(self) -> None:
+        if self.ksp is not None:
+            self.ksp.destroy()
+        self.matrix.destroy()
