@@ -7,11 +7,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..fem.solution import Solution
-from ..mesh.quadrature import gauss
-from ..mesh.surfaces import distance
 from ..parallel import Comm, total
-from ..polynomials import evaluate
 from ..problem.model import Problem
+from .curved import Gaps
 
 
 class Estimate(NamedTuple):
@@ -32,24 +30,10 @@ def estimate(problem: Problem, solution: Solution, comm: Comm) -> Estimate:
     parts = solution.squares
     # η_K² = ‖A^½(f - ∇u_h - A⁻¹σ_h)‖² + ‖(θ/α)^½(g - div σ_h)‖²
     squares = parts.darcy + parts.mass
-    oscillation = solution.boundary_missed + _slivers(problem, solution)
+    oscillation = solution.boundary_missed
     norm = parts.gradient + parts.flux + parts.divergence
+    if problem.domain.surfaces:
+        gaps = Gaps(problem, solution.mesh)
+        oscillation = oscillation + gaps.energy(solution) + gaps.lost_shares(solution, comm) * total(comm, norm.sum())
     sums = total(comm, np.array([squares.sum(), oscillation.sum(), norm.sum()]))
     return Estimate(squares, oscillation, *(math.sqrt(value) for value in sums))
-
-
-def _slivers(problem: Problem, solution: Solution) -> Array:
-    """The energy that the gaps between flat facets and their curved surfaces would hold.
-
-    To first order, it bounds the change in energy when the facets move onto the surface.
-    """
-    mesh, domain = solution.mesh, problem.domain
-    cell, side = mesh.patched
-    surface = domain.patch_surface[mesh.patch[cell, side]]
-    volume = np.zeros(len(mesh.cells))
-    for index in np.unique(surface[surface >= 0]):
-        on, rule = surface == index, gauss(mesh.dim - 1, 2)
-        points = evaluate(rule.points, mesh.facet_corners(cell[on], side[on]))
-        gap = distance(domain.surfaces[index], points) @ rule.weights
-        np.add.at(volume, cell[on], gap * mesh.facet_areas(cell[on], side[on]))
-    return volume / mesh.volumes * np.maximum(solution.squares.gradient, solution.squares.flux)
