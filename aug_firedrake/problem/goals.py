@@ -1,0 +1,99 @@
+"""The quantities that can have an interval, and the second problem that each needs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Array
+from ..errors import InputError, blame, point_text, unknown
+from ..mesh.simplices import local_facets
+from .fields import Piecewise, constant_field
+from .model import Problem
+
+KINDS = FLUX, MEAN = "boundary_flux", "mean_pressure"
+
+
+class Quantity(NamedTuple):
+    kind: str
+    name: str
+    members: Array  # a mask of the patches or of the regions
+    goal: bool = False
+    reason: str | None = None  # why it has no interval
+
+    @property
+    def key(self) -> str:
+        return f"{self.kind}.{self.name}"
+
+
+def quantities(problem: Problem, goals: Sequence[str]) -> list[Quantity]:
+    """The flux through each listed pressure or leaky boundary, the sums of those that touch, and the goals."""
+    listed = {name: patches for name, patches in problem.listed.items() if problem.open[patches].any()}
+    found = [_flux(problem, name, patches) for name, patches in listed.items()]
+    if lone := [quantity for quantity in found if quantity.reason]:
+        vertices = csr_array(np.array([_fixed_vertices(problem, quantity.members) for quantity in lone], dtype=int))
+        count, group = connected_components(vertices @ vertices.T)
+        for number in range(count):
+            names = [quantity.name for quantity, own in zip(lone, group, strict=True) if own == number]
+            found.append(_flux(problem, "+".join(names), np.concatenate([listed[name] for name in names])))
+    with blame("goals"):
+        wanted = [_goal(problem, text)._replace(goal=True) for text in goals]
+    return list({quantity.key: quantity for quantity in found + wanted}.values())
+
+
+def _mask(members: Array, size: int) -> Array:
+    return np.isin(np.arange(size), members)
+
+
+def _fixed_vertices(problem: Problem, patches: Array) -> Array:
+    mesh = problem.domain.mesh
+    cell, side = mesh.patched
+    on = (patches & problem.has_pressure)[mesh.patch[cell, side]]
+    return _mask(mesh.cells[cell[on, None], local_facets(mesh.dim)[side[on]]], len(mesh.points))
+
+
+def _flux(problem: Problem, name: str, patches: Array) -> Quantity:
+    members, reason = _mask(patches, len(problem.open)), None
+    if (common := _fixed_vertices(problem, members) & _fixed_vertices(problem, ~members)).any():
+        where = point_text(problem.domain.mesh.points[common.argmax()] + problem.domain.origin)
+        reason = f"it touches another pressure boundary at {where}, and only their sum has an interval"
+    return Quantity(FLUX, name, members, reason=reason)
+
+
+def _goal(problem: Problem, text: str) -> Quantity:
+    kind, _, name = (part.strip() for part in text.partition("."))
+    domain = problem.domain
+    if kind not in KINDS or not name:
+        raise InputError(f"'{text}' is neither {FLUX}.NAME nor {MEAN}.MATERIAL")
+    if kind == MEAN:
+        regions = np.arange(len(domain.region_part)) if name == "all" else domain.regions(name)
+        if not len(regions):
+            raise InputError(f"{text}: this material has no active cell")
+        if problem.floating[domain.region_part[regions]].any():
+            raise InputError(f"{text}: no pressure or leaky boundary fixes the level of the pressure there")
+        return Quantity(MEAN, name, _mask(regions, len(domain.region_part)))
+    names = [name] if name in problem.reported else [part.strip() for part in name.split("+")]
+    for part in names:
+        if part not in problem.reported:
+            raise unknown("boundary", part, problem.reported)
+    patches = np.concatenate([problem.reported[part] for part in names])
+    if not len(patches) or not problem.open[patches].all():
+        raise InputError(f"{text}: the flux is given on this boundary, or on part of it. Name a pressure or leaky one")
+    quantity = _flux(problem, "+".join(names), patches)
+    if quantity.reason:
+        raise InputError(f"{text}: {quantity.reason}. Ask for it as {FLUX}.ONE+OTHER")
+    return quantity
+
+
+def second_problem(problem: Problem, quantity: Quantity, volume: float) -> Problem:
+    """Pressure 1 on the boundary, or a unit source spread over the material's `volume`. All other data are 0."""
+    regions, patches = np.zeros(len(problem.domain.region_part), int), np.zeros(len(problem.open), int)
+    (patches if quantity.kind == FLUX else regions)[quantity.members] = 1
+    return problem.with_data(
+        source=Piecewise([constant_field(0), constant_field(1 / volume)], regions),
+        body_force=Piecewise([constant_field(np.zeros(problem.dim))], 0 * regions),
+        boundary_value=Piecewise([constant_field(0), constant_field(1)], patches),
+        exact_gradient=None,
+    )
