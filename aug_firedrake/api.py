@@ -5,20 +5,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .adapt import Outcome
-from .errors import InputError
+from .errors import InputError, blame
 from .estimator import cautions
+from .estimator.budget import water_budget
 from .estimator.quantities import fluxes
-from .fem.solution import Solution
-from .fem.solve import solve_system
-from .fem.system import System
 from .loading import Source, as_problem
 from .parallel import Comm
-from .problem.model import Problem
+from .problem.goals import quantities
 from .result import Result
 from .run import Callback, Run
 from .settings import CONSERVATIVE, Settings
-from .step import flow_step
+from .step import flow_step, vouch_for
 
 
 def solve(
@@ -54,8 +51,9 @@ def solve(
     **options
         The command line's options, with underscores: ``method``, ``element``, ``marking``, ``bulk``,
         ``tol``, ``max_steps``, ``max_dofs``, ``error_rule``, ``flux_rule``, ``solver``, ``form``,
-        ``conservative`` and ``petsc_options``. They override the problem file. ``marking`` may be a
-        function from the array of all η_K² to a mask of the cells to refine.
+        ``conservative``, ``petsc_options``, ``goals`` (a list) and ``guarantee``. They override the
+        problem file. ``marking`` may be a function from the array of all η_K² to a mask of the cells
+        to refine.
 
     Raises
     ------
@@ -68,19 +66,25 @@ def solve(
     settings = Settings.merged(problem.defaults, options)
     if settings.error_rule == "paper" and (problem.exact_gradient is None or problem.dim != 2):
         raise InputError(f"{problem.name}: error_rule: 'paper' needs a 2D problem with an exact solution")
+    if settings.conditions != "sealed":
+        raise InputError("conditions: this option is for upscale")
     problem = replace(problem, flux_rule=settings.flux_rule)
+    with blame(problem.name):
+        wanted = quantities(problem, settings.goals) if settings.guarantee else []
     with Run("solve", problem, settings, out, resume, progress, comm, callback) as run:
         cautions.before_solving(problem, settings)
-        outcome = run.adapt("", problem, partial(flow_step, problem, settings, run.comm))
+        outcome = run.adapt("", problem, partial(flow_step, problem, wanted, settings, run.comm))
+        system, solution, *_, guarantee = outcome.step
         summary = run.describe(problem, outcome)
-        conservative = None
+        if guarantee is None and (settings.guarantee or settings.conservative):
+            guarantee = vouch_for(system, solution, wanted, settings)
+        balanced = guarantee.solution if guarantee else solution
         if settings.conservative:
-            conservative = _conservative(problem, settings, outcome, run.comm)
-            summary["conservative"] = fluxes(problem, conservative, run.comm)
-        cautions.after_solving(problem, settings, outcome.step.solution, summary, run.comm)
-        run.write_fields("", problem, outcome, conservative)
+            summary["conservative"] = fluxes(problem, balanced, run.comm)
+        summary["water_budget"] = water_budget(system, balanced)
+        summary["water_budget"]["conservative"] = bool(guarantee) or system.method == CONSERVATIVE
+        if guarantee and settings.guarantee:
+            summary["guaranteed"] = guarantee.report(system, solution)
+        cautions.after_solving(system, settings, solution, summary)
+        run.write_fields("", problem, outcome, balanced if settings.conservative else None)
         return run.finish(summary, outcome, pictures)
-
-
-def _conservative(problem: Problem, settings: Settings, outcome: Outcome, comm: Comm) -> Solution:
-    return solve_system(System(problem, outcome.step.system.spaces, CONSERVATIVE), settings)

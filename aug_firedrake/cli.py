@@ -25,6 +25,7 @@ _HELP = {
     "flux_rule": "how flux data reach a facet",
     "solver": "auto picks by size and method",
     "form": "the form of the augmented method that the direct solver factorises",
+    "conditions": "for upscale: a pressure drop between sealed sides, or a linear pressure, which bounds the tensor",
     "petsc_options": "options for PETSc, written as --petsc-options='-pressure_pc_type lu'",
 }
 
@@ -41,6 +42,16 @@ def _parser() -> argparse.ArgumentParser:
             help=f"{text} (default: {default})" if default else text,
         )
     run.add_argument("--conservative", action="store_true", help="also compute an exactly conservative flux")
+    run.add_argument(
+        "--goal",
+        action="append",
+        dest="goals",
+        metavar="GOAL",
+        help="refine until the interval of boundary_flux.NAME or mean_pressure.MATERIAL meets --tol; repeatable",
+    )
+    run.add_argument(
+        "--no-guarantee", action="store_false", dest="guarantee", help="skip the guaranteed errors and intervals"
+    )
     run.add_argument("--resume", action="store_true", help="continue from the checkpoint in DIR")
     run.add_argument("--no-pictures", action="store_true", help="write no PNG files")
     run.add_argument("--quiet", action="store_true", help="print only notices and errors")
@@ -85,7 +96,7 @@ def _execute(arguments: argparse.Namespace) -> None:
     else:
         problem, name = read_problem(arguments.problem, arguments.command == "solve"), arguments.problem.stem
     from .api import solve
-    from .output.summary import closing_lines
+    from .output.terminal import closing_lines
     from .upscaling import upscale
 
     out = arguments.out or Path("results/runs", name)

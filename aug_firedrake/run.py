@@ -18,7 +18,8 @@ from .mesh.balance import share
 from .output import paraview, summary
 from .output.checkpoint import Checkpoint
 from .output.folder import Folder
-from .output.history import progress_line, write_history
+from .output.history import write_history
+from .output.terminal import progress_line
 from .parallel import Comm, on_first_rank, total
 from .problem.model import Problem
 from .result import Result

@@ -48,6 +48,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "error_rule": ("accurate", "paper"),
     "solver": ("auto", "direct", "iterative"),
     "form": ("symmetric", "nonsymmetric"),
+    "conditions": ("sealed", "linear"),
 }
 
 
@@ -68,6 +69,9 @@ class Settings:
     form: str = "symmetric"
     conservative: bool = False
     petsc_options: str = ""
+    guarantee: bool = True
+    goals: tuple[str, ...] = ()
+    conditions: str = "sealed"
 
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():
@@ -78,12 +82,19 @@ class Settings:
                 object.__setattr__(self, name, _number(getattr(self, name), name.startswith("max")))
         if not 0 < self.bulk <= 1:
             raise InputError(f"bulk: must lie in (0, 1], not {self.bulk:g}")
+        goals = [self.goals] if isinstance(self.goals, str) else self.goals
+        if not isinstance(goals, list | tuple) or not all(isinstance(goal, str) for goal in goals):
+            raise InputError("goals: expected a list of names such as boundary_flux.NAME")
+        object.__setattr__(self, "goals", tuple(goals))
+        if self.goals and not self.guarantee:
+            raise InputError("goals: a goal is an interval to narrow, so it needs the guarantee")
         if self.max_dofs < 1:
             raise InputError("max_dofs: must be at least 1")
 
     def recorded(self) -> dict[str, Any]:
         """The settings as a result file holds them. A function is known by its name."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values["goals"] = list(self.goals)
         if callable(self.marking):
             values["marking"] = f"function {getattr(self.marking, '__name__', type(self.marking).__name__)}"
         return values

@@ -4,16 +4,19 @@ import math
 from typing import NamedTuple
 
 from .arrays import Array, Row
+from .errors import InputError
 from .estimator.error import error_columns
+from .estimator.guarantee import ALGEBRAIC_ERROR, Guarantee
 from .estimator.indicators import Estimate, estimate
 from .fem.solution import Guess, Solution
-from .fem.solve import solve_system
+from .fem.solve import limit_of, solve_system
 from .fem.spaces import Spaces
 from .fem.system import System
 from .mesh.simplices import Mesh
 from .parallel import Comm
+from .problem.goals import Quantity
 from .problem.model import Problem
-from .settings import ELEMENTS, METHODS, Settings
+from .settings import CONSERVATIVE, ELEMENTS, METHODS, Settings
 
 
 class Step(NamedTuple):
@@ -22,14 +25,45 @@ class Step(NamedTuple):
     estimate: Estimate
     columns: Row  # for the history. Among them is "relative", which the tolerance applies to.
     for_marking: Array
+    guarantee: Guarantee | None = None
 
 
-def flow_step(problem: Problem, settings: Settings, comm: Comm, mesh: Mesh, guess: Guess | None) -> Step:
+def flow_step(
+    problem: Problem, quantities: list[Quantity], settings: Settings, comm: Comm, mesh: Mesh, guess: Guess | None
+) -> Step:
     system = System(problem, Spaces(mesh, ELEMENTS[settings.element], comm), METHODS[settings.method])
-    solution = solve_system(system, settings, guess)
+    if system.method == CONSERVATIVE and settings.guarantee:
+        with limit_of(system, settings) as limit:
+            solution = limit.solve(system, guess)
+            guarantee: Guarantee | None = Guarantee(limit, system, solution, quantities)
+    else:
+        solution = solve_system(system, settings, guess)
+        guarantee = vouch_for(system, solution, quantities, settings) if settings.goals else None
     indicators = estimate(system.problem, solution, comm)
-    columns = _accuracy(problem, settings, comm, solution, indicators)
-    return Step(system, solution, indicators, columns, indicators.for_marking)
+    columns, for_marking = _accuracy(problem, settings, comm, solution, indicators), indicators.for_marking
+    if guarantee:
+        for key, interval in guarantee.intervals.items():
+            columns |= {f"{key}.lower": interval.lower, f"{key}.upper": interval.upper}
+    if guarantee and settings.goals:
+        if guarantee.data.jump:
+            raise InputError(
+                f"goals: the boundary pressure jumps near {guarantee.data.jump}, so no flux has an interval"
+            )
+        columns["relative"], for_marking = guarantee.goals(settings.tol)
+    return Step(system, solution, indicators, columns, for_marking, guarantee)
+
+
+def vouch_for(system: System, solution: Solution, quantities: list[Quantity], settings: Settings) -> Guarantee:
+    """Solve the limit θ = ∞ on the mesh of another method's solution."""
+    limit_system = System(system.problem, system.spaces, CONSERVATIVE)
+    with limit_of(limit_system, settings) as limit:
+        guess = solution.guess(slice(None)) if limit.pressure.iterative else None
+        pair = (
+            limit.solve(limit_system, guess)
+            if settings.conservative
+            else limit.solve(limit_system, guess, ALGEBRAIC_ERROR)
+        )
+        return Guarantee(limit, limit_system, pair, quantities)
 
 
 def _ratio(top: float, bottom: float) -> float:

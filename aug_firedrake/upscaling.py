@@ -7,6 +7,7 @@ from typing import Any
 
 from .errors import log, recording
 from .estimator.bounds import bounds, check_box, pressure_drop
+from .estimator.curved import CURVED
 from .estimator.indicators import estimate
 from .fem.solution import Guess
 from .fem.solve import solve_system
@@ -56,6 +57,9 @@ def upscale(
             reasons.append(outcome.stop_reason)
             run.write_fields(name, driven, outcome, None)
         summary["effective_permeability"] = effective
+        summary["guaranteed"] = {"rigorous": not problem.domain.surfaces}
+        if problem.domain.surfaces:
+            summary["guaranteed"]["reason"] = CURVED
         summary["stop_reason"] = next((reason for reason in reasons if reason != "tolerance"), "tolerance")
         return run.finish(summary, outcome, pictures)
 

@@ -9,7 +9,9 @@ from .folder import atomic
 
 def write_history(path: Path, rows: list[Row]) -> None:
     with atomic(path) as temporary, temporary.open("w", newline="") as file:
-        writer = csv.DictWriter(file, list(rows[-1]), lineterminator="\n")
+        writer = csv.DictWriter(
+            file, list(dict.fromkeys(key for row in reversed(rows) for key in row)), lineterminator="\n"
+        )
         writer.writeheader()
         writer.writerows(rows)
 
@@ -26,15 +28,3 @@ def _parse(text: str) -> int | float | str:
         except ValueError:
             pass
     return text
-
-
-def progress_line(row: Row) -> str:
-    line = f"step {row['step']:3d}  cells {row['cells']:8d}  dofs {row['dofs']:8d}  "
-    if "axis" in row:
-        line = f"{row['axis']}: {line}bounds [{row['lower']:.6g}, {row['upper']:.6g}]  gap {row['gap']:.2e}"
-    else:
-        line += f"estimator {row['estimator']:.4e}  "
-        if "error" in row:
-            line += f"error {row['error']:.4e}  effectivity {row['effectivity']:.4f}  "
-        line += f"relative {row['relative']:.2e}"
-    return f"{line}  {row['seconds']:.2f} s"

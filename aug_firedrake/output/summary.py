@@ -31,19 +31,3 @@ def write_summary(path: Path, content: dict[str, Any]) -> None:
 
 def read_summary(path: Path | str) -> dict[str, Any]:
     return json.loads(Path(path).read_text())
-
-
-def closing_lines(summary: dict[str, Any]) -> list[str]:
-    """The main results, for the terminal."""
-    if "effective_permeability" in summary:
-        return [
-            f"effective permeability along {axis}: {b['lower']:.8g} to {b['upper']:.8g} (gap {b['gap']:.2g})"
-            for axis, b in summary["effective_permeability"].items()
-        ]
-    lines = [f"stopped by {summary['stop_reason']} after {summary['step']} refinements; energy {summary['energy']:.8g}"]
-    fluxes = summary.get("conservative", summary)
-    kind = "conservative outward flux" if "conservative" in summary else "outward flux"
-    lines += [f"{kind} through {name}: {flux:.6g}" for name, flux in list(fluxes["boundary_flux"].items())[:20]]
-    balance = fluxes["mass_balance"]
-    lines.append(f"mass defect {balance['defect']:.2g} of a throughput of {balance['throughput']:.6g}")
-    return lines + [f"pressure at {tuple(probe['point'])}: {probe['pressure']:.8g}" for probe in summary["probes"]]

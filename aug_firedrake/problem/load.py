@@ -25,7 +25,7 @@ _KEYS = (
     *("format_version", "mesh", "geometry", "grid", "materials", "boundaries", "exact", "probes"),
     *(*_CHOICES, "adapt", "reference_length", "title"),
 )
-_ADAPT_KEYS = ("tol", "bulk", "marking", "max_steps", "max_dofs", "error_rule", "flux_rule")
+_ADAPT_KEYS = ("tol", "bulk", "marking", "max_steps", "max_dofs", "error_rule", "flux_rule", "goals")
 
 
 def read_problem(source: str | os.PathLike[str] | Mapping[str, Any], flow: bool) -> Problem:
@@ -98,7 +98,10 @@ def _defaults(spec: dict[str, Any]) -> dict[str, Any]:
     with blame("adapt"):
         for key, value in values.mapping(spec.get("adapt"), _ADAPT_KEYS).items():
             with blame(key):
-                defaults[key] = values.word(value).lower()
+                if key == "goals":
+                    defaults[key] = [values.word(goal) for goal in (value if values.is_list(value) else [value])]
+                else:
+                    defaults[key] = values.word(value).lower()
         Settings.merged(defaults, {})
     return defaults
 

@@ -29,7 +29,7 @@ def test_a_leaky_side_with_varying_data_converges_at_the_full_rate():
         "boundaries": {"xmax": {"pressure": "1.25*exp(x)*sin(y)", "leakance": 4}, "all": {"pressure": "exp(x)*sin(y)"}},
         "exact": {"pressure": "exp(x)*sin(y)"},
     }
-    history = af.solve(description, element="rt0", marking="uniform", tol=0, max_steps=8).history
+    history = af.solve(description, element="rt0", marking="uniform", tol=0, max_steps=8, guarantee=False).history
     assert np.log2(history[-3]["error"] / history[-1]["error"]) == pytest.approx(1, abs=0.05)
     assert history[-1]["effectivity"] == pytest.approx(1, abs=0.05)
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from aug_firedrake.output.history import Row
-from workflow.scripts.common import column, select
+from workflow.scripts.common import select
 
 LEGEND = (
     "A row matches if k, n and the effectivity are as printed, and η and the error are within one last digit. "

@@ -1,0 +1,81 @@
+"""What a run prints."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from typing import Any
+
+from ..arrays import Row
+
+
+def progress_line(row: Row) -> str:
+    line = f"step {row['step']:3d}  cells {row['cells']:8d}  dofs {row['dofs']:8d}  "
+    if "axis" in row:
+        line = f"{row['axis']}: {line}bounds [{row['lower']:.6g}, {row['upper']:.6g}]  gap {row['gap']:.2e}"
+    else:
+        line += f"estimator {row['estimator']:.4e}  "
+        if "error" in row:
+            line += f"error {row['error']:.4e}  effectivity {row['effectivity']:.4f}  "
+        line += f"relative {row['relative']:.2e}"
+    return f"{line}  {row['seconds']:.2f} s"
+
+
+def _rounded(lower: float, upper: float, most: int) -> tuple[str, str, str]:
+    """The middle and the ends, rounded outwards, to the digits that show the width."""
+    size, width = Decimal(max(abs(lower), abs(upper))).adjusted(), Decimal(upper - lower)
+    place = max(min(width.adjusted() - 1, size - 2) if width else -999, size - most + 1)
+
+    def text(value: float, rounding: str) -> str:
+        number = Decimal(value).quantize(Decimal(1).scaleb(place), rounding) + 0
+        return "0" if not number else f"{number:f}" if -2 <= size < 7 else f"{number:e}".replace("e+", "e")
+
+    return text((lower + upper) / 2, ROUND_HALF_EVEN), text(lower, ROUND_FLOOR), text(upper, ROUND_CEILING)
+
+
+def interval_text(entry: dict[str, Any]) -> str:
+    if entry["lower"] is None:
+        return f"no interval: {entry['reason']}"
+    return "{} ({} to {})".format(*_rounded(entry["lower"], entry["upper"], 8))
+
+
+def closing_lines(summary: dict[str, Any]) -> list[str]:
+    """The main results."""
+    if "effective_permeability" in summary:
+        return _upscaled(summary)
+    lines = [f"stopped by {summary['stop_reason']} after {summary['step']} refinements; energy {summary['energy']:.8g}"]
+    guaranteed = summary.get("guaranteed", {"boundary_flux": {}})
+    bounded = [name for name, entry in guaranteed["boundary_flux"].items() if entry["lower"] is not None]
+    fluxes = summary.get("conservative", summary)
+    kind = "conservative outward flux" if "conservative" in summary else "outward flux"
+    plain = [(name, flux) for name, flux in fluxes["boundary_flux"].items() if name not in bounded]
+    lines += [f"{kind} through {name}: {flux:.6g}" for name, flux in plain[:20]]
+    balance = fluxes["mass_balance"]
+    lines.append(f"mass defect {balance['defect']:.2g} of a throughput of {balance['throughput']:.6g}")
+    budget = summary["water_budget"]["total"]
+    lines.append("water budget: " + ", ".join(f"{name} {rate:.6g}" for name, rate in budget.items()))
+    lines += [f"pressure at {tuple(probe['point'])}: {probe['pressure']:.8g}" for probe in summary["probes"]]
+    return lines + (_guaranteed(guaranteed) if "guaranteed" in summary else [])
+
+
+def _guaranteed(entry: dict[str, Any]) -> list[str]:
+    if entry["flux_error"] is None:
+        return [f"nothing is guaranteed: {entry['reason']}"]
+    errors = [_rounded(0, entry[key], 2)[2] for key in ("pressure_error", "flux_error")]
+    lines = [
+        "guaranteed:" if entry["rigorous"] else f"estimated, because {entry['reason']}:",
+        "  error in energy: at most {} for the pressure, and {} for the flux".format(*errors),
+    ]
+    for key, title in (("boundary_flux", "outward flux through"), ("mean_pressure", "mean pressure in")):
+        lines += [f"  {title} {name}: {interval_text(interval)}" for name, interval in entry[key].items()]
+    return lines
+
+
+def _upscaled(summary: dict[str, Any]) -> list[str]:
+    rigorous = summary["guaranteed"]["rigorous"]
+    lines = [] if rigorous else [f"these are estimates and not bounds, because {summary['guaranteed']['reason']}"]
+    for axis, entry in summary["effective_permeability"].items():
+        middle, lower, upper = _rounded(entry["lower"], entry["upper"], 8)
+        value = f"{lower} to {upper}" if rigorous else f"about {middle}, estimated to lie between {lower} and {upper}"
+        lines.append(f"effective permeability along {axis}: {value} (gap {entry['gap']:.2g})")
+    for end, matrix in summary.get("effective_tensor", {}).items():
+        rows = "; ".join(", ".join(f"{value:.8g}" for value in row) for row in matrix)
+        lines.append(f"effective tensor, {end} {'bound as a quadratic form' if rigorous else 'estimate'}: [{rows}]")
+    return lines
