@@ -60,22 +60,25 @@ class _Solution:
     alpha: Array
 
     def polar(self, x: Array) -> tuple[Array, Array, Array]:
-        """The quadrant, r² and the argument of the cosine."""
-        theta = np.arctan2(x[:, 1], x[:, 0])
-        theta[theta < 0] += 2 * np.pi
-        quadrant = np.minimum((theta * (2 / np.pi)).astype(int), 3)
-        return quadrant, x[:, 0] ** 2 + x[:, 1] ** 2, self.gamma * (theta - self.shift[quadrant])
+        """The quadrant, r² and θ."""
+        a, b = np.ascontiguousarray(x.T)
+        theta = np.arctan2(b, a)
+        theta += (theta < 0) * (2 * np.pi)
+        return np.minimum((theta * (2 / np.pi)).astype(int), 3), a * a + b * b, theta
 
     def pressure(self, x: Array) -> Array:
-        quadrant, r2, angle = self.polar(x)
-        return r2 ** (self.gamma / 2) * self.amplitude[quadrant] * np.cos(angle) + 1 + np.minimum(x[:, 0], 0)
+        quadrant, r2, theta = self.polar(x)
+        mu = self.amplitude[quadrant] * np.cos(self.gamma * (theta - self.shift[quadrant]))
+        return r2 ** (self.gamma / 2) * mu + 1 + np.minimum(x[:, 0], 0)
 
     def singular_gradient(self, x: Array) -> tuple[Array, Array]:
-        quadrant, r2, angle = self.polar(x)
-        size = self.gamma * self.amplitude[quadrant] * r2 ** (self.gamma / 2 - 1)
-        radial, angular = size * np.cos(angle), -size * np.sin(angle)
-        components = [radial * x[:, 0] - angular * x[:, 1], radial * x[:, 1] + angular * x[:, 0]]
-        return quadrant, np.stack(components, axis=1)
+        """∇ũ = γ amplitude r^(γ-1) (cos ψ, sin ψ) with ψ = θ - γ(θ - shift). One tangent gives both, and faster."""
+        quadrant, r2, theta = self.polar(x)
+        t = np.tan((1 - self.gamma) / 2 * theta + (self.gamma / 2 * self.shift).take(quadrant))
+        size = (self.gamma * self.amplitude).take(quadrant) * r2 ** ((self.gamma - 1) / 2) / (1 + t * t)
+        gradient = np.empty(x.shape)
+        gradient[:, 0], gradient[:, 1] = size * (1 - t * t), size * 2 * t
+        return quadrant, gradient
 
     def gradient(self, x: Array) -> Array:
         gradient = self.singular_gradient(x)[1]
