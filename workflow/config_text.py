@@ -7,6 +7,7 @@ import math
 from typing import Any
 
 _NUMBERS = {"bulk", "tol", "max_steps", "max_dofs", "ranks"}
+_SWITCHES = {"warm_start"}
 
 
 def with_values(node: Any) -> Any:
@@ -22,6 +23,8 @@ def with_values(node: Any) -> Any:
         value = with_values(value)
         if key in _NUMBERS:
             value = _number(value)
+        elif key in _SWITCHES and isinstance(value, str):
+            value = {"true": True, "false": False}.get(value.lower(), value)
         elif key == "data" and isinstance(value, dict):
             value = {name: _number(gamma) for name, gamma in value.items()}
         result[key] = value

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from aug_firedrake.settings import ELEMENTS, METHODS
+from workflow import warm_start
 from workflow.matrix import Kellogg, Problems
 
 ROOT = Path(workflow.basedir)
@@ -23,7 +24,7 @@ MPI = LAUNCHER if config["ranks"] > 1 else ""
 # Launchers that start together would race for Open MPI's temporary folder, so each has its own.
 LAUNCH = (
     "export OMPI_MCA_orte_tmpdir_base=$(mktemp -d); trap 'rm -rf \"$OMPI_MCA_orte_tmpdir_base\"' EXIT;"
-    " $(test {resources.tasks} -eq 1 || echo {resources.mpi} -n {resources.tasks})"
+    " $(test {resources.tasks} -eq 1 && echo ${{AUG_FIREDRAKE_WARM_START:-}} || echo {resources.mpi} -n {resources.tasks})"
 )
 
 # Source files are inputs, so that a change reruns what it affects.
@@ -31,6 +32,11 @@ PRESENTATION = [str(ROOT / f"aug_firedrake/output/{name}.py") for name in ("pict
 PRESENTATION += [str(SCRIPTS / name) for name in ("common.py", "criteria.py", "paper/published.py")]
 LIBRARY = "results/library.sha256"
 SOURCES = sorted(set(map(str, ROOT.glob("aug_firedrake/**/*.py"))) - set(PRESENTATION))
+
+
+onstart:
+    if config["warm_start"] and workflow.local_exec and not workflow.deployment_settings.deployment_method:
+        warm_start.start()
 
 
 wildcard_constraints:

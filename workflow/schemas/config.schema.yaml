@@ -62,6 +62,7 @@ properties:
         command: {enum: [solve, upscale]}
         options: {$ref: "#/$defs/options"}
   ranks: {type: integer, minimum: 1, default: 1}
+  warm_start: {type: boolean, default: true}
   launcher: {type: string, minLength: 1}
 $defs:
   name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$"}

@@ -1,0 +1,41 @@
+"""A job that starts warm behaves like the command itself."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from helpers import COMMAND, ROOT, launch, untimed
+
+from aug_firedrake.output.history import read_history
+
+OWNER = "import os; from workflow import warm_start as w; w.start(); print(os.environ[w.VARIABLE], flush=True); input()"
+
+
+@pytest.fixture(scope="module")
+def client():
+    """The server's owner stands for Snakemake. When it ends, nothing may be left."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", OWNER], cwd=ROOT, env=dict(os.environ), **pipes) as owner:
+        words = owner.stdout.readline().split()
+        yield [*words, "no-such-program"]  # A fall back to a cold start would fail.
+        owner.communicate("\n", timeout=60)
+    assert not os.path.exists(words[-1])
+
+
+def test_results_and_statuses_are_the_commands(client, tmp_path):
+    arguments = ["kellogg", "--max-steps", 3, "--no-pictures", "--out"]
+    warm, cold = launch(*client, *arguments, "warm", cwd=tmp_path), launch(*COMMAND, *arguments, "cold", cwd=tmp_path)
+    assert (warm.returncode, warm.stderr, warm.stdout.count("step ")) == (0, cold.stderr, 4)
+    assert untimed(read_history(tmp_path / "warm/history.csv")) == untimed(read_history(tmp_path / "cold/history.csv"))
+    refused = launch(*client, "kellogg", "--gamma", 2)
+    assert refused.returncode == 2 and "gamma: must lie in" in refused.stderr
+
+
+def test_a_cancelled_job_ends_its_run(client, tmp_path):
+    command = [*client, "kellogg", "--tol", "0", "--max-steps", "150", "--out", tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=dict(os.environ)) as job:
+        assert job.stdout.readline().startswith("step   0")
+        job.kill()
+        rest = job.stdout.read()  # It ends when the run does.
+    assert "step 150" not in rest and not (tmp_path / "summary.json").exists()
