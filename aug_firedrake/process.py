@@ -10,6 +10,7 @@ import tempfile
 import time
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+_UNUSED = ("vtkmodules", "ngsolve")  # Firedrake imports these if they are installed.
 _MPI_FOLDER = "OMPI_MCA_orte_tmpdir_base"
 
 
@@ -30,6 +31,10 @@ def start_quickly() -> None:
         # Its processes share one temporary folder, and one that ends removes it under one that starts.
         folder = os.environ[_MPI_FOLDER] = tempfile.mkdtemp(prefix="aug-mpi-", dir=os.environ.get(_MPI_FOLDER))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    for name in _UNUSED:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    # Once glibc has freed a block this large, it reuses NumPy's temporaries and stops mapping each one anew.
+    bytes(30 * 2**20)
     # The imports make many objects that live to the end, and need not be searched for garbage.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

@@ -48,6 +48,7 @@ def figure(paths: Sequence[Path | str], width: float, height: float) -> Iterator
             with atomic(path) as temporary:
                 metadata = {"CreationDate": None} if path.suffix == ".pdf" else {"Software": None}
                 result.savefig(temporary, format=path.suffix[1:], metadata=metadata)
+            result.set_layout_engine(None)  # The other formats keep this layout.
 
 
 def reference_slope(axes: Axes, dofs: Sequence[float], through: float, rate: float) -> None:
