@@ -21,7 +21,11 @@ def contents(folder):
 def test_resuming_an_interrupted_run_gives_the_same_bits(solver, stop, tmp_path):
     arguments = ["kellogg", "--gamma", "0.2", "--solver", solver, "--no-pictures", "--out"]
     command = [*COMMAND, *arguments, tmp_path / "broken"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=dict(os.environ)) as process:
+    # A shell's background job ignores SIGINT, and its children would too. They do not inherit a handler.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=dict(os.environ))
+    signal.signal(signal.SIGINT, before)
+    with process:
         next(line for line in process.stdout if line.startswith("step  10"))
         process.send_signal(stop)
     assert process.returncode == (130 if stop == signal.SIGINT else -9)
