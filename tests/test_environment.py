@@ -35,7 +35,7 @@ def test_the_pins_satisfy_the_package():
 
 def test_the_installed_package_runs_outside_the_checkout(tmp_path):
     shutil.copytree(ROOT / "aug_firedrake", tmp_path / "source/aug_firedrake")
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path / "source")
     flags = ["--no-deps", "--no-build-isolation", "--no-index", "--target", tmp_path / "site"]
     assert launch(sys.executable, "-m", "pip", "install", *flags, tmp_path / "source").returncode == 0
@@ -53,3 +53,24 @@ def test_each_clone_runs_its_own_code(tmp_path):
     with (tmp_path / "aug_firedrake/__init__.py").open("a") as file:
         file.write("__version__ = 'the copy'\n")
     assert launch(tmp_path / "run", "aug-firedrake", "--version", cwd=ROOT).stdout == "the copy\n"
+
+
+def test_off_debian_run_says_what_to_do(tmp_path):
+    """The path holds the shell's basic tools, and neither Python nor dpkg."""
+    for name in ("bash", "dirname", "readlink", "sed"):
+        (tmp_path / name).symlink_to(shutil.which(name))
+    done = launch(ROOT / "run", "true", env={"PATH": str(tmp_path), "HOME": str(tmp_path)})
+    assert done.returncode == 1
+    assert f"Install Firedrake {PINS['firedrake']}" in done.stderr and "Debian 12 container" in done.stderr
+    assert not (tmp_path / ".cache").exists()
+
+
+def test_an_active_firedrake_is_checked_against_the_project(tmp_path):
+    command = [sys.executable, ROOT / "environment/complete.py"]
+    done = launch(*command, ROOT / "pyproject.toml", tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+    text = re.sub(r'"firedrake[<>=][^"]*"', '"firedrake<2020"', (ROOT / "pyproject.toml").read_text())
+    (tmp_path / "pyproject.toml").write_text(text)
+    done = launch(*command, tmp_path / "pyproject.toml", tmp_path)
+    assert done.returncode == 1
+    assert f"is {PINS['firedrake']}, and firedrake<2020 is needed. Deactivate it" in done.stderr

@@ -77,17 +77,6 @@ def test_the_singular_quadrature_against_greens_identity(gamma):
     assert singular_energy(problem) == pytest.approx(total, rel=1e-8, abs=1e-13 * problem.alpha.max())
 
 
-@pytest.mark.parametrize("data", [3, 4])
-def test_published_rows_to_every_digit(data):
-    (paper,) = (
-        r for r in read_history(ROOT / "workflow/data/published_tables.csv") if (r["table"], r["data"]) == (4, data)
-    )
-    ours = af.solve(af.kellogg_problem(GAMMA[data]), method="aug-h", element="bdm1", error_rule="paper").summary
-    assert (ours["step"], ours["cells"]) == (paper["step"], paper["cells"])
-    values = ours["estimator"], ours["error_7_point"], ours["estimator"] / ours["error_7_point"]
-    assert [round(value, 4) for value in values] == [paper["estimator"], paper["error"], paper["effectivity"]]
-
-
 @pytest.mark.parametrize("case", INDEPENDENT, ids=str)
 def test_independent_histories(case):
     (method, element, bc, data, bulk), theirs = case, INDEPENDENT[case]

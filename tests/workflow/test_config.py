@@ -1,0 +1,74 @@
+"""From a config, new or of the first release, to the options of each run."""
+
+import pytest
+import yaml
+from helpers import ROOT
+from snakemake.cli import parse_config
+from snakemake.utils import update_config, validate
+
+from workflow.config_text import with_values
+from workflow.matrix import Kellogg
+
+FIRST_RELEASE = {
+    "options": {"bulk": 0.3, "tol": 0.01, "error_rule": "paper", "max_dofs": 400000},
+    "overrides": [
+        {"where": {"bc": ["mixed"], "method": ["aug", "aug-h"]}, "set": {"tol": 0.006}},
+        {"where": {"bc": ["mixed"], "method": ["ls"]}, "set": {"bulk": 0.1}},
+    ],
+}
+STATED = [("doerfler", 0.3, "projection"), ("doerfler", 0.3, "projection"), ("doerfler", 0.1, "projection")]
+RECOVERED = [("maximum", 0.3, "projection"), ("maximum", 0.2, "midpoint"), ("doerfler-short", 0.1, "midpoint")]
+
+
+def configured(*entries, file=None):
+    """As Snakemake merges --configfile and --config into the default."""
+    config = yaml.safe_load((ROOT / "config/config.yaml").read_text())
+    update_config(config, file or {})
+    update_config(config, parse_config(entries))
+    config = with_values(config)
+    validate(config, str(ROOT / "workflow/schemas/config.schema.yaml"))
+    return config
+
+
+def markings(config, stated=False):
+    """Of Tables 2, 6 and 9."""
+    matrix = Kellogg(config, ROOT / "workflow/data/published_tables.csv", stated)
+    series = (("dirichlet", "aug"), ("mixed", "aug"), ("mixed", "ls"))
+    runs = [matrix.options({"data": "Data4", "bc": bc, "method": method, "element": "rt0"}) for bc, method in series]
+    return [(run["marking"], run["bulk"], run["flux_rule"]) for run in runs]
+
+
+def test_each_target_has_its_settings():
+    assert markings(configured()) == markings(configured("options={tol: 0.05}")) == RECOVERED
+    assert markings(configured(), stated=True) == STATED
+
+
+def test_a_marking_of_ones_own_means_what_it_did():
+    assert markings(configured(file=FIRST_RELEASE)) == STATED
+    assert markings(configured("options={marking: doerfler}")) == STATED
+    assert [run[:2] for run in markings(configured("options={bulk: 0.5}"))] == [
+        ("doerfler", b) for b in (0.5, 0.5, 0.1)
+    ]
+    assert markings(configured("options={bulk: 0.5}", "overrides=[]"))[2] == ("doerfler", 0.5, "projection")
+    one_table = configured("overrides=[{where: {bc: [dirichlet]}, set: {bulk: 0.3}}]")
+    assert markings(one_table) == [STATED[0], *RECOVERED[1:]]
+
+
+@pytest.mark.parametrize("space", ["", " "])
+def test_values_on_the_command_line_arrive_as_text(space):
+    entries = ["options={tol:0.05,max_dofs:1e4}", "data={New:0.7}", "methods=[{method:ls,element:rt1}]"]
+    entries += ["problems=[{file:1e3,options:{tol:0}}]", "warm_start=false"]
+    config = configured(*(entry.replace(":", ":" + space) for entry in entries))
+    assert config["options"] == {"tol": 0.05, "error_rule": "paper", "max_dofs": 10_000}
+    assert (config["data"]["New"], config["warm_start"]) == (0.7, False)
+    assert config["methods"] == [{"method": "ls", "element": "rt1"}]
+    assert config["problems"] == [{"file": "1e3", "options": {"tol": 0}}]
+
+
+@pytest.mark.parametrize(
+    "entry",
+    ["options={tol:abc}", "options={bulk:2}", "options={max_steps:1.5}", "data={A:nan}", "recovered={table1:{}}"],
+)
+def test_wrong_values_are_refused(entry):
+    with pytest.raises(Exception, match="Error validating config"):
+        configured(entry)
