@@ -72,6 +72,7 @@ def build_domain(raw: RawMesh, kinds: Array | None = None) -> Domain:
         patch_part=part[patch_of // (dim + 1)],
         surfaces=[surface.shifted(origin) for surface in raw.surfaces],
         recipe=raw.recipe,
+        layered=raw.layered,
         axes=axes,
         cell_data={name: np.asarray(rows)[first[order]] for name, rows in raw.cell_data.items()},
         inner_facets=[Group(group.name, group.tag, points[own[facets]]) for group, facets in inner],

@@ -52,6 +52,7 @@ class RawMesh:
     curved: list[Array] = field(default_factory=list)
     recipe: str | None = None
     cell_data: dict[str, Array] = field(default_factory=dict)  # a row for each cell
+    layered: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +84,8 @@ class Domain:
         The mesh file's arrays, with a row for each cell of `mesh`, until the permeability is read.
     inner_facets
         For each of `interfaces`, the corners of its facets inside the domain.
+    layered
+        Whether the mesh is a 2D mesh in layers, which refinement keeps in columns.
     """
 
     mesh: Mesh
@@ -102,6 +105,7 @@ class Domain:
     axes: str = AXES
     cell_data: dict[str, Array] = field(default_factory=dict)
     inner_facets: list[Group] = field(default_factory=list)
+    layered: bool = False
 
     @property
     def dim(self) -> int:
