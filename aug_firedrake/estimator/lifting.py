@@ -88,7 +88,8 @@ def lifting(problem: Problem, solution: Solution, comm: Comm) -> Lifting:
                 slopes.append(rms + rest(table, weights))
             edges = _Edges(solution, mesh.cells[cell[:, None, None], local[:, pairs]], comm)
             # Their ends agree, but two formulas may still differ along an edge.
-            middle = data(np.eye(3)[pairs].mean(axis=1)) + low
+            middle = data(np.eye(3)[pairs].mean(axis=1))
+            middle += comm.allreduce((-middle).max(initial=0), MPI.MAX)
             jump |= (edges.largest(np.abs(middle))[0] - middle > rounding).any(axis=1)
             lengths = np.linalg.norm(steepness(edges.cells), axis=2)[:, local_edges(3)].sum(axis=2)
             size[edges.cells] += (edges.largest(np.transpose(slopes))[1] * edges.weights(problem, lengths)).sum(axis=1)

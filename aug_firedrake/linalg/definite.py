@@ -12,6 +12,10 @@ from ..parallel import total
 from .iterative import MAX_ITERATIONS, MULTIGRID
 from .options import petsc_options
 
+# LDLᵀ survives pivots that rounding has spoilt. The ordering is minimum fill.
+_CHOLESKY = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+_CHOLESKY |= {"mat_mumps_icntl_7": "2", "mat_mumps_icntl_14": "200"}
+
 
 class Definite:
     """One matrix, for many right-hand sides. It is scaled in place, and its fixed rows become the identity's.
@@ -36,11 +40,9 @@ class Definite:
             null = self._vec(np.divide(constant, self.scale, out=np.zeros(len(free)), where=self.scale > 0))
             if null.normalize():
                 matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[null], comm=self.comm))
-        # Each recipe takes over if the one before it fails. MUMPS survives pivots that rounding has spoilt.
+        # The direct solver takes over if the iterative one fails.
         self._recipes = [(name, MULTIGRID | {"ksp_type": "cg", "ksp_norm_type": "natural"})] * iterative
-        packages = ["cholmod"] * (self.comm.size == 1 and PETSc.Sys.hasExternalPackage("suitesparse")) + ["mumps"]
-        direct = {"ksp_type": "preonly", "pc_type": "cholesky", "mat_mumps_icntl_14": 200}
-        self._recipes += [("direct", direct | {"pc_factor_mat_solver_type": package}) for package in packages]
+        self._recipes.append(("direct", _CHOLESKY))
         self.ksp: Any = None
 
     def _vec(self, entries: Array) -> Any:

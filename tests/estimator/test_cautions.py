@@ -26,3 +26,25 @@ def test_a_notice_when_hydrostatic_pressure_hides_the_flow():
     assert "body force dominates" in af.solve(description).summary["notices"][0]
     description["materials"]["all"]["source"] = 0
     assert af.solve(description).summary["notices"] == []
+
+
+def test_a_notice_when_the_bound_is_far_above_the_estimate():
+    """Study 1: with mixed conditions at contrast 1e8, the estimator of aug-h is a small part of the error."""
+    problem, options = af.kellogg_problem(1.3e-4, "mixed"), {"element": "rt0", "max_steps": 30, "max_dofs": 2000}
+    summary = af.solve(problem, **options).summary
+    assert summary["effectivity"] < 0.2
+    assert any("far above" in notice and "aug-inf" in notice for notice in summary["notices"])
+
+
+def test_a_notice_when_a_plain_flux_is_outside_its_interval():
+    """All of the source must leave through xmax, but aug-h is not conservative."""
+    description = checkerboard(100, materials={"all": {"source": 1}}, boundaries={"xmax": {"pressure": 0}})
+    summary = af.solve(description, element="rt0", max_steps=0).summary
+    interval = summary["guaranteed"]["boundary_flux"]["xmax"]
+    assert not interval["lower"] <= summary["boundary_flux"]["xmax"] <= interval["upper"]
+    assert any("outside its interval" in notice and "--goal" in notice for notice in summary["notices"])
+
+
+def test_a_notice_when_a_formula_cannot_be_vouched_for():
+    summary = af.solve(checkerboard(1, materials={"all": {"source": "sin(1e5*x*y)"}}), max_steps=0).summary
+    assert any("cannot vouch for the source" in notice for notice in summary["notices"])
