@@ -4,84 +4,101 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, number_rows
 from ..errors import InputError, log
-from ..readers.cells import SHAPES, Cells, Key
+from ..readers.cells import SHAPES, SIDES, Block, Cells, Key
+from .build import plane_axes
 from .domain import Group, RawMesh
 from .simplices import signed_volumes
 
-_FACES: dict[str, list[tuple[int, ...]]] = {
-    "pyramid": [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
-    "wedge": [(0, 1, 2), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
-    "hexahedron": [(0, 1, 2, 3), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)],
-}
+WARP = 1e-6  # A face is planar if its diagonals pass each other within this fraction of their length.
 _PLURAL = {"quad": "quadrilaterals", "pyramid": "pyramids", "wedge": "prisms", "hexahedron": "hexahedra"}
+
+Pieces = tuple[Array, Array]  # simplices, and the cell that each comes from, in ascending order
 
 
 def to_simplices(listed: Cells) -> RawMesh:
     """Keep the cells of the highest dimension and their facets."""
-    points, blocks, names = listed
-    blocks = [block for block in blocks if len(block.nodes)]
+    dim, blocks = _corners(listed)
+    points = listed.points
+    if dim == 2:
+        used = np.unique(np.concatenate([block.nodes.ravel() for block in blocks if SHAPES[block.shape][0] == 2]))
+        plane = points[:, plane_axes(points[used])]
+        split = [_in_plane(block, plane) for block in blocks]
+    else:
+        points, split = _in_space(blocks, points)
+
+    cells: list[Array] = []
+    data: list[dict[str, Array]] = []
+    members: dict[tuple[int, Key], list[Array]] = defaultdict(list)
+    count = 0
+    for block, (simplices, parent) in zip(blocks, split, strict=True):
+        level = SHAPES[block.shape][0]
+        starts = np.searchsorted(parent, np.arange(len(block.nodes) + 1))
+        for key, chosen in block.groups.items():
+            sizes = starts[chosen + 1] - starts[chosen]
+            rows = np.repeat(starts[chosen + 1] - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
+            members[level, key].append(count + rows if level == dim else simplices[rows])
+        if level == dim:
+            cells.append(simplices)
+            data.append({name: values[parent] for name, values in block.data.items() if values.dtype.kind in "fiub"})
+            count += len(simplices)
+
+    def groups_of(level: int) -> list[Group]:
+        keys = [key for at, key in members if at == level]
+        groups = []
+        for key in sorted(keys, key=lambda key: ((level, key) not in listed.derived, isinstance(key, str), key)):
+            name, tag = (key, None) if isinstance(key, str) else (listed.names.get((level, key)), key)
+            groups.append(Group(name, tag, np.concatenate(members[level, key])))
+        return groups
+
+    return RawMesh(points, np.concatenate(cells), groups_of(dim), groups_of(dim - 1), cell_data=_join(data, cells))
+
+
+def _corners(listed: Cells) -> tuple[int, list[Block]]:
+    """The dimension, and the blocks of cells and of facets with only their corners."""
+    blocks = [block for block in listed.blocks if len(block.nodes)]
     dim = max((SHAPES[block.shape][0] for block in blocks), default=0)
     if dim < 2:
         raise InputError(
             "the mesh has no 2D or 3D cells. Gmsh saves only the cells of physical groups, "
             "so give the surface or volume one"
         )
-    if any(block.nodes.min() < 0 or block.nodes.max() >= len(points) for block in blocks):
+    if any(block.nodes.min() < 0 or block.nodes.max() >= len(listed.points) for block in blocks):
         raise InputError("a cell refers to a node that does not exist")
-    cells: list[Array] = []
-    count = 0
-    members: dict[tuple[int, Key], list[Array]] = defaultdict(list)
-    notices = set()
-    for shape, nodes, groups in blocks:
-        level, corners = SHAPES[shape]
-        if level < dim - 1:
-            continue
-        if nodes.shape[1] > corners:
-            notices.add("higher-order cells are straightened: only their corners are used")
-        pieces = _split(shape, nodes[:, :corners].astype(np.int64), points if dim == 2 else None)
-        index = count + np.arange(pieces[..., 0].size).reshape(pieces.shape[:2])
-        for key, chosen in groups.items():
-            rows = index[chosen].ravel() if level == dim else pieces[chosen].reshape(-1, dim)
-            members[level, key].append(rows)
-        if level == dim:
-            cells.append(pieces.reshape(-1, dim + 1))
-            count += index.size
-            if shape in _PLURAL:
-                notices.add(f"{_PLURAL[shape]} are split into {'triangles' if dim == 2 else 'tetrahedra'}")
-    for notice in sorted(notices):
-        log.warning(notice)
-
-    def groups_of(level: int) -> list[Group]:
-        keys = sorted((key for at, key in members if at == level), key=lambda k: (isinstance(k, str), k))
-        groups = []
-        for key in keys:
-            name, tag = (key, None) if isinstance(key, str) else (names.get((level, key)), key)
-            groups.append(Group(name, tag, np.concatenate(members[level, key])))
-        return groups
-
-    return RawMesh(points, np.concatenate(cells), groups_of(dim), groups_of(dim - 1))
+    if listed.points.shape[1] not in range(dim, 4):
+        raise InputError(f"cells in {dim}D cannot have nodes with {listed.points.shape[1]} coordinate(s)")
+    blocks = [block for block in blocks if SHAPES[block.shape][0] >= dim - 1]
+    if not all((np.abs(listed.points[block.nodes]) < 1e100).all() for block in blocks):
+        raise InputError("a node's coordinates are not finite")
+    if any(block.nodes.shape[1] > SHAPES[block.shape][1] for block in blocks):
+        log.warning("higher-order cells are straightened: only their corners are used")
+    for shape in sorted({block.shape for block in blocks if SHAPES[block.shape][0] == dim} & set(_PLURAL)):
+        log.warning(f"{_PLURAL[shape]} are split into {'triangles' if dim == 2 else 'tetrahedra'}")
+    return dim, [block._replace(nodes=block.nodes[:, : SHAPES[block.shape][1]].astype(np.int64)) for block in blocks]
 
 
-def _split(shape: str, nodes: Array, plane_points: Array | None) -> Array:
-    """The simplices of each cell, as an array indexed by cell, simplex and vertex."""
-    if shape == "quad":
-        if plane_points is None:
-            return _halves(nodes, nodes.argmin(axis=1))
-        return _halves(nodes, _inner_diagonal(plane_points[nodes][..., :2]))
-    if shape not in _FACES:
-        return nodes[:, None]
-    # Every face is cut through its lowest vertex, on which neighbours agree. The cell is then the
-    # cone from its own lowest vertex over the triangles that do not hold that vertex.
-    faces = [nodes[:, face] for face in _FACES[shape]]
-    triangles = np.concatenate([_split("quad" if f.shape[1] == 4 else "triangle", f, None) for f in faces], 1)
-    apex = nodes.min(axis=1)
-    bases = triangles[(triangles != apex[:, None, None]).all(axis=2)]
-    if len(bases) % len(nodes) or (np.diff(np.sort(nodes, axis=1)) == 0).any():
-        raise InputError(f"degenerate cells: some {_PLURAL[shape]} have a repeated node")
-    bases = bases.reshape(len(nodes), -1, 3)
-    return np.concatenate([bases, np.broadcast_to(apex[:, None, None], (*bases.shape[:2], 1))], axis=2)
+def _join(data: list[dict[str, Array]], cells: list[Array]) -> dict[str, Array]:
+    """Each array over all blocks, with NaN in those that lack it."""
+    joined = {}
+    for name in dict.fromkeys(name for arrays in data for name in arrays):
+        given = {i: arrays[name].reshape(len(cells[i]), -1) for i, arrays in enumerate(data) if name in arrays}
+        width, *others = {rows.shape[1] for rows in given.values()}
+        if others:
+            raise InputError(f"the cell array '{name}' has different numbers of components")
+        joined[name] = np.concatenate([given.get(i, np.full((len(c), width), np.nan)) for i, c in enumerate(cells)])
+    return joined
+
+
+def _flat(simplices: Array, keep: Array | None = None) -> Pieces:
+    """From an array indexed by cell, simplex and vertex."""
+    keep = np.ones(simplices.shape[:2], dtype=bool) if keep is None else keep
+    return simplices[keep], np.nonzero(keep)[0]
+
+
+def _in_plane(block: Block, points: Array) -> Pieces:
+    nodes = block.nodes
+    return _flat(_halves(nodes, _inner_diagonal(points[nodes])) if block.shape == "quad" else nodes[:, None])
 
 
 def _halves(quads: Array, start: Array) -> Array:
@@ -93,3 +110,78 @@ def _inner_diagonal(corners: Array) -> Array:
     """0 or 1: the corner whose diagonal leaves the larger triangles. It lies inside a dart too."""
     areas = [signed_volumes(corners[:, np.array([i, i + 1, i + 2]) % 4]) for i in range(4)]
     return (areas[1] * areas[3] > areas[0] * areas[2] * (1 + 1e-6)).astype(int)
+
+
+def _in_space(blocks: list[Block], points: Array) -> tuple[Array, list[Pieces]]:
+    """Split solids and their facets so that neighbours agree.
+
+    A planar face is cut through its lowest vertex. A warped one is cut into four at its centre: that
+    encloses the same volume as the bilinear face, whatever the numbering. A cell with planar faces is
+    the cone over them from its lowest vertex, and any other is the cone from its centre.
+    """
+    for block in blocks:
+        if block.shape not in ("triangle", "quad", "tetra") and (np.diff(np.sort(block.nodes, axis=1)) == 0).any():
+            raise InputError(f"degenerate cells: some {_PLURAL[block.shape]} have a repeated node")
+    quads = [block.nodes[:, _faces(block.shape, 4)] for block in blocks]
+    points, centres = _centres(points, [(faces, _warped(faces, points)) for faces in quads])
+    bent = [
+        (middle.max(axis=1, initial=-1) >= 0) & (block.shape != "quad")
+        for block, middle in zip(blocks, centres, strict=True)
+    ]
+    points, apexes = _centres(points, [(b.nodes[:, None], rows[:, None]) for b, rows in zip(blocks, bent, strict=True)])
+    if count := sum(int(rows.sum()) for rows in bent):
+        log.warning(f"{count} cell(s) with warped faces are split through the centres of those faces")
+    split = []
+    for block, faces, middle, apex in zip(blocks, quads, centres, apexes, strict=True):
+        if block.shape in ("triangle", "tetra"):
+            split.append(_flat(block.nodes[:, None]))
+            continue
+        triangles = np.concatenate([block.nodes[:, _faces(block.shape, 3)], _cut(faces, middle)], axis=1)
+        keep = triangles[..., 0] >= 0
+        if block.shape != "quad":
+            apex = np.where(apex >= 0, apex, block.nodes.min(axis=1, keepdims=True))[..., None]
+            keep &= (triangles != apex).all(axis=2)
+            triangles = np.concatenate([triangles, np.broadcast_to(apex, (*keep.shape, 1))], axis=2)
+        split.append(_flat(triangles, keep))
+    return points, split
+
+
+def _faces(shape: str, corners: int) -> Array:
+    faces = [(0, 1, 2, 3)] if shape == "quad" else SIDES[shape]
+    return np.array([face for face in faces if len(face) == corners], dtype=int).reshape(-1, corners)
+
+
+def _warped(quads: Array, points: Array) -> Array:
+    """The answer has the same bits however a cell turns or mirrors the face."""
+    start = quads.argmin(axis=2)[..., None]
+    a, b, c, d = np.moveaxis(np.take_along_axis(quads, (start + np.arange(4)) % 4, axis=2), 2, 0)
+    b, d = np.minimum(b, d), np.maximum(b, d)
+    first, second = points[c] - points[a], points[d] - points[b]
+    normal = np.cross(first, second)
+    gap = np.abs(((points[b] - points[a]) * normal).sum(axis=2))
+    length = np.maximum(np.linalg.norm(first, axis=2), np.linalg.norm(second, axis=2))
+    return gap > WARP * length * np.linalg.norm(normal, axis=2)
+
+
+def _centres(points: Array, lists: list[tuple[Array, Array]]) -> tuple[Array, list[Array]]:
+    """Add a point at the centre of each marked set of nodes, once however often it is listed. -1 stands for none."""
+    numbers = [np.full(marked.shape, -1) for _, marked in lists]
+    for width in sorted({nodes.shape[2] for nodes, marked in lists if marked.any()}):
+        chosen = [i for i, (nodes, _) in enumerate(lists) if nodes.shape[2] == width]
+        rows = [np.sort(lists[i][0][lists[i][1]], axis=1) for i in chosen]
+        first, number = number_rows(every := np.concatenate(rows))
+        for i, part in zip(chosen, np.split(number, np.cumsum([len(r) for r in rows])[:-1]), strict=True):
+            numbers[i][lists[i][1]] = len(points) + part
+        points = np.concatenate([points, points[every[first]].mean(axis=1)])
+    return points, numbers
+
+
+def _cut(quads: Array, centres: Array) -> Array:
+    """The triangles of each cell's quadrilaterals. Rows of -1 fill up where a face gives only two."""
+    faces, centre = quads.reshape(-1, 4), centres.ravel()
+    triangles = _halves(faces, faces.argmin(axis=1))
+    if (warped := centre >= 0).any():
+        triangles = np.pad(triangles, [(0, 0), (0, 2), (0, 0)], constant_values=-1)
+        ring = faces[warped]
+        triangles[warped] = np.stack([ring, np.roll(ring, -1, axis=1), centre[warped, None].repeat(4, axis=1)], axis=2)
+    return triangles.reshape(len(quads), -1, 3)

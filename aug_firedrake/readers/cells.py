@@ -1,6 +1,7 @@
 """What every reader of meshes delivers: points, and blocks of cells with their tags and names."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,17 @@ SHAPES = {
     "hexahedron": (3, 8),
 }
 
+# The corners of each side of a cell, in Abaqus's order
+SIDES: dict[str, list[tuple[int, ...]]] = {
+    "triangle": [(0, 1), (1, 2), (2, 0)],
+    "quad": [(0, 1), (1, 2), (2, 3), (3, 0)],
+    "tetra": [(0, 1, 2), (0, 1, 3), (1, 2, 3), (2, 0, 3)],
+    "pyramid": [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
+    "wedge": [(0, 1, 2), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
+    "hexahedron": [(0, 1, 2, 3), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)],
+}
+FACET_SHAPES = {2: "line", 3: "triangle", 4: "quad"}
+
 Key = int | str
 
 
@@ -28,6 +40,7 @@ class Block(NamedTuple):
     shape: str
     nodes: Array
     groups: Mapping[Key, Array]
+    data: Mapping[str, Array] = MappingProxyType({})  # a row for each cell
 
 
 def tagged(tags: Array) -> dict[Key, Array]:
@@ -38,8 +51,13 @@ def tagged(tags: Array) -> dict[Key, Array]:
 
 
 class Cells(NamedTuple):
-    """A mesh as its file lists it. `names` is keyed by (dimension, tag)."""
+    """A mesh as its file lists it. `names` and `derived` are keyed by dimension and tag or name.
+
+    The order of the groups numbers the regions and patches, which checkpoints depend on. Groups in
+    `derived` come first, where they change no number unless they divide what the others leave whole.
+    """
 
     points: Array
     blocks: list[Block]
     names: Mapping[tuple[int, int], str]
+    derived: Collection[tuple[int, Key]] = ()

@@ -6,6 +6,8 @@ import pytest
 from helpers import DROP, series
 
 import aug_firedrake as af
+from aug_firedrake.mesh.split import to_simplices
+from aug_firedrake.readers.cells import Block, Cells, tagged
 
 
 @pytest.mark.parametrize("shape", ["hexahedron", "wedge"])
@@ -40,3 +42,40 @@ def test_a_dart_is_cut_along_its_inner_diagonal(tmp_path):
         meshio.Mesh([[0, 0, 0], [2, 0, 0], [0.5, 0.5, 0], [0, 2, 0]], cells).write(tmp_path / "a.vtu")
         domain = af.load_problem({"mesh": tmp_path / "a.vtu", "materials": {"all": {"permeability": 1}}}).domain
         assert domain.mesh.volumes.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("shape", ["hexahedron", "wedge"])
+@pytest.mark.parametrize("seed", range(3))
+def test_warped_cells_have_the_volume_of_their_trilinear_maps(shape, seed):
+    """Each cell's volume is the integral of its Jacobian, which Gauss's rule with two points gives exactly."""
+    random = np.random.default_rng(seed)
+    number = random.permutation(36).reshape(4, 3, 3)
+    points = np.empty((36, 3))
+    points[number.ravel()] = np.indices((4, 3, 3)).reshape(3, -1).T
+    points[number[:2]] += random.uniform(-0.15, 0.15, (2, 3, 3, 3))  # The last layer of cells stays planar.
+    bases = [[(0, 0), (1, 0), (1, 1), (0, 1)]]
+    bases = bases if shape == "hexahedron" else [[(0, 0), (1, 0), (1, 1), (1, 1)], [(0, 0), (1, 1), (0, 1), (0, 1)]]
+    corners = np.array(
+        [
+            [number[i + a, j + b, k + c] for c in (0, 1) for a, b in base]
+            for i, j, k in np.ndindex(3, 2, 2)
+            for base in bases
+        ]
+    )
+    signs = 2 * np.array([(a, b, c) for c in (0, 1) for a, b in [(0, 0), (1, 0), (1, 1), (0, 1)]]) - 1
+    factors = 1 + signs[:, None] * signs / np.sqrt(3)
+    gradients = signs * factors.prod(axis=2, keepdims=True) / factors / 8
+    volumes = np.linalg.det(np.einsum("nvi,qvj->nqij", points[corners], gradients)).sum(axis=1)
+
+    nodes = corners if shape == "hexahedron" else corners[:, [0, 1, 2, 4, 5, 6]]
+    end = np.array([number[0, [j, j + 1, j + 1, j], [k, k, k + 1, k + 1]] for j, k in np.ndindex(2, 2)])
+    blocks = [Block(shape, nodes, tagged(np.arange(len(nodes)))), Block("quad", end, {"end": np.arange(4)})]
+    problem = af.load_problem(
+        {"mesh": to_simplices(Cells(points, blocks, {})), "materials": {"all": {"permeability": 1}}}
+    )
+    mesh = problem.domain.mesh
+    assert [mesh.volumes[np.isin(mesh.region, g.members)].sum() for g in problem.domain.materials] == pytest.approx(
+        volumes
+    )
+    assert np.isin(mesh.patch, problem.domain.patches("end")).sum() == 16
+    assert not any("no flow crosses" in notice or "separate" in notice for notice in problem.notices)
