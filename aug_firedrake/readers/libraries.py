@@ -14,12 +14,12 @@ from .quiet import quiet
 MAX_NOTICES = 10
 
 
-def extra(module: str, kind: str) -> ModuleType:
+def extra(package: str, kind: str, module: str | None = None) -> ModuleType:
     """A library of the extra `readers`."""
     try:
-        return import_module(module)
+        return import_module(module or package)
     except ImportError:
-        raise InputError(f"reading {kind} files needs a further package: pip install {module}") from None
+        raise InputError(f"reading {kind} files needs a further package: pip install {package}") from None
 
 
 class _Collector(logging.Handler):
@@ -45,6 +45,11 @@ def held_notices() -> Iterator[list[logging.LogRecord]]:
         yield held
     finally:
         log.removeFilter(hold)
+
+
+def release(held: list[logging.LogRecord]) -> None:
+    for record in held:
+        log.handle(record)
 
 
 @contextmanager
@@ -74,8 +79,7 @@ def relayed(library: str, kind: str, chatter: str = "") -> Iterator[None]:
     if failure:
         said = " ".join([*lines, str(failure) if isinstance(failure, Exception) else ""]).strip()
         raise InputError(f"{library} cannot read this as {kind}: {shorten(said or type(failure).__name__, 200)}")
-    for record in own:
-        log.handle(record)
+    release(own)
     lines += [record.getMessage() for record in collector.records]
     lines += [str(w.message) for w in caught or () if not issubclass(w.category, DeprecationWarning | ResourceWarning)]
     for line in list(dict.fromkeys(lines))[:MAX_NOTICES]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError, log
 
+MAX_MESH_BYTES = 8_000_000_000
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,6 +30,15 @@ def read_bytes(path: Path, limit: int, count: int = -1) -> bytes:
         raise InputError(f"cannot read the file: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"cannot read the file: {error}") from None
+
+
+def label(data: bytes) -> str:
+    """A name from a binary file, without its padding."""
+    data = data.partition(b"\0")[0].strip()
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
 
 
 def read_text(path: Path, limit: int) -> str:
