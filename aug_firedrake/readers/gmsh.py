@@ -6,24 +6,40 @@ group, or one entity has several.
 
 import re
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, log
 from .cells import SHAPES, Block, Cells, tagged
+from .text import MAX_MESH_BYTES, label, read_bytes, read_text
 
-_NODES_BY_TYPE = {
-    "vertex": {15: 1},
-    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
-    "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
-    "quad": {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36, 39: 12},
-    "tetra": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
-    "hexahedron": {5: 8, 12: 27, 17: 20, 92: 64, 93: 125},
-    "wedge": {6: 6, 13: 18, 18: 15, 90: 40},
-    "pyramid": {7: 5, 14: 14, 19: 13, 118: 30},
+# shape → the types of order 1, 2, …, and those without inner nodes of order 2, 3, …
+_CODES = {
+    "line": ([1, 8, 26, 27, 28, *range(62, 67)], []),
+    "triangle": ([2, 9, 21, 23, 25, *range(42, 47)], [9, 20, 22, 24, *range(52, 57)]),
+    "quad": ([3, 10, 36, 37, 38, *range(47, 52)], [16, 39, 40, 41, *range(57, 62)]),
+    "tetra": ([4, 11, 29, 30, 31, *range(71, 76)], [11, 137, 32, 33, *range(79, 84)]),
+    "hexahedron": ([5, 12, *range(92, 99)], [17, *range(99, 106)]),
+    "wedge": ([6, 13, 90, 91, *range(106, 111)], [18, *range(111, 118)]),
+    "pyramid": ([7, 14, *range(118, 125)], [19, *range(125, 132)]),
 }
-_TYPES = {code: (shape, n) for shape, codes in _NODES_BY_TYPE.items() for code, n in codes.items()}
+_EDGES = {"triangle": 3, "quad": 4, "tetra": 6, "hexahedron": 12, "wedge": 9, "pyramid": 8}
+_NUMBER = "gmsh:number"  # the key of the elements' own numbers, to which $ElementData refers
+
+
+def _complete(shape: str, n: int) -> int:
+    """The nodes of a cell that has n along each edge."""
+    triangle = n * (n + 1) // 2
+    solids = {"tetra": triangle * (n + 2) // 3, "pyramid": triangle * (2 * n + 1) // 3, "wedge": triangle * n}
+    return ({"line": n, "triangle": triangle, "quad": n**2, "hexahedron": n**3} | solids)[shape]
+
+
+_TYPES = {15: ("vertex", 1)}
+for _shape, (_full, _hollow) in _CODES.items():
+    _TYPES |= {code: (_shape, _complete(_shape, n)) for n, code in enumerate(_full, 2)}
+    _TYPES |= {code: (_shape, SHAPES[_shape][1] + inner * _EDGES[_shape]) for inner, code in enumerate(_hollow, 1)}
 
 
 class _Numbers:
@@ -59,8 +75,27 @@ class _Numbers:
             raise InputError(f"${self.name} holds more than it announces")
 
 
-def read_gmsh(data: bytes) -> Cells:
-    sections = _sections(data)
+def looks_like_gmsh(head: bytes) -> bool:
+    plain = head.replace(b"\0", b"")
+    return b"$MeshFormat" in plain or plain.lstrip().startswith((b"$NOD", b"$Comments"))
+
+
+def read_gmsh(path: Path) -> Cells:
+    data = read_bytes(path, MAX_MESH_BYTES)
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff") or b"\0" in data[:4] or b"\n" not in data[:100]:
+        data = read_text(path, MAX_MESH_BYTES).encode()
+    listed = _sections(data)
+    sections = dict(listed)
+    if "MeshFormat" not in sections:
+        raise InputError("the file is truncated, or has Gmsh's format 1: save it as 4.1 or 2.2")
+    for name in ("Nodes", "ParametricNodes", "Elements", "Entities"):
+        if sum(name == other for other, _ in listed) > 1:
+            raise InputError(f"several ${name} sections are not supported: let Gmsh save the mesh again")
+    if sections.get("Periodic", b"").strip(b"0 \r\n\0"):
+        log.warning("$Periodic is not applied: the linked boundaries stay separate")
+    parametric = "Nodes" not in sections and "ParametricNodes" in sections
+    if parametric:
+        sections["Nodes"] = sections["ParametricNodes"]
     header, _, rest = sections["MeshFormat"].partition(b"\n")
     version, is_binary, size = header.decode().split()
     if not (version.startswith("2") or version == "4.1"):
@@ -77,20 +112,24 @@ def read_gmsh(data: bytes) -> Cells:
         groups = _entities(_Numbers("Entities", sections["Entities"], binary)) if "Entities" in sections else {}
         (tags, points), blocks = _nodes_4(nodes), _elements_4(elements, groups)
     else:
-        (tags, points), blocks = _nodes_2(nodes), _elements_2(elements)
+        (tags, points), blocks = (_parametric_nodes if parametric else _nodes_2)(nodes), _elements_2(elements)
     nodes.finish()
     elements.finish()
 
+    if len(np.unique(tags)) < len(tags):
+        raise InputError("two nodes have the same number")
+    arrays = _element_data([body for name, body in listed if name == "ElementData"], binary)
     by_tag = np.argsort(tags)
     renumbered = []
     for block in blocks:
         index = by_tag[np.searchsorted(tags, block.nodes, sorter=by_tag).clip(max=len(tags) - 1)]
-        renumbered.append(block._replace(nodes=np.where(tags[index] == block.nodes, index, -1)))
+        rows = {name: _rows(block.data[_NUMBER], *array) for name, array in arrays.items()}
+        renumbered.append(block._replace(nodes=np.where(tags[index] == block.nodes, index, -1), data=rows))
     return Cells(points, renumbered, _names(sections.get("PhysicalNames", b"")))
 
 
-def _sections(data: bytes) -> dict[str, bytes]:
-    sections: dict[str, bytes] = {}
+def _sections(data: bytes) -> list[tuple[str, bytes]]:
+    sections = []
     opening = re.compile(rb"\$(\w+)[ \t\r]*\n")
     at = 0
     while match := opening.search(data, at):
@@ -98,16 +137,13 @@ def _sections(data: bytes) -> dict[str, bytes]:
         end = data.find(b"$End" + match[1], match.end())
         if end < 0:
             raise InputError(f"the file is truncated: ${name} has no $End{name}")
-        sections[name], at = data[match.end() : end], end + 4
+        sections.append((name, data[match.end() : end]))
+        at = end + 4
     return sections
 
 
 def _names(body: bytes) -> dict[tuple[int, int], str]:
-    try:
-        text = body.decode()
-    except UnicodeDecodeError:
-        text = body.decode("cp1252", errors="replace")
-    rows = re.findall(r'^\s*(\d)\s+(\d+)\s+"(.+)"', text, re.MULTILINE)
+    rows = re.findall(r'^\s*(\d)\s+(\d+)\s+"(.+)"', label(body), re.MULTILINE)
     return {(int(dim), int(tag)): name.strip() for dim, tag, name in rows}
 
 
@@ -126,6 +162,48 @@ def _nodes_2(numbers: _Numbers) -> tuple[Array, Array]:
         return rows["tag"].astype(np.int64), rows["x"].astype(float)
     table = numbers.take("real", 4 * count).reshape(count, 4)
     return table[:, 0].astype(np.int64), table[:, 1:]
+
+
+def _parametric_nodes(numbers: _Numbers) -> tuple[Array, Array]:
+    """Each node is followed by the dimension and the tag of its entity, and on a curve or a surface by u or u, v."""
+    tags, points = [], []
+    for _ in range(numbers.count_line()):
+        tags.append(numbers.one("int"))
+        points.append(numbers.take("real", 3))
+        numbers.take("real", numbers.take("int", 2)[0] % 3)
+    return np.array(tags), np.array(points)
+
+
+def _element_data(bodies: list[bytes], binary: dict[str, str] | None) -> dict[str, tuple[Array, Array]]:
+    """For each view, the numbers of its elements in ascending order, and their values."""
+    parts = defaultdict(list)
+    for body in bodies:
+        header = []  # lists of texts, of reals and of integers, each after its length
+        for _ in range(3):
+            length, body = body.split(b"\n", 1)
+            *lines, body = body.split(b"\n", int(length))
+            header.append(lines)
+        width, count = map(int, header[2][1:3])
+        if binary:
+            rows = np.frombuffer(body, [("tag", binary["int"]), ("values", binary["real"], (width,))], count)
+            table = np.column_stack([rows["tag"], rows["values"]])
+        else:
+            table = _Numbers("ElementData", body, None).take("real", count * (1 + width)).reshape(count, 1 + width)
+        parts[label(b"".join(header[0][:1])).strip('"')].append(table)
+    arrays = {}
+    for name, tables in parts.items():
+        table = np.concatenate(tables)[::-1]
+        tags, last = np.unique(table[:, 0], return_index=True)
+        if len(tags) < len(table):
+            log.warning(f"the view '{name}' has several times, and the last is read")
+        if len(tags):
+            arrays[name] = tags, table[last, 1:]
+    return arrays
+
+
+def _rows(elements: Array, tags: Array, values: Array) -> Array:
+    at = np.searchsorted(tags, elements).clip(max=len(tags) - 1)
+    return np.where((tags[at] == elements)[:, None], values[at], np.nan)
 
 
 def _elements_2(numbers: _Numbers) -> list[Block]:
@@ -154,7 +232,9 @@ def _elements_2(numbers: _Numbers) -> list[Block]:
         shape, nodes = _type(code)
         table = words[np.add.outer(first, np.arange(tags + nodes))]
         groups = {tag: cells for tag, cells in tagged(table[:, 0]).items() if tag} if tags else {}
-        blocks.append(Block(shape, table[:, tags:], groups))
+        blocks.append(
+            Block(shape, table[:, tags:], groups, {_NUMBER: words[np.subtract(first, 1 if numbers.binary else 3)]})
+        )
     return blocks
 
 
@@ -187,5 +267,5 @@ def _elements_4(numbers: _Numbers, groups: dict[tuple[int, int], list[int]]) -> 
         count, (shape, nodes) = numbers.one("size"), _type(code)
         table = numbers.take("size", count * (1 + nodes)).reshape(count, 1 + nodes)
         physical = groups.get((SHAPES[shape][0], entity), [])
-        blocks.append(Block(shape, table[:, 1:], {tag: np.arange(count) for tag in physical}))
+        blocks.append(Block(shape, table[:, 1:], {tag: np.arange(count) for tag in physical}, {_NUMBER: table[:, 0]}))
     return blocks

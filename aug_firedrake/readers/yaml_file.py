@@ -10,6 +10,7 @@ import yaml
 from ..errors import InputError, shorten
 from .grid_file import grid_companions
 from .libraries import held_notices
+from .mesh_file import mesh_companions
 from .paths import resolve
 from .text import read_text
 
@@ -59,7 +60,7 @@ def referenced_files(path: Path) -> list[Path]:
     """The files that a problem file reads, as far as they exist. Loading it reports whatever is wrong."""
     try:
         spec = read_yaml(path)
-        names = [(spec.get("grid", {}).get("permeability"), grid_companions), (spec.get("mesh"), lambda path: [])]
+        names = [(spec.get("grid", {}).get("permeability"), grid_companions), (spec.get("mesh"), mesh_companions)]
     except (InputError, AttributeError):
         return []
     files = []

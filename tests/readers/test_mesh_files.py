@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from helpers import BLOCKS, DATA, DROP, series
 from netgen import occ
+from netgen.geom2d import SplineGeometry
+from reading import along_x, boundaries, load_mesh, materials
 
 import aug_firedrake as af
 
@@ -62,3 +64,30 @@ def test_meshio_formats_with_unused_nodes_and_either_orientation(name, key, tmp_
     points = np.pad([[9, 9], *raw.points], [(0, 0), (0, 1)])
     meshio.Mesh(points, [("triangle", raw.cells + 1)], cell_data={key: [raw.region + 1]}).write(tmp_path / name)
     series(tmp_path / name, {1: {"permeability": 1}, "all": {"permeability": 3}}, DROP)
+
+
+def test_netgen_boundary_numbers_in_2d(tmp_path):
+    geometry = SplineGeometry()
+    geometry.AddRectangle((0, 0), (3, 1), bcs=(7, 1, 7, 2))
+    mesh = geometry.GenerateMesh(maxh=1)
+    assert boundaries(load_mesh(mesh)) == {"7": [6, 1.5, 0.5], "1": [1, 3, 0.5], "2": [1, 0, 0.5]}
+    mesh.Save(str(tmp_path / "a.vol"))
+    assert any("drops the numbers" in notice for notice in load_mesh(tmp_path / "a.vol").notices)
+
+
+@pytest.mark.parametrize("path", sorted((DATA / "meshes/views").glob("*.msh")), ids=lambda path: path.name)
+def test_gmsh_views_are_cell_arrays(path):
+    assert along_x(load_mesh(path, permeability={"cell_data": "k"})) == [1.5, 10]
+
+
+def test_med_groups_and_fields():
+    problem = load_mesh(DATA / "meshes/blocks.med", permeability={"cell_data": "k"})
+    assert materials(problem).items() >= {"sand": 1, "argile é": 2, "rock": 3}.items()
+    assert boundaries(problem).items() >= {"inlet": [1, 0, 0.5], "outlet": [1, 3, 0.5]}.items()
+    assert along_x(problem) == [1.5, 10]
+
+
+def test_a_librarys_warning_becomes_a_notice(tmp_path):
+    text = "MeshVersionFormatted 2\nDimension 2\nVertices\n3\n0 0 0\n1 0 0\n0 1 0\nTriangles\n1\n1 2 3 1\n"
+    problem = load_mesh(tmp_path / "a.mesh", text + "RequiredVertices\n1\n1\nEnd\n")
+    assert any("meshio" in notice and "RequiredVertices" in notice for notice in problem.notices)

@@ -51,3 +51,19 @@ for _, curve in gmsh.model.getEntities(1):
     gmsh.model.mesh.setTransfiniteCurve(curve, 3)
 gmsh.model.mesh.generate(3)
 save("hexahedra_pyramids", [(4.1, 1)])
+
+two_blocks(2)
+gmsh.model.mesh.generate(2)
+gmsh.option.setNumber("Mesh.SaveParametric", 1)
+save("triangles_parametric", [(2.2, 0), (2.2, 1)])
+gmsh.option.setNumber("Mesh.SaveParametric", 0)
+
+view = gmsh.view.add("k")
+cells = [gmsh.model.mesh.getElements(2, block)[1][0] for block in (1, 2)]
+values = [[k] for k, tags in zip((1.5, 10), cells, strict=True) for _ in tags]
+gmsh.view.addModelData(view, 0, "", "ElementData", [tag for tags in cells for tag in tags], values)
+gmsh.model.removePhysicalGroups([(2, 7)])
+for version, binary in ((2.2, 1), (4.1, 0)):
+    gmsh.option.setNumber("Mesh.MshFileVersion", version)
+    gmsh.option.setNumber("Mesh.Binary", binary)
+    gmsh.view.write(view, f"views/k_{version}{'_binary' * binary}.msh")
