@@ -14,6 +14,7 @@ methods:
   - {method: aug-h, element: bdm1}
   - {method: ls, element: rt0}
   - {method: ls-h, element: rt0}
+  - {method: aug-inf, element: rt0} # not in the paper
 
 # What the paper states. The target `stated` uses it throughout.
 stated: {marking: doerfler, bulk: 0.3, flux_rule: projection}
@@ -45,6 +46,9 @@ overrides:
     set: {max_dofs: 5000}
   - where: {method: [ls-h], bc: [dirichlet], data: [Data4]}
     set: {max_steps: 39, max_dofs: 400000}
+  # This method's η is its error at every step, so short runs show its effectivity.
+  - where: {method: [aug-inf]}
+    set: {max_dofs: 2000}
 
 # Your own problem files, for example [examples/inclusion.yaml].
 problems: []

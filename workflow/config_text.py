@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 _NUMBERS = {"bulk", "tol", "max_steps", "max_dofs", "ranks"}
-_SWITCHES = {"warm_start"}
+_SWITCHES = {"warm_start", "guarantee"}
 
 
 def with_values(node: Any) -> Any:

@@ -15,6 +15,7 @@ Wildcards = Any
 _TITLES = {
     "aug": "Augmented method",
     "aug-h": "Mesh-weighted augmented method",
+    "aug-inf": "Augmented method with θ = ∞",
     "ls": "Least squares",
     "ls-h": "Mesh-weighted least squares",
 }
@@ -29,7 +30,10 @@ _FIGURES = {
 
 
 def _flags(options: Mapping[str, Any]) -> list[str]:
-    return [f"--{name.replace('_', '-')}={value}" for name, value in sorted(options.items())]
+    valued = {name: value for name, value in options.items() if name not in ("goals", "guarantee")}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in sorted(valued.items())]
+    flags += [f"--goal={goal}" for goal in options.get("goals", ())]
+    return flags + ["--no-guarantee"] * (not options.get("guarantee", True))
 
 
 def _describe(bc: str, method: str, element: str) -> str:
@@ -81,7 +85,7 @@ class Kellogg:
     def flags(self, wildcards: Wildcards) -> list[str]:
         run = {key: wildcards[key] for key in ("bc", "method", "element")}
         options = self.options(run | {"data": wildcards.data})
-        return _flags(options | run | {"gamma": self.config["data"][wildcards.data]})
+        return _flags(options | run | {"gamma": self.config["data"][wildcards.data], "guarantee": False})
 
     def table_runs(self, wildcards: Wildcards) -> list[dict[str, Any]]:
         return self._runs(*self.tables[wildcards.table])

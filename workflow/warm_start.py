@@ -24,7 +24,7 @@ from pathlib import Path
 VARIABLE = "AUG_FIREDRAKE_WARM_START"  # holds CLIENT
 # None of these may start MPI, which does not survive a fork.
 _MODULES = (
-    *("numpy", "scipy.sparse.csgraph", "scipy.sparse.linalg", "scipy.spatial", "yaml", "meshio"),
+    *("numpy", "scipy.sparse.csgraph", "scipy.sparse.linalg", "scipy.ndimage", "scipy.spatial", "yaml", "meshio"),
     *("FIAT", "finat.ufl", "ufl", "loopy", "petsctools", "netgen", "matplotlib.pyplot", "mpl_toolkits.mplot3d"),
 )
 

@@ -17,6 +17,7 @@ BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = ["#0072B2", "#D55E00", "#009E73"
 METHOD_STYLES: dict[str, dict[str, Any]] = {
     "aug": {"color": BLUE, "marker": "o", "markersize": 7.5},
     "aug-h": {"color": GREEN, "marker": "s"},
+    "aug-inf": {"color": "black", "marker": "+", "markersize": 6},
     "ls": {"color": RED, "marker": "x"},
     "ls-h": {"color": PINK, "marker": "v"},
 }

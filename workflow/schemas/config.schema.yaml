@@ -60,20 +60,26 @@ properties:
         file: {type: string}
         name: {type: string, minLength: 1}
         command: {enum: [solve, upscale]}
-        options: {$ref: "#/$defs/options"}
+        options:
+          $ref: "#/$defs/shared_options"
+          unevaluatedProperties: false
+          properties:
+            guarantee: {type: boolean}
+            goals: {type: array, items: {type: string}}
+            conditions: {enum: [sealed, linear]}
   ranks: {type: integer, minimum: 1, default: 1}
   warm_start: {type: boolean, default: true}
   launcher: {type: string, minLength: 1}
 $defs:
   name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$"}
   bc: {enum: [dirichlet, mixed]}
-  method: {enum: [aug, aug-h, ls, ls-h]}
+  method: {enum: [aug, aug-h, ls, ls-h, aug-inf]}
   element: {enum: [rt0, bdm1, rt1, bdm2, rt2]}
   fraction: {type: number, exclusiveMinimum: 0, maximum: 1}
   count: {type: integer, minimum: 0}
-  options:
+  options: {$ref: "#/$defs/shared_options", unevaluatedProperties: false}
+  shared_options:
     type: object
-    additionalProperties: false
     properties:
       bulk: {$ref: "#/$defs/fraction"}
       tol: {anyOf: [{const: 0}, {$ref: "#/$defs/fraction"}]}

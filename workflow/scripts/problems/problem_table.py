@@ -6,22 +6,33 @@ from aug_firedrake.output.summary import read_summary
 from aug_firedrake.output.tables import Column, write_table
 from workflow.scripts.common import begin
 
+
+def guaranteed(summary: dict[str, Any]) -> dict[str, Any]:
+    """The columns of a run's guarantee. A flux may have no bounds, and a run no guarantee."""
+    if not (guarantee := summary.get("guaranteed")):
+        return {}
+    intervals = guarantee.get("boundary_flux", {})
+    row = {f"flux {name} {end}": bounds.get(end) for name, bounds in intervals.items() for end in ("lower", "upper")}
+    return row | {"rigorous": "yes" if guarantee["rigorous"] else f"no: {guarantee['reason']}"}
+
+
 snakemake: Any
 begin(snakemake)
 summaries = [read_summary(path) for path in snakemake.input.summaries]
 if "effective_permeability" in summaries[0]:
     rows = [
-        summary["settings"] | bounds | {"axis": axis}
+        summary["settings"] | bounds | guaranteed(summary) | {"axis": axis}
         for summary in summaries
         for axis, bounds in summary["effective_permeability"].items()
     ]
     columns = [Column("element", "element"), Column("axis", "axis"), Column("step", "k", "d")]
     columns += [Column("dofs", "dofs", "d"), Column("lower", "lower", ".8g"), Column("upper", "upper", ".8g")]
-    columns += [Column("gap", "gap", ".2e"), Column("stop_reason", "stop")]
+    columns += [Column("gap", "gap", ".2e"), Column("rigorous", "rigorous"), Column("stop_reason", "stop")]
 else:
     rows = [
         summary
         | summary["settings"]
+        | guaranteed(summary)
         | {f"flux {name}": flux for name, flux in summary["boundary_flux"].items()}
         | {"mass_defect": summary["mass_balance"]["defect"], "notices": "; ".join(summary["notices"])}
         for summary in summaries
@@ -31,7 +42,11 @@ else:
     if "error" in rows[0]:
         columns += [Column("error", "error", ".4e"), Column("effectivity", "effectivity", ".4f")]
     columns.append(Column("energy", "energy", ".7g"))
-    columns += [Column(f"flux {name}", f"flux {name}", ".5g") for name in summaries[0]["boundary_flux"]]
+    for name in summaries[0]["boundary_flux"]:
+        columns.append(Column(f"flux {name}", f"flux {name}", ".5g"))
+        if any(f"flux {name} lower" in row for row in rows):
+            columns += [Column(f"flux {name} {end}", f"{name}, {end} bound", ".7g") for end in ("lower", "upper")]
+    columns += [Column("rigorous", "bounds rigorous")] * any("rigorous" in row for row in rows)
     columns += [Column("mass_defect", "mass defect", ".1e"), Column("stop_reason", "stop")]
     columns.append(Column("notices", "notices"))
 write_table(snakemake.output, f"{snakemake.params.name}. {snakemake.params.caption}", columns, rows)

@@ -5,6 +5,7 @@ from typing import Any
 
 import aug_firedrake as af
 from workflow.scripts.common import begin, save
+from workflow.scripts.studies.study_problems import solve
 
 GAMMA = 0.2
 SERIES = (("aug", "rt0"), ("aug-h", "rt0"), ("aug-h", "bdm1"), ("ls", "rt0"))
@@ -17,7 +18,7 @@ rows = []
 for (bc, flux_rule), (method, element), (marking, bulk) in product(BOUNDARIES, SERIES, MARKINGS):
     options: dict[str, Any] = {"method": method, "element": element, "marking": marking, "bulk": bulk}
     options |= {"flux_rule": flux_rule, "tol": 0.006 if bc == "mixed" and method != "ls" else 0.01}
-    last = af.solve(af.kellogg_problem(GAMMA, bc), error_rule="paper", max_dofs=150_000, **options).summary
+    last = solve(af.kellogg_problem(GAMMA, bc), error_rule="paper", max_dofs=150_000, **options).summary
     rows.append({"gamma": GAMMA, "bc": bc, **options})
     rows[-1] |= {key: last[key] for key in ("step", "cells", "estimator", "error_7_point", "stop_reason")}
     print(rows[-1])

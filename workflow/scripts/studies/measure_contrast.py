@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-import aug_firedrake as af
 from workflow.scripts.common import begin, column, save
-from workflow.scripts.studies.study_problems import LAYOUTS, METHODS
+from workflow.scripts.studies.study_problems import LAYOUTS, METHODS, solve
 
-CONTRASTS = (1e1, 1e2, 1e3, 1e4, 1e6, 1e8)
+CONTRASTS = (1.0, 2.0, 1e1, 1e2, 1e3, 1e4, 1e6, 1e8)
 DOFS = 4000
 
 snakemake: Any
 begin(snakemake)
 rows = []
-for layout, bc, contrast, method in product(LAYOUTS, ("dirichlet", "mixed"), CONTRASTS, METHODS):
-    result = af.solve(LAYOUTS[layout](contrast, bc), method=method, element="rt0", tol=0, max_dofs=DOFS)
+for layout, bc, contrast, method in product(LAYOUTS, ("dirichlet", "mixed"), CONTRASTS, (*METHODS, "aug-inf")):
+    if contrast == 1 and layout != "inclusion":
+        continue  # The solution is linear in each cell, so η and the error are both rounding.
+    result = solve(LAYOUTS[layout](contrast, bc), method=method, element="rt0", tol=0, max_dofs=DOFS)
     assert result.summary["stop_reason"] == "max_dofs"
     rows.append({"layout": layout, "bc": bc, "contrast": contrast, "method": method, "dofs": DOFS})
     for key in ("estimator", "error", "effectivity"):  # between the two steps on either side of DOFS

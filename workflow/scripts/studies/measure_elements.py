@@ -6,7 +6,7 @@ from typing import Any
 
 import aug_firedrake as af
 from workflow.scripts.common import begin, column, save
-from workflow.scripts.studies.study_problems import checkerboard_3d
+from workflow.scripts.studies.study_problems import checkerboard_3d, solve
 
 snakemake: Any
 begin(snakemake)
@@ -19,8 +19,8 @@ rows = []
 for name, method, element in product(PROBLEMS, ("aug-h", "aug"), ("rt0", "bdm1", "rt1", "bdm2", "rt2")):
     problem, limits = PROBLEMS[name]
     options: dict[str, Any] = {"method": method, "element": element, "tol": 0}
-    af.solve(problem, max_steps=0, **options)  # Compiling the kernels is not timed.
-    history = af.solve(problem, progress=True, **options, **limits).history
+    solve(problem, max_steps=0, **options)  # Compiling the kernels is not timed.
+    history = solve(problem, progress=True, **options, **limits).history
     for row, seconds in zip(history, accumulate(column(history, "seconds")), strict=True):
         rows.append({"problem": name, "method": method, "element": element, "seconds": seconds})
         rows[-1] |= {key: row[key] for key in ("dofs", "error", "effectivity")}

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-import aug_firedrake as af
 from workflow.scripts.common import begin, save
-from workflow.scripts.studies.study_problems import poisson
+from workflow.scripts.studies.study_problems import poisson, solve
 
 # u = r^1.1 has g = -1.21 r^-0.9, which lies in H^t only for t < 0.1.
 CASES = {
@@ -18,7 +17,7 @@ begin(snakemake)
 rows = []
 for source, (problem, element, steps) in CASES.items():
     for method in ("aug", "aug-h"):
-        result = af.solve(
+        result = solve(
             problem, method=method, element=element, marking="uniform", tol=0, max_steps=steps, progress=True
         )
         labels = {"source": source, "element": element, "method": method}

@@ -1,5 +1,6 @@
 """The studies' problems, each with an exact solution. The 2D ones live on (-1, 1)²."""
 
+from functools import partial
 from math import atan, cos, pi, sin
 from typing import Any
 
@@ -9,6 +10,8 @@ from scipy.optimize import brentq
 import aug_firedrake as af
 
 METHODS = ("aug", "aug-h", "ls", "ls-h")
+
+solve = partial(af.solve, guarantee=False)  # The studies know the true error.
 
 
 def kellogg(contrast: float, bc: str) -> af.Problem:
