@@ -9,7 +9,7 @@ _SOLID = {4: "tetra", 10: "tetra", 5: "pyramid", 6: "wedge", 15: "wedge", 8: "he
 # A family's name is followed by the number of nodes, and then by letters for the formulation, such as P.
 _FAMILIES = {
     r"(?:CPS|CPEG?|(?:DCC?|AC|EMC)2D|S|STRI|DS|(?:M|SFM|R)3D)(\d)(?:[A-Z]*5?)": _PLANE,
-    r"(?:C|DCC?|AC|EC|EMC|Q)3D(\d\d?)[A-Z]*": _SOLID | {27: "hexahedron"},
+    r"(?:C|DCC?|AC|EC|EMC|Q)3D(\d\d?)[A-Z]*": _SOLID | {13: "pyramid", 27: "hexahedron"},
     r"(?:T[23]D|DCC?1D|R2D)(\d)[A-Z]*": {2: "line", 3: "line"},
 }
 _WITHOUT_EXTENT = r"MASS|ROTARYI|HEATCAP|(SPRING|DASHPOT)[12A]|CONN[23]D2|DCOUP[23]D"
