@@ -27,16 +27,25 @@ class Medium(NamedTuple):
 def read_medium(spec: dict[str, Any], folder: Path, name: str) -> Medium:
     with blame("materials"):
         entries = read_entries(spec.get("materials"))
-    if source_key(spec) == "grid":
-        with blame("grid"):
-            boxes = read_grid(spec["grid"], folder, entries)
-        (domain, permeability), box = _on_grid(boxes, entries), True
-    else:
-        domain, box = domain_of(spec, folder)
-        with blame("materials"):
-            domain, permeability = _on_mesh(domain, entries)
+    source, box = read_source(spec, folder, entries)
+    domain, permeability = with_permeability(source, entries)
     with blame("materials"):
         return Medium(domain, permeability, Materials(entries, domain, name), box)
+
+
+def read_source(spec: dict[str, Any], folder: Path, entries: Entries) -> tuple[Boxes | Domain, bool]:
+    """The cells before any is known to be impermeable, and whether they fill a box by construction."""
+    if source_key(spec) != "grid":
+        return domain_of(spec, folder)
+    with blame("grid"):
+        return read_grid(spec["grid"], folder, entries), True
+
+
+def with_permeability(source: Boxes | Domain, entries: Entries) -> tuple[Domain, Array]:
+    if isinstance(source, Boxes):
+        return _on_grid(source, entries)
+    with blame("materials"):
+        return _on_mesh(source, entries)
 
 
 def _on_grid(boxes: Boxes, entries: Entries) -> tuple[Domain, Array]:

@@ -38,7 +38,9 @@ def check_counts(counts: Sequence[int]) -> list[int]:
 
 def required(counts: list[int] | None) -> list[int]:
     if counts is None:
-        raise InputError("the file does not give the number of cells along each axis: add the key 'cells'")
+        raise InputError(
+            "the file does not give the number of cells along each axis: a problem file must, under 'cells'"
+        )
     return counts
 
 
