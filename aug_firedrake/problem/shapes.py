@@ -6,8 +6,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, blame
+from ..mesh.bodies import Ball, Box, Polygon, Shape
 from ..mesh.domain import RawMesh
-from ..mesh.geometry import Ball, Box, Polygon, Shape, mesh_shapes
+from ..mesh.geometry import mesh_shapes
 from . import values
 
 MAX_CELLS = 5_000_000
