@@ -46,7 +46,7 @@ def bisect(domain: Domain, mesh: Mesh, marked: Array, comm: Comm = MPI.COMM_SELF
     points = np.concatenate([mesh.points, mesh.points[ends[cut]].sum(axis=1) / 2])
     fine = Mesh(points, cells, mesh.region[parent], patch, np.concatenate([mesh.ids, border.new_ids(cut)]))
     if domain.surfaces:
-        fine = snap(domain, fine, ends[cut], comm)
+        fine = snap(domain, fine, int(cut.sum()), comm)
     return fine, parent
 
 

@@ -1,4 +1,7 @@
-"""The bodies that a geometry is made of."""
+"""The bodies that a geometry is made of.
+
+Each has numbered sides. A side is a bounded part of its `surface`, and knows its `nearest` points.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -6,7 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .surfaces import Plane
+from .surfaces import Plane, Round, Surface
+
+
+def _moved(points: Any, shift: Any, scale: float) -> Any:
+    """Rounded, so that the mesher's result does not depend on the units."""
+    return np.round((points - shift) / scale, 9)
 
 
 @dataclass(frozen=True)
@@ -20,15 +28,21 @@ class Ball:
         return np.array([self.centre - self.radius, self.centre + self.radius])
 
     def moved(self, shift: Array, scale: float) -> "Ball":
-        return Ball((self.centre - shift) / scale, self.radius / scale)
+        return Ball(_moved(self.centre, shift, scale), _moved(self.radius, 0, scale))
 
     def solid(self, occ: Any) -> Any:
         if len(self.centre) == 2:
             return occ.Circle(tuple(self.centre), self.radius).Face()
         return occ.Sphere(occ.Pnt(*self.centre), self.radius)
 
-    def distance(self, side: int, points: Array) -> Array:
-        return np.abs(np.linalg.norm(points - self.centre, axis=-1) - self.radius)
+    def contains(self, points: Array) -> Array:
+        return self.surface(0).offset(points) < 0
+
+    def surface(self, side: int) -> Surface:
+        return Round(self.centre, self.radius)
+
+    def nearest(self, side: int, points: Array) -> Array:
+        return self.surface(0).project(points)
 
 
 @dataclass(frozen=True)
@@ -44,7 +58,7 @@ class Polygon:
         return np.array([self.corners.min(axis=0), self.corners.max(axis=0)])
 
     def moved(self, shift: Array, scale: float) -> "Polygon":
-        return Polygon((self.corners - shift) / scale)
+        return Polygon(_moved(self.corners, shift, scale))
 
     def solid(self, occ: Any) -> Any:
         x, y = self.corners.T
@@ -54,11 +68,21 @@ class Polygon:
             plane.LineTo(*corner)
         return plane.Close().Face()
 
-    def distance(self, side: int, points: Array) -> Array:
-        start = self.corners[side]
-        edge = self.corners[(side + 1) % self.sides] - start
-        along = ((points - start) @ edge / (edge @ edge)).clip(0, 1)
-        return np.linalg.norm(points - start - along[..., None] * edge, axis=-1)
+    def contains(self, points: Array) -> Array:
+        z, corners = points @ [1, 1j], self.corners @ [1, 1j]
+        turns = (np.angle((b - z) * (a - z).conj()) for a, b in zip(corners, np.roll(corners, -1), strict=True))
+        return np.abs(sum(turns, np.zeros(len(z)))) > np.pi
+
+    def _edge(self, side: int) -> Array:
+        return self.corners[(side + 1) % self.sides] - self.corners[side]
+
+    def surface(self, side: int) -> Surface:
+        x, y = self._edge(side)
+        return Plane(self.corners[side], np.array([y, -x]) / np.hypot(x, y))
+
+    def nearest(self, side: int, points: Array) -> Array:
+        start, edge = self.corners[side], self._edge(side)
+        return start + ((points - start) @ edge / (edge @ edge)).clip(0, 1)[..., None] * edge
 
 
 @dataclass(frozen=True)
@@ -77,21 +101,100 @@ class Box:
         return np.array([self.low, self.high])
 
     def moved(self, shift: Array, scale: float) -> "Box":
-        return Box((self.low - shift) / scale, (self.high - shift) / scale)
+        return Box(_moved(self.low, shift, scale), _moved(self.high, shift, scale))
 
     def solid(self, occ: Any) -> Any:
         if len(self.low) == 2:
             return occ.WorkPlane().MoveTo(*self.low).Rectangle(*(self.high - self.low)).Face()
         return occ.Box(occ.Pnt(*self.low), occ.Pnt(*self.high))
 
-    def plane(self, side: int) -> Plane:
-        return Plane(side // 2, float(self.bounds[side % 2, side // 2]))
+    def contains(self, points: Array) -> Array:
+        return np.minimum(points - self.low, self.high - points).min(axis=1) > 0
 
-    def distance(self, side: int, points: Array) -> Array:
-        return np.linalg.norm(points - self.plane(side).project(points.clip(self.low, self.high)), axis=-1)
+    def surface(self, side: int) -> Surface:
+        return Plane(self.bounds[side % 2], np.eye(len(self.low))[side // 2])
+
+    def nearest(self, side: int, points: Array) -> Array:
+        return self.surface(side).project(points.clip(self.low, self.high))
+
+
+@dataclass(frozen=True)
+class Cylinder:
+    """Its sides are the wall, the disc at `start` and the disc at `end`."""
+
+    start: Array
+    end: Array
+    radius: float
+    sides, ends = 3, (1, 2)
+
+    @property
+    def length(self) -> float:
+        return float(np.linalg.norm(self.end - self.start))
+
+    @property
+    def axis(self) -> Array:
+        return (self.end - self.start) / self.length
+
+    @property
+    def bounds(self) -> Array:
+        reach = self.radius * np.sqrt((1 - self.axis**2).clip(0))
+        return np.array([np.minimum(self.start, self.end) - reach, np.maximum(self.start, self.end) + reach])
+
+    def moved(self, shift: Array, scale: float) -> "Cylinder":
+        return Cylinder(_moved(self.start, shift, scale), _moved(self.end, shift, scale), _moved(self.radius, 0, scale))
+
+    def solid(self, occ: Any) -> Any:
+        return occ.Cylinder(occ.Pnt(*self.start), occ.Dir(*self.axis), r=self.radius, h=self.length)
+
+    def surface(self, side: int) -> Surface:
+        return Plane((self.start, self.end)[side - 1], self.axis) if side else Round(self.start, self.radius, self.axis)
+
+    def nearest(self, side: int, points: Array) -> Array:
+        wall, along = self.surface(0), (points - self.start) @ self.axis
+        if side:
+            return self.surface(side).project(
+                np.where(wall.offset(points)[..., None] > 0, wall.project(points), points)
+            )
+        return wall.project(points) + (along.clip(0, self.length) - along)[..., None] * self.axis
+
+
+@dataclass(frozen=True)
+class Prism:
+    """A 2D body between two heights. Its sides are those of `base`, then the bottom and the top."""
+
+    base: Ball | Box | Polygon
+    heights: Array
+
+    @property
+    def sides(self) -> int:
+        return self.base.sides + 2
+
+    @property
+    def ends(self) -> tuple[int, int]:
+        return self.base.sides, self.base.sides + 1
+
+    @property
+    def bounds(self) -> Array:
+        return np.column_stack([self.base.bounds, self.heights])
+
+    def moved(self, shift: Array, scale: float) -> "Prism":
+        return Prism(self.base.moved(shift[:2], scale), _moved(self.heights, shift[2], scale))
+
+    def surface(self, side: int) -> Surface:
+        up = np.array([0.0, 0.0, 1.0])
+        if side in self.ends:
+            return Plane(up * self.heights[side - self.base.sides], up)
+        flat = self.base.surface(side)
+        if isinstance(flat, Round):
+            return Round(np.append(flat.centre, 0), flat.radius, up)
+        return Plane(np.append(flat.point, 0), np.append(flat.direction, 0))
+
+
+Solid = Ball | Box | Cylinder | Polygon  # what Netgen can mesh
+Body = Solid | Prism
 
 
 class Shape(NamedTuple):
-    body: Ball | Box | Polygon
-    material: str | None  # None for a hole
+    body: Body
+    material: str | None  # None for a hole, and empty for that of each layer
     boundary: list[str | None]  # a name for each side

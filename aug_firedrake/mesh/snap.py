@@ -1,4 +1,8 @@
-"""Moves new vertices onto the curved surfaces that their facets stand for."""
+"""Moves the vertices of curved facets onto the surfaces that those facets stand for.
+
+Where that would flatten a cell, the vertices around it give way, each along the surfaces that hold it.
+If even that fails, the move is cut short, and taken up again after the next refinement.
+"""
 
 from dataclasses import replace
 
@@ -7,49 +11,138 @@ import numpy as np
 from ..arrays import Array
 from ..parallel import Comm, Shared, total
 from .domain import Domain
-from .simplices import Mesh, local_facets, signed_volumes
-from .surfaces import distance
+from .simplices import Mesh, area_vectors, local_facets, signed_volumes
+from .surfaces import Plane
+
+_FLAT, _SOUND = 0.2, 0.5  # shares of its volume: the least that a cell must keep, and what giving way aims at
+_SWEEPS = 60
 
 
-def snap(domain: Domain, mesh: Mesh, ends: Array, comm: Comm) -> Mesh:
-    """Snap the last vertices of `mesh`, which are the midpoints of the edges `ends`."""
-    new = slice(len(mesh.points) - len(ends), None)
-    shared = Shared(comm, mesh.ids[new])
-    cell, side = mesh.patched
-    surface = np.zeros(len(mesh.points), dtype=np.int64)
-    vertices = mesh.cells[cell[:, None], local_facets(mesh.dim)[side]]
-    np.maximum.at(surface, vertices, 1 + domain.patch_surface[mesh.patch[cell, side], None])
-    own = shared.combine(np.maximum, surface[new]) - 1
-    curved = np.flatnonzero(own >= 0)
-    move = np.zeros_like(mesh.points)
-    start = mesh.points[new][curved]
-    move[new][curved] = _project(domain, start, own[curved], mesh.points[ends[curved]]) - start
+def snap(domain: Domain, mesh: Mesh, new: int, comm: Comm) -> Mesh:
+    """The last `new` vertices of `mesh` are new."""
+    everyone = _Everyone(comm, mesh.ids)
+    tracks = _Tracks(domain, mesh, everyone)
+    curved = np.flatnonzero(tracks.own[0] >= 0)
+    astray = tracks.equations(curved, mesh.points[curved], planes=False)[1]
+    curved = curved[(curved >= len(mesh.points) - new) | (np.linalg.norm(astray, axis=1) > tracks.slack)]
+    points = mesh.points.copy()
+    points[curved] = tracks.project(curved, points[curved])
+    if not total(comm, len(_below(mesh, points, _FLAT)[0])):
+        return replace(mesh, points=points)
 
-    # A move that would flatten a cell is cut short. Later vertices still reach the surface.
-    for _ in range(30):
-        flat = signed_volumes((mesh.points + move)[mesh.cells]) / mesh.signed_volumes < 0.2
-        if not total(comm, int(flat.sum())):
-            return replace(mesh, points=mesh.points + move)
-        guilty = np.zeros(len(move), dtype=bool)
-        guilty[mesh.cells[flat]] = True
-        move[new][shared.combine(np.maximum, guilty[new]) > 0] /= 2
-    return mesh
+    eased = points.copy()
+    for _ in range(_SWEEPS):
+        _give_way(mesh, eased, tracks, everyone)
+        if not total(comm, len(_below(mesh, eased, _FLAT)[0])):
+            return replace(mesh, points=eased)
+    for sweep in range(10_000):
+        flat = _below(mesh, eased, _FLAT)[0]
+        if not total(comm, len(flat)):
+            break
+        guilty = everyone.combine(np.maximum, np.bincount(mesh.cells[flat].ravel(), minlength=len(points))) > 0
+        eased[guilty] = mesh.points[guilty] + (eased - mesh.points)[guilty] * (0.5 if sweep < 20 else 0)
+    return replace(mesh, points=eased)
 
 
-def _project(domain: Domain, points: Array, own: Array, ends: Array) -> Array:
-    """Project onto the own surface, and onto any other that holds both ends of the edge."""
-    slack = 1e-9 * domain.extent.max()
-    on = [own == index for index in range(len(domain.surfaces))]
-    if domain.dim == 3:
-        on = [
-            mask | (distance(surface, ends) < slack).all(axis=1)
-            for mask, surface in zip(on, domain.surfaces, strict=True)
-        ]
-    points = points.copy()
-    crease = np.sum(on, axis=0) > 1
-    for sweep in range(200 if crease.any() else 1):
-        for mask, surface in zip(on, domain.surfaces, strict=True):
-            chosen = mask & crease if sweep else mask
-            if chosen.any():
-                points[chosen] = surface.project(points[chosen])
-    return points
+class _Everyone:
+    """Reduces whole numbers at the vertices over the ranks, so that all of them move a vertex alike."""
+
+    def __init__(self, comm: Comm, ids: Array) -> None:
+        self.shared = None
+        if comm.size > 1:
+            self.common = np.flatnonzero(Shared(comm, ids).combine(np.add, np.ones_like(ids)) > 1)
+            self.shared = Shared(comm, ids[self.common])
+
+    def combine(self, operation: np.ufunc, values: Array) -> Array:
+        if self.shared:
+            values[self.common] = self.shared.combine(operation, values[self.common])
+        return values
+
+
+class _Tracks:
+    """The surfaces that each vertex must keep to: up to two curved ones, and the planes that it lies in."""
+
+    def __init__(self, domain: Domain, mesh: Mesh, everyone: _Everyone) -> None:
+        self.surfaces, self.start, self.slack = domain.surfaces, mesh.points, 1e-8 * domain.extent.max()
+        cell, side = mesh.patched
+        surface = domain.patch_surface[mesh.patch[cell, side]]
+        vertices = mesh.cells[cell[:, None], local_facets(mesh.dim)[side]][surface >= 0]
+        surface, count = surface[surface >= 0, None], len(self.surfaces)
+        last, first = np.zeros((2, len(mesh.points)), dtype=np.int64)
+        np.maximum.at(last, vertices, 1 + surface)
+        np.maximum.at(first, vertices, count - surface)
+        last, first = everyone.combine(np.maximum, last) - 1, count - everyone.combine(np.maximum, first)
+        self.own = np.stack([last, np.where(first < last, first, -1)])
+
+    def equations(self, vertices: Array, points: Array, planes: bool = True) -> tuple[Array, Array]:
+        """Σ n nᵀ and Σ n offset over each vertex's surfaces. In a plane, a vertex need only stay."""
+        matrix, offsets = np.zeros((*points.shape, points.shape[1])), np.zeros_like(points)
+        own = self.own[:, vertices]
+        for index in np.unique(own[own >= 0]):
+            on, surface = (own == index).any(axis=0), self.surfaces[index]
+            normal = surface.normal(points[on])
+            matrix[on] += normal[:, :, None] * normal[:, None]
+            offsets[on] += normal * surface.offset(points[on])[:, None]
+        for on, normal in self._planes(vertices) if planes else ():
+            matrix[on] += np.outer(normal, normal)
+        return matrix, offsets
+
+    def _planes(self, vertices: Array) -> list[tuple[Array, Array]]:
+        start = self.start[vertices]
+        planes = (surface for surface in self.surfaces if isinstance(surface, Plane))
+        return [(on, p.direction) for p in planes if len(on := np.flatnonzero(np.abs(p.offset(start)) < self.slack))]
+
+    def project(self, vertices: Array, points: Array) -> Array:
+        """Newton's method. One step is exact, except on a crease."""
+        points, rows = points.copy(), np.arange(len(points))
+        for _ in range(8):
+            matrix, offsets = self.equations(vertices[rows], points[rows])
+            crease = np.trace(matrix, axis1=1, axis2=2) > 1.5
+            offsets[crease] = (_inverse(matrix[crease]) @ offsets[crease, :, None])[..., 0]
+            points[rows] -= offsets
+            if not len(rows := rows[crease]):
+                break
+        for on, normal in self._planes(vertices):  # to the last bit, if the plane lies along the axes
+            if np.abs(normal).max() == 1:
+                axis = np.abs(normal).argmax()
+                points[on, axis] = self.start[vertices[on], axis]
+        return points
+
+    def freedom(self, vertices: Array, points: Array) -> Array:
+        """The projection onto the directions in which each vertex may move. Where sides meet end to end: none."""
+        matrix = self.equations(vertices, points)[0]
+        held = _inverse(matrix) @ matrix
+        distinct = np.trace(matrix - held, axis1=1, axis2=2) < 0.5
+        return (np.eye(points.shape[1]) - held) * distinct[:, None, None]
+
+
+def _inverse(matrices: Array) -> Array:
+    return np.linalg.pinv(matrices, rcond=1e-10, hermitian=True)
+
+
+def _below(mesh: Mesh, points: Array, share: float) -> tuple[Array, Array]:
+    """The cells that keep less than this share of their volume at `points`, and the shares that they keep."""
+    cells = np.flatnonzero((points != mesh.points).any(axis=1)[mesh.cells].any(axis=1))
+    kept = signed_volumes(points[mesh.cells[cells]]) / signed_volumes(mesh.points[mesh.cells[cells]])
+    return cells[kept < share], kept[kept < share]
+
+
+def _give_way(mesh: Mesh, points: Array, tracks: _Tracks, everyone: _Everyone) -> None:
+    """Each squeezed cell asks for the least move that restores it, and each vertex follows the mean request."""
+    cells, kept = _below(mesh, points, 0.8 * _SOUND)
+    dim, vertices = mesh.dim, mesh.cells[cells]
+    faces = area_vectors(points[vertices][:, local_facets(dim)].reshape(-1, dim, dim)).reshape(-1, dim + 1, dim)
+    gradient = (
+        -faces * ((-1) ** np.arange(dim + 1))[:, None] / dim / signed_volumes(mesh.points[vertices])[:, None, None]
+    )
+    freedom = tracks.freedom(vertices.ravel(), points[vertices.ravel()]).reshape(-1, dim + 1, dim, dim)
+    allowed = (freedom @ gradient[..., None])[..., 0]
+    # The second term damps the move of a cell whose vertices are hardly free.
+    slope = (allowed**2).sum(axis=(1, 2)) + 0.02 * (gradient**2).sum(axis=(1, 2))
+    unit = 2.0**-30 * tracks.slack
+    wishes = np.rint(allowed * ((_SOUND - kept) / slope / unit)[:, None, None]).astype(np.int64)
+    sums = np.zeros((dim + 1, len(points)), dtype=np.int64)
+    np.add.at(sums.T, vertices, np.concatenate([wishes, np.ones_like(wishes[..., :1])], axis=2))
+    *steps, count = (everyone.combine(np.add, row) for row in sums)
+    moving = np.flatnonzero(np.any(steps, axis=0))
+    points[moving] = tracks.project(moving, points[moving] + unit * (np.stack(steps)[:, moving] / count[moving]).T)

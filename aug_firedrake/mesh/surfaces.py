@@ -1,4 +1,4 @@
-"""The true surfaces that flat facets stand for."""
+"""The true surfaces that flat facets stand for. An `offset` is a distance, positive along the `normal`."""
 
 from typing import NamedTuple
 
@@ -7,39 +7,52 @@ import numpy as np
 from ..arrays import Array
 
 
-class Sphere(NamedTuple):
-    """A circle in 2D."""
+class Round(NamedTuple):
+    """A circle or a sphere. With a unit vector as `axis`, an endless cylinder."""
 
     centre: Array
     radius: float
+    axis: Array | None = None
 
-    def project(self, points: Array) -> Array:
+    def _ray(self, points: Array) -> Array:
         ray = points - self.centre
-        return self.centre + ray * (self.radius / np.linalg.norm(ray, axis=-1, keepdims=True))
+        return ray if self.axis is None else ray - (ray * self.axis).sum(axis=-1, keepdims=True) * self.axis
 
     def offset(self, points: Array) -> Array:
-        """The distance, positive outside."""
-        return np.linalg.norm(points - self.centre, axis=-1) - self.radius
+        return np.linalg.norm(self._ray(points), axis=-1) - self.radius
 
-    def shifted(self, origin: Array) -> "Sphere":
-        return Sphere(self.centre - origin, self.radius)
+    def normal(self, points: Array) -> Array:
+        ray = self._ray(points)
+        return ray / np.maximum(np.linalg.norm(ray, axis=-1, keepdims=True), 1e-300)
+
+    def project(self, points: Array) -> Array:
+        """The centre has no nearest point, and stays where it is."""
+        return points - self.offset(points)[..., None] * self.normal(points)
+
+    def shifted(self, origin: Array) -> "Round":
+        return self._replace(centre=self.centre - origin)
 
 
 class Plane(NamedTuple):
-    axis: int
-    level: float
+    """A line in 2D."""
 
-    def project(self, points: Array) -> Array:
-        return np.where(np.arange(points.shape[-1]) == self.axis, self.level, points)
+    point: Array
+    direction: Array  # the unit normal
 
     def offset(self, points: Array) -> Array:
-        return points[..., self.axis] - self.level
+        return ((points - self.point) * self.direction).sum(axis=-1)
+
+    def normal(self, points: Array) -> Array:
+        return np.broadcast_to(self.direction, points.shape)
+
+    def project(self, points: Array) -> Array:
+        return points - self.offset(points)[..., None] * self.direction
 
     def shifted(self, origin: Array) -> "Plane":
-        return Plane(self.axis, self.level - origin[self.axis])
+        return self._replace(point=self.point - origin)
 
 
-Surface = Sphere | Plane
+Surface = Round | Plane
 
 
 def distance(surface: Surface, points: Array) -> Array:

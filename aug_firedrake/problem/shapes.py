@@ -1,44 +1,70 @@
 """Reads the shapes under `geometry`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, blame
-from ..mesh.bodies import Ball, Box, Polygon, Shape
+from ..errors import InputError, blame, unknown
+from ..mesh.bodies import Ball, Box, Cylinder, Polygon, Prism, Shape, Solid
 from ..mesh.domain import RawMesh
-from ..mesh.geometry import mesh_shapes
+from ..mesh.extrude import MAX_CELLS
+from ..mesh.geometry import Layer, mesh_shapes
 from . import values
 
-MAX_CELLS = 5_000_000
 MAX_CORNERS = 5_000
-_DIMENSIONS = {"rectangle": 2, "polygon": 2, "circle": 2, "box": 3, "sphere": 3}
+_DIMENSIONS = {"rectangle": 2, "polygon": 2, "circle": 2, "box": 3, "sphere": 3, "cylinder": 3}
+_IN_LAYERS = ("layers", "bottom", "top")
 
 
 def read_geometry(value: Any) -> tuple[RawMesh, bool]:
     """The mesh, and whether it fills its first shape, a box, but for holes."""
-    spec = values.mapping({"shapes": value} if values.is_list(value) else value, ("shapes", "max_h"), ["shapes"])
+    keys = ("shapes", "max_h", "layers", "base")
+    spec = values.mapping({"shapes": value} if values.is_list(value) else value, keys, ["shapes"])
+    with blame("base"):
+        base = values.number(spec.get("base", 0))
+        if "base" in spec and "layers" not in spec:
+            raise InputError("this is the height at which the layers begin, but there are none")
+    with blame("layers"):
+        layers = _layers(spec["layers"], base) if "layers" in spec else []
     shapes = []
     for number, entry in enumerate(values.sequence(spec["shapes"]), 1):
         with blame(f"shape {number}"):
-            shapes.append(_shape(entry))
+            shapes.append(_shape(entry, layers, base))
     if not shapes or shapes[0].material is None:
         raise InputError("the first shape must be solid, not a hole")
     if len({len(shape.body.bounds[0]) for shape in shapes}) > 1:
         raise InputError("2D and 3D shapes are mixed")
     bounds = np.concatenate([shape.body.bounds for shape in shapes if shape.material is not None])
     extent = np.ptp(bounds, axis=0)
+    if layers and np.diff([base, *(layer.top for layer in layers)]).min() < 1e-7 * extent.max():
+        raise InputError("layers: one is thinner than 1e-7 of the domain's size")
     with blame("max_h"):
         size = values.positive(spec.get("max_h", extent.max() / 4))
         if np.log(np.maximum(extent / size, 1)).sum() > np.log(MAX_CELLS / (2 if len(extent) == 2 else 6)):
             raise InputError(f"{size:g} would give more than the limit of {MAX_CELLS} cells")
     first = shapes[0].body
-    return mesh_shapes(shapes, size), isinstance(first, Box) and bool((first.high - first.low == extent).all())
+    box = isinstance(first.base if isinstance(first, Prism) else first, Box)
+    return mesh_shapes(shapes, size, layers), box and bool((np.ptp(first.bounds, axis=0) == extent).all())
 
 
-def _shape(value: Any) -> Shape:
-    entry = values.mapping(value, (*_DIMENSIONS, "material", "hole", "boundary"))
+def _layers(value: Any, height: float) -> list[Layer]:
+    layers = []
+    for number, listed in enumerate(values.sequence(value), 1):
+        with blame(f"layer {number}"):
+            entry = values.mapping(listed, ("thickness", "material"), ["thickness"])
+            with blame("thickness"):
+                height += values.positive(entry["thickness"])
+            with blame("material"):
+                layers.append(Layer(height, values.word(entry.get("material", "domain"))))
+    if not layers:
+        raise InputError("give at least one")
+    return layers
+
+
+def _shape(value: Any, layers: list[Layer], base: float) -> Shape:
+    entry = values.mapping(value, (*_DIMENSIONS, "material", "hole", "boundary", *_IN_LAYERS))
     kinds = [key for key in entry if key in _DIMENSIONS]
     if len(kinds) != 1:
         raise InputError(f"give exactly one of {', '.join(_DIMENSIONS)}")
@@ -49,31 +75,67 @@ def _shape(value: Any) -> Shape:
         if hole and "material" in entry:
             raise InputError("a hole has no material")
     with blame("material"):
-        material = None if hole else values.word(entry.get("material", "domain"))
+        default = None if hole else "" if layers else "domain"
+        material = values.word(entry["material"]) if "material" in entry else default
     with blame("boundary"):
         names = entry.get("boundary")
         if values.is_list(names):
             boundary: list[str | None] = [values.word(name) for name in values.sequence(names, body.sides)]
         else:
             boundary = [None if names is None else values.word(names)] * body.sides
-    return Shape(body, material, boundary)
+    if not layers:
+        if given := [key for key in _IN_LAYERS if key in entry]:
+            raise InputError(f"'{given[0]}' needs 'layers' beside 'shapes'")
+        return Shape(body, material, boundary)
+    if isinstance(body, Cylinder) or _DIMENSIONS[kinds[0]] == 3:
+        raise InputError(f"only 2D shapes are extruded in layers, and a {kinds[0]} is none")
+    for end in ("bottom", "top"):
+        with blame(end):
+            boundary.append(values.word(entry[end]) if end in entry else None)
+    with blame("layers"):
+        chosen = _chosen(entry["layers"], layers) if "layers" in entry else range(len(layers))
+    levels = np.array([base, *(layer.top for layer in layers)])
+    return Shape(Prism(body, levels[[chosen[0], chosen[-1] + 1]]), material, boundary)
 
 
-def _body(kind: str, value: Any) -> Ball | Box | Polygon:
+def _chosen(value: Any, layers: list[Layer]) -> Sequence[int]:
+    """The layers that a shape fills, given by their materials or their numbers."""
+    numbers, materials = [str(i + 1) for i in range(len(layers))], [layer.material for layer in layers]
+    chosen: set[int] = set()
+    for key in map(values.word, value if values.is_list(value) else [value]):
+        if key in numbers and key in materials and materials[int(key) - 1] != key:
+            raise InputError(f"'{key}' is the number of one layer and the material of another: rename the material")
+        if key not in numbers + materials:
+            raise unknown("layer", key, dict.fromkeys(materials + numbers))
+        chosen |= {i for i in range(len(layers)) if key in (numbers[i], materials[i])}
+    if not chosen or max(chosen) - min(chosen) >= len(chosen):
+        raise InputError("choose one layer or several that follow each other, and repeat the shape for any others")
+    return sorted(chosen)
+
+
+def _body(kind: str, value: Any) -> Solid:
     dim = _DIMENSIONS[kind]
     if kind == "polygon":
         return Polygon(_corners(value))
-    if kind in ("circle", "sphere"):
-        spec = values.mapping(value, ("center", "radius"), ("center", "radius"))
-        with blame("center"):
-            centre = values.vector(spec["center"], dim)
-        with blame("radius"):
-            return Ball(centre, values.positive(spec["radius"]))
-    spec = values.mapping(value, ("min", "max"), ("min", "max"))
-    low, high = values.vector(spec["min"], dim), values.vector(spec["max"], dim)
-    if (high <= low).any():
-        raise InputError("max must exceed min along every axis")
-    return Box(low, high)
+    if kind in ("rectangle", "box"):
+        spec = values.mapping(value, ("min", "max"), ("min", "max"))
+        low, high = values.vector(spec["min"], dim), values.vector(spec["max"], dim)
+        if (high <= low).any():
+            raise InputError("max must exceed min along every axis")
+        return Box(low, high)
+    places = ("start", "end") if kind == "cylinder" else ("center",)
+    spec = values.mapping(value, (*places, "radius"), (*places, "radius"))
+    points = []
+    for place in places:
+        with blame(place):
+            points.append(values.vector(spec[place], dim))
+    with blame("radius"):
+        radius = values.positive(spec["radius"])
+    if kind != "cylinder":
+        return Ball(points[0], radius)
+    if (points[0] == points[1]).all():
+        raise InputError("start and end must differ")
+    return Cylinder(points[0], points[1], radius)
 
 
 def _corners(value: Any) -> Array:
