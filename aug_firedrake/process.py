@@ -8,10 +8,20 @@ import signal
 import sys
 import tempfile
 import time
+import traceback
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
-_UNUSED = ("vtkmodules", "ngsolve")  # Firedrake imports these if they are installed.
 _MPI_FOLDER = "OMPI_MCA_orte_tmpdir_base"
+
+
+class _WithoutExtras:
+    """Hides two large packages from Firedrake, which imports them if they are there. The readers still find them."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name in ("vtkmodules", "ngsolve"):
+            importers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
+            if "firedrake" in importers:
+                raise ModuleNotFoundError(f"No module named '{name}'", name=name)
 
 
 def rank() -> int:
@@ -31,8 +41,7 @@ def start_quickly() -> None:
         # Its processes share one temporary folder, and one that ends removes it under one that starts.
         folder = os.environ[_MPI_FOLDER] = tempfile.mkdtemp(prefix="aug-mpi-", dir=os.environ.get(_MPI_FOLDER))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    for name in _UNUSED:
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    sys.meta_path.insert(0, _WithoutExtras())
     # Once glibc has freed a block this large, it reuses NumPy's temporaries and stops mapping each one anew.
     bytes(30 * 2**20)
     # The imports make many objects that live to the end, and need not be searched for garbage.

@@ -42,3 +42,12 @@ def test_a_failure_of_mumps_is_explained(tmp_path, capsys):
     one_megabyte = "--petsc-options=-direct_mat_mumps_icntl_23 1"
     assert main(["kellogg", "--marking", "uniform", "--max-steps", "9", one_megabyte, "--out", str(tmp_path)]) == 1
     assert re.search(r"MUMPS error -19, .*: it needs more memory", capsys.readouterr().err)
+
+
+def test_firedrake_starts_without_vtk_and_the_readers_still_have_it():
+    code = (
+        "import sys; from aug_firedrake.process import start_quickly; start_quickly(); import firedrake;"
+        "print('vtkmodules' in sys.modules); import vtkmodules.vtkCommonCore"
+    )
+    done = launch(sys.executable, "-c", code)
+    assert (done.returncode, done.stdout) == (0, "False\n"), done.stderr
