@@ -29,7 +29,9 @@ def test_the_conda_pins_are_the_projects():
 def test_the_pins_satisfy_the_package():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    for requirement in map(Requirement, [*project["dependencies"], *extras["workflow"], *extras["test"]]):
+    for requirement in map(
+        Requirement, [*project["dependencies"], *(line for x in ("readers", "workflow", "test") for line in extras[x])]
+    ):
         assert PINS[requirement.name.lower()] in requirement.specifier
 
 

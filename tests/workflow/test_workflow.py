@@ -3,11 +3,13 @@
 import os
 import shutil
 
+import meshio
 import pytest
 import yaml
-from helpers import EXAMPLES, ROOT, launch
+from helpers import DROP, EXAMPLES, ROOT, launch
 
 from aug_firedrake.output.history import read_history
+from aug_firedrake.output.summary import read_summary
 
 
 @pytest.fixture
@@ -26,20 +28,43 @@ def snakemake(clone, *arguments, **changes):
     return done.returncode, done.stdout + done.stderr
 
 
+def write_problems(folder):
+    """Two problems whose data lie in files that the problem file does not name."""
+    shutil.copytree(EXAMPLES, folder)
+    square = [[0.0, 0], [1, 0], [1, 1], [0, 1]], [("triangle", [[0, 1, 2], [0, 2, 3]])]
+    meshio.write_points_cells(folder / "square.xdmf", *square)
+    (folder / "case.grdecl").write_text("INCLUDE\n'perm.inc' /\n")
+    (folder / "perm.inc").write_text("PERMX\n1 3 /\n")
+    problems = {
+        "square": {"mesh": "square.xdmf", "materials": {"all": {"permeability": 2}}, "boundaries": DROP},
+        "deck": {"grid": {"cells": [2, 1], "size": [1, 1], "permeability": "case.grdecl"}},
+    }
+    for name, problem in problems.items():
+        (folder / f"{name}.yaml").write_text(yaml.safe_dump(problem))
+
+
 def test_a_small_matrix_end_to_end(clone):
-    shutil.copytree(EXAMPLES, clone / "my files")
+    write_problems(clone / "my files")
     small = {
         "data": {"Data4": 0.1, "New": "7e-1"},
         "boundaries": ["dirichlet"],
         "methods": [{"method": "aug-h", "element": "bdm1"}],
-        "problems": ["my files/aquifer.yaml", {"file": "my files/layers.yaml", "command": "upscale", "name": "a & b"}],
+        "problems": [
+            "my files/aquifer.yaml",
+            {"file": "my files/square.yaml", "options": {"goals": ["boundary_flux.xmax"]}},
+            {"file": "my files/deck.yaml", "command": "upscale", "name": "a & b"},
+        ],
     }
     status, output = snakemake(clone, **small)
     assert status == 0, output
     published, new = read_history(clone / "results/tables/table4.csv")
     assert (published["cells"], published["published_cells"], new["published_cells"]) == (396, 396, "")
+    assert (published["matches"], new["matches"]) == ("yes", "")
+    assert (clone / "results/verdict.md").read_text().startswith("1 of 1 rows match")
     assert [row["verdict"] for row in read_history(clone / "results/verdict.csv")] == ["holds"] * 3
-    assert read_history(clone / "results/problems/a_b_upscaled/table.csv")[0]["upper"] == pytest.approx(50.302)
+    assert read_history(clone / "results/problems/a_b_upscaled/table.csv")[0]["upper"] == pytest.approx(1.5)
+    (square,) = read_history(clone / "results/problems/square/table.csv")
+    assert 1.99 < square["flux xmax lower"] <= 2 <= square["flux xmax upper"] < 2.01
     assert r"a \& b" in (clone / "results/problems/a_b_upscaled/table.tex").read_text()
     assert snakemake(clone, "--report", "report.html", **small)[0] == 0
     assert "zoom on the origin" in (clone / "report.html").read_text()
@@ -55,10 +80,23 @@ def test_a_small_matrix_end_to_end(clone):
     assert reruns() == [0, 0, 0]
     assert reruns(data={"Data4": 0.1, "New": 0.6}) == [1, 0, 0]
     edit("aug_firedrake/output/style.py")
-    edit("my files/aquifer.msh")
-    assert reruns() == [0, 1, 1]
-    edit("aug_firedrake/fem/forms.py")
-    assert reruns() == [2, 2, 1]
+    for name in ("aquifer.msh", "square.h5", "perm.inc"):
+        edit(f"my files/{name}")
+    assert reruns() == [0, 3, 1]
+    edit("aug_firedrake/forms.py")
+    assert reruns() == [2, 3, 1]
+
+
+def test_runs_that_stop_at_a_limit_on_two_ranks_are_not_judged(clone):
+    small = {"data": {"Data4": 0.1}, "boundaries": ["dirichlet"], "methods": [{"method": "aug", "element": "rt0"}]}
+    small |= {"ranks": 2, "launcher": "mpiexec --oversubscribe"}
+    status, output = snakemake(clone, "results/stated/comparison.csv", "--config", "options={max_steps:8}", **small)
+    assert status == 0, output
+    rows = read_history(clone / "results/stated/comparison.csv")
+    assert {row[key] for row in rows for key in ("verdict", "stated_verdict")} == {"not judged"}
+    for folder, marking in (("results", "maximum"), ("results/stated", "doerfler")):
+        summary = read_summary(clone / folder / "kellogg/Data4/dirichlet/aug_rt0/summary.json")
+        assert (summary["ranks"], summary["step"], summary["settings"]["marking"]) == (2, 8, marking)
 
 
 @pytest.mark.parametrize("change", [{"data": {"Data1": 1.5}}, {"methods": [{"method": "mixed", "element": "rt0"}]}])
@@ -68,5 +106,6 @@ def test_the_config_is_checked(clone, change):
 
 
 def test_the_studies_are_a_target_of_their_own(clone):
-    assert "measure_study" not in snakemake(clone, "--dry-run")[1]
+    default = snakemake(clone, "--dry-run")[1]
+    assert "rule kellogg:" in default and "measure_study" not in default and "stated_" not in default
     assert snakemake(clone, "--dry-run", "studies")[1].count("rule measure_study:") == 6
