@@ -21,11 +21,6 @@ PROBLEMS = Problems(config)
 # The SLURM plugin refuses an MPI job of one rank, and within its jobs Open MPI's own launcher fails.
 LAUNCHER = config.get("launcher", "srun --mpi=pmix" if "SLURM_JOB_ID" in os.environ else "mpiexec")
 MPI = LAUNCHER if config["ranks"] > 1 else ""
-# Launchers that start together would race for Open MPI's temporary folder, so each has its own.
-LAUNCH = (
-    "export OMPI_MCA_orte_tmpdir_base=$(mktemp -d); trap 'rm -rf \"$OMPI_MCA_orte_tmpdir_base\"' EXIT;"
-    " $(test {resources.tasks} -eq 1 && echo ${{AUG_FIREDRAKE_WARM_START:-}} || echo {resources.mpi} -n {resources.tasks})"
-)
 
 # Source files are inputs, so that a change reruns what it affects.
 PRESENTATION = [str(ROOT / f"aug_firedrake/output/{name}.py") for name in ("pictures", "slices", "style", "tables")]
@@ -45,6 +40,16 @@ wildcard_constraints:
     bc="dirichlet|mixed",
     data="|".join(map(re.escape, config["data"])),
     problem="[^/]+",
+
+
+def launched(command):
+    """The shell line that starts a run: warm on one rank, and through MPI on several.
+
+    Launchers that start together would race for Open MPI's temporary folder, so each has its own.
+    """
+    folder = "export OMPI_MCA_orte_tmpdir_base=$(mktemp -d); trap 'rm -rf \"$OMPI_MCA_orte_tmpdir_base\"' EXIT"
+    alone, together = "echo ${{AUG_FIREDRAKE_WARM_START:-}}", "echo {resources.mpi} -n {resources.tasks}"
+    return f"{folder}; $(test {{resources.tasks}} -eq 1 && {alone} || {together}) {command}"
 
 
 def reported(path, category, name):

@@ -40,4 +40,4 @@ rule kellogg:
         flags=KELLOGG.flags,
         out=subpath(output.summary, parent=True),
     shell:
-        LAUNCH + " aug-firedrake kellogg {params.flags} --no-pictures --out {params.out:q} > {log:q} 2>&1"
+        launched("aug-firedrake kellogg {params.flags} --no-pictures --out {params.out:q} > {log:q} 2>&1")

@@ -25,7 +25,7 @@ rule problem:
         arguments=PROBLEMS.arguments,
         out=subpath(output.summary, parent=True),
     shell:
-        LAUNCH + " aug-firedrake {params.arguments:q} {input.file:q} --out {params.out:q} > {log:q} 2>&1"
+        launched("aug-firedrake {params.arguments:q} {input.file:q} --out {params.out:q} > {log:q} 2>&1")
 
 
 rule problem_table:

@@ -71,7 +71,7 @@ def skew(corners: Array) -> float:
 
     Both hold the same share of the singular solution's energy, so an optimal mesh treats them alike.
     """
-    high = np.count_nonzero(corners.mean(axis=1).prod(axis=1) > 0)
+    high = int(np.count_nonzero(corners.mean(axis=1).prod(axis=1) > 0))
     return spread([high, len(corners) - high])
 
 

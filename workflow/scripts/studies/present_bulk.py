@@ -25,8 +25,8 @@ for run in load(snakemake.input.measurements):
 rows.sort(key=lambda row: row["table"])
 columns = [Column("table", "table", "d"), Column("marking", "marking"), Column("bulk", "bulk", "g")]
 columns.append(Column("flux_rule", "flux rule"))
-for key, title, style in (("step", "k", "d"), ("cells", "n", "d"), ("effectivity", "effectivity, 7-point", ".4f")):
-    columns += [Column(key, title, style), Column(f"published_{key}", "paper", style)]
+for field, title, style in (("step", "k", "d"), ("cells", "n", "d"), ("effectivity", "effectivity, 7-point", ".4f")):
+    columns += [Column(field, title, style), Column(f"published_{field}", "paper", style)]
 columns += [Column("matches", "matches"), Column("stop_reason", "stop")]
 write_table(snakemake.output.table, f"{snakemake.params.caption} {LEGEND}", columns, rows)
 
