@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .problem.kellogg import kellogg_parameters, kellogg_problem
     from .problem.model import Problem
     from .result import Result
-    from .upscaling import upscale
+    from .upscaling.api import upscale
 
 __version__ = "0.1.0"
 __all__ = [
@@ -44,7 +44,7 @@ _HOMES = {
     "load_problem": "loading",
     "solve": "api",
     "stability_constants": "analysis",
-    "upscale": "upscaling",
+    "upscale": "upscaling.api",
 }
 
 

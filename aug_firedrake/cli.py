@@ -97,7 +97,7 @@ def _execute(arguments: argparse.Namespace) -> None:
         problem, name = read_problem(arguments.problem, arguments.command == "solve"), arguments.problem.stem
     from .api import solve
     from .output.terminal import closing_lines
-    from .upscaling import upscale
+    from .upscaling.api import upscale
 
     out = arguments.out or Path("results/runs", name)
     result = (upscale if arguments.command == "upscale" else solve)(

@@ -5,23 +5,23 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .errors import log, recording
-from .estimator.bounds import bounds, check_box, pressure_drop
-from .estimator.curved import CURVED
-from .estimator.indicators import estimate
-from .fem.solution import Guess
-from .fem.solve import solve_system
-from .fem.spaces import Spaces
-from .fem.system import System
-from .loading import Source, as_problem
-from .mesh.domain import AXES
-from .mesh.simplices import Mesh
-from .parallel import Comm
-from .problem.model import Problem
-from .result import Result
-from .run import Callback, Run
-from .settings import CONSERVATIVE, ELEMENTS, Settings
-from .step import Step
+from ..errors import log, recording
+from ..estimator.bounds import bounds, check_box, pressure_drop
+from ..estimator.curved import CURVED
+from ..estimator.indicators import estimate
+from ..fem.solution import Guess
+from ..fem.solve import solve_system
+from ..fem.spaces import Spaces
+from ..fem.system import System
+from ..loading import Source, as_problem
+from ..mesh.domain import AXES
+from ..mesh.simplices import Mesh
+from ..parallel import Comm
+from ..problem.model import Problem
+from ..result import Result
+from ..run import Callback, Run
+from ..settings import CONSERVATIVE, ELEMENTS, Settings
+from ..step import Step
 
 
 def upscale(
