@@ -10,21 +10,24 @@ Neither bound needs the linear system to be solved exactly.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array, Row
 from ..errors import InputError, log
 from ..fem.solution import Solution
-from ..mesh.domain import AXES
+from ..mesh.domain import AXES, Domain
 from ..parallel import Comm, total
-from ..problem.fields import Piecewise, constant_field
+from ..problem.fields import Field, Piecewise, constant_field, scalar_field
 from ..problem.model import Problem
+from .curved import CURVED, SAFETY
 from .indicators import Estimate
 
 
 def check_box(problem: Problem) -> None:
     domain, mesh = problem.domain, problem.domain.mesh
+    if domain.grid:
+        return
     cell, side = mesh.patched
     area = np.bincount(mesh.patch[cell, side], mesh.facet_areas(cell, side))
     full = np.prod(domain.extent) / domain.extent
@@ -45,45 +48,74 @@ def check_box(problem: Problem) -> None:
     if cover[name] < 1 - 1e-6:
         log.warning(f"the domain covers {cover[name]:.0%} of the side {name}: what is missing counts as impermeable")
     if domain.surfaces:
-        log.warning(
-            "the bounds are rigorous for the faceted geometry, and are widened by an estimate of the "
-            "difference to the curved one"
-        )
+        log.warning(f"the results are estimates and not bounds: {CURVED}")
+
+
+def box_sides(domain: Domain) -> Array:
+    """The lengths of the box. A grid's includes its inactive cells."""
+    return np.array([line[-1] - line[0] for line in domain.grid.lines]) if domain.grid else domain.extent
+
+
+def _ends(domain: Domain, axis: int) -> dict[str, Array]:
+    return {name: domain.sides.get(name, np.empty(0, dtype=int)) for name in (AXES[axis] + "min", AXES[axis] + "max")}
+
+
+def _driven(problem: Problem, pressures: list[Field], index: Array) -> Problem:
+    """The same medium with no data but these pressures. Index 0 means no flow."""
+    everywhere = np.zeros(len(problem.domain.region_part), dtype=int)
+    return problem.with_data(
+        source=Piecewise([constant_field(0)], everywhere),
+        body_force=Piecewise([constant_field(np.zeros(problem.dim))], everywhere),
+        boundary_value=Piecewise([constant_field(0), *pressures], index),
+        has_pressure=index > 0,
+        leakance=np.zeros(len(index)),
+        exact_gradient=None,
+        reported=dict(problem.domain.sides),
+    )
+
+
+def linear_pressure(problem: Problem, axis: int) -> Problem:
+    """On all the sides of the box, the pressure falls along one axis with the slope 1."""
+    domain = problem.domain
+    index = np.isin(np.arange(len(domain.exterior)), np.concatenate([np.empty(0), *domain.sides.values()]))
+    top = float(domain.mesh.points[:, axis].max() + domain.origin[axis])
+    return _driven(problem, [scalar_field(f"{top!r} - {AXES[axis]}", problem.dim, "")], index.astype(int))
 
 
 def pressure_drop(problem: Problem, axis: int) -> Problem:
-    """The same medium with a unit pressure drop along one axis, and no other data."""
-    domain = problem.domain
-    index = np.zeros(len(domain.exterior), dtype=int)
-    ends = {AXES[axis] + end: domain.sides[AXES[axis] + end] for end in ("min", "max")}
-    for number, patches in enumerate(ends.values(), 1):
+    """A unit pressure drop along one axis, between sealed sides."""
+    index = np.zeros(len(problem.domain.exterior), dtype=int)
+    for number, patches in enumerate(_ends(problem.domain, axis).values(), 1):
         index[patches] = number
-    everywhere = np.zeros(len(domain.region_part), dtype=int)
-    return replace(
-        problem,
-        source=Piecewise([constant_field(0)], everywhere),
-        body_force=Piecewise([constant_field(np.zeros(domain.dim))], everywhere),
-        boundary_value=Piecewise([constant_field(value) for value in (0, 1, 0)], index),
-        has_pressure=index > 0,
-        leakance=np.zeros(len(index)),
-        listed=ends,
-        exact_gradient=None,
-        reported=dict(domain.sides),
-    )
+    return _driven(problem, [constant_field(1), constant_field(0)], index)
 
 
 def bounds(problem: Problem, axis: int, solution: Solution, estimate: Estimate, comm: Comm) -> dict[str, float]:
     domain, mesh = problem.domain, solution.mesh
-    inlet, outlet = (domain.sides[AXES[axis] + end] for end in ("min", "max"))
+    inlet, outlet = _ends(domain, axis).values()
     if not np.intersect1d(domain.patch_part[inlet], domain.patch_part[outlet]).size:
         return {"lower": 0.0, "upper": 0.0, "gap": 0.0}
     cell, side = mesh.patched
     inflow = -solution.outflow[cell, side][np.isin(mesh.patch[cell, side], inlet)].sum()
     sums = [inflow, solution.divergence_bound.sum(), solution.squares.flux.sum(), solution.squares.gradient.sum()]
     inflow, divergence, flux_energy, energy = total(comm, np.array(sums)).tolist()
-    lower = max(inflow - divergence, 0) ** 2 / flux_energy if flux_energy else 0.0
-    # Rounding in the sums, and the curved geometry with a safety factor of 2.
-    margin = 1e-14 * energy + 2 * estimate.oscillation**2
-    to_permeability = float(domain.extent[axis] ** 2 / math.prod(domain.extent))
+    return sealed_bounds(domain, axis, energy, flux_energy, inflow - divergence, SAFETY * estimate.oscillation**2)
+
+
+def sealed_bounds(
+    domain: Domain, axis: int, energy: float, flux_energy: float, inflow: float, margin: float = 0
+) -> dict[str, float]:
+    """From ‖A^½∇v‖², ‖A^-½τ‖² and Q - ‖div τ‖. `margin` is the energy that curved geometry may add or take."""
+    lower, sides = max(inflow, 0) ** 2 / flux_energy if flux_energy else 0.0, box_sides(domain)
+    margin += 1e-13 * energy  # for the rounding of the sums
+    to_permeability = float(sides[axis] ** 2 / math.prod(sides))
     lower, upper = max(lower - margin, 0) * to_permeability, (energy + margin) * to_permeability
+    return {"lower": lower, "upper": upper, "gap": (upper - lower) / upper}
+
+
+def intersection(bounds: dict[str, float], earlier: Row | None) -> dict[str, float]:
+    """Bounds from another space still hold."""
+    if earlier is None:
+        return bounds
+    lower, upper = max(bounds["lower"], earlier["lower"]), min(bounds["upper"], earlier["upper"])
     return {"lower": lower, "upper": upper, "gap": (upper - lower) / upper}
