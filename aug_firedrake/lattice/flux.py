@@ -12,12 +12,12 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from ..arrays import Array
 from .interval import interval
 from .potential import MAX_ITERATIONS, potential
-from .stencil import along, conjugate_gradients, part, repeated, two_point
+from .stencil import Effort, along, conjugate_gradients, part, repeated, two_point
 
 
-def stream_flux(conductance: list[Array], order: int, axis: int, accuracy: float) -> tuple[list[Array], int]:
+def stream_flux(conductance: list[Array], order: int, axis: int, effort: Effort) -> tuple[list[Array], int]:
     """In 2D the flux is the curl of a stream function, which is the pressure of the reciprocal medium."""
-    psi, iterations = potential([1 / conductance[1], 1 / conductance[0]], order, 1 - axis, accuracy)
+    psi, iterations = potential([1 / conductance[1], 1 / conductance[0]], order, 1 - axis, effort)
     sums = np.linalg.inv(interval(order).to_nodes)
     for i, count in enumerate(conductance[0].shape):
         last = psi[part(i, -1, None)]
@@ -76,8 +76,9 @@ def imbalance(excess: Array, order: int) -> float:
     return float(np.abs(excess).sum() / interval(order).weights.min() ** (excess.ndim / 2))
 
 
-def mixed_flux(conductance: list[Array], order: int, axis: int, accuracy: float) -> tuple[list[Array], int]:
+def mixed_flux(conductance: list[Array], order: int, axis: int, effort: Effort) -> tuple[list[Array], int]:
     """The flux is eliminated line by line, which leaves a positive definite system for a pressure in each part."""
+    accuracy = effort.accuracy
     lines = [_Lines(values, order, i, sealed=i != axis) for i, values in enumerate(conductance)]
     pressure = np.zeros([order * n for n in conductance[0].shape])
 

@@ -10,11 +10,11 @@ from ..arrays import Array
 from .flux import divergence, imbalance, mixed_flux, stream_flux
 from .interval import gauss, interval, lagrange
 from .potential import potential
-from .stencil import along, part, repeated
+from .stencil import Effort, along, part, repeated
 
 
 class Space(NamedTuple):
-    """Each box is cut along each axis at these fractions from both ends, towards the corners where the flux is singular."""
+    """Each box is cut at these fractions from both ends of each axis, towards its singular corners."""
 
     order: int
     cuts: tuple[float, ...] = ()
@@ -23,8 +23,13 @@ class Space(NamedTuple):
     def fractions(self) -> Array:
         return np.diff([0, *self.cuts, *(1 - cut for cut in reversed(self.cuts)), 1])
 
+    @property
+    def nodes(self) -> int:
+        """Along a box, less one."""
+        return self.order * len(self.fractions)
+
     def dofs(self, boxes: tuple[int, ...]) -> int:
-        parts = np.array(boxes) * self.order * len(self.fractions)
+        parts = np.array(boxes) * self.nodes
         return int((parts + 1).prod() + (parts.prod() // parts * (parts + 1)).sum())
 
 
@@ -42,8 +47,8 @@ class Pair(NamedTuple):
     iterations: int
 
 
-def solve_pair(lines: list[Array], diagonal: list[Array], space: Space, axis: int, accuracy: float) -> Pair:
-    """`diagonal` holds the tensor's entries by box. Each energy may exceed its least by the share `accuracy`."""
+def solve_pair(lines: list[Array], diagonal: list[Array], space: Space, axis: int, effort: Effort) -> Pair:
+    """`diagonal` holds the tensor's entries by box."""
     order, fractions, dim = space.order, space.fractions, len(lines)
     widths = [np.outer(np.diff(line), fractions).ravel() for line in lines]
     volume, sides = reduce(np.multiply.outer, widths), np.ix_(*widths)
@@ -52,16 +57,16 @@ def solve_pair(lines: list[Array], diagonal: list[Array], space: Space, axis: in
     ]
     dofs = space.dofs(diagonal[0].shape)
     doing(f"along {'xyz'[axis]}, order {order}: solving for the pressure", dofs)
-    u, first = potential(conductance, order, axis, accuracy)
+    u, first = potential(conductance, order, axis, effort)
     doing(f"along {'xyz'[axis]}, order {order}: solving for the flux", dofs)
-    rates, second = (stream_flux if dim == 2 else mixed_flux)(conductance, order, axis, accuracy)
+    rates, second = (stream_flux if dim == 2 else mixed_flux)(conductance, order, axis, effort)
 
     # Along its own axis the gradient has the degree p - 1 and the flux p; across it, the reverse.
     line, (points, weights) = interval(order), gauss(order + 1)
     root = np.sqrt(weights)[:, None]
     values, slopes = root * lagrange(line.nodes, points), root * lagrange(line.nodes, points, 1)
     across = root * lagrange(line.gauss, points) / line.weights
-    energy, flux_energy, squares, means = 0.0, 0.0, np.zeros(volume.shape), []
+    (energy, flux_energy, cross), means = np.zeros((3, *volume.shape)), []
     for i in range(dim):
         # Differences first: the level would cancel digits where the boxes are very permeable.
         gradient = along(repeated(slopes @ np.tri(order + 1, order, -1), len(widths[i]), order), np.diff(u, axis=i), i)
@@ -71,15 +76,24 @@ def solve_pair(lines: list[Array], diagonal: list[Array], space: Space, axis: in
             gradient = along(repeated(values, len(widths[j]), order), gradient, j)
             flux = along(repeated(across, len(widths[j]), order), flux, j)
             mean = along(repeated(np.ones((1, order)), len(widths[j]), order), mean, j)
-        own = [_summed(field**2, order + 1) for field in (gradient, flux)]
-        energy += np.vdot(conductance[i], own[0])
-        flux_energy += np.vdot(1 / conductance[i], own[1])
-        squares += conductance[i] * own[0] + own[1] / conductance[i] + 2 * _summed(gradient * flux, order + 1)
+        energy += conductance[i] * _summed(gradient**2, order + 1)
+        flux_energy += _summed(flux**2, order + 1) / conductance[i]
+        cross += _summed(gradient * flux, order + 1)
         means.append(_summed(mean * sides[i], len(fractions)) / _summed(volume, len(fractions)))
     inflow, outflow = (rates[axis][part(axis, *end)].sum() for end in ((0, 1), (-1, None)))
-    vertices = u[(slice(None, None, order * len(fractions)),) * dim].copy()
-    sums = map(float, (energy, flux_energy, inflow, outflow, imbalance(divergence(rates), order)))
-    return Pair(*sums, _summed(squares, len(fractions)).clip(0), vertices, np.stack(means, axis=-1), first + second)
+    # The multiple of the flux that is nearest to Darcy's law. A stream function gives the one with inflow 1.
+    scale = inflow / flux_energy.sum()
+    return Pair(
+        energy=float(energy.sum()),
+        flux_energy=float(scale**2 * flux_energy.sum()),
+        inflow=float(scale * inflow),
+        outflow=float(scale * outflow),
+        imbalance=float(abs(scale) * imbalance(divergence(rates), order)),
+        squares=_summed(energy + scale**2 * flux_energy + 2 * scale * cross, len(fractions)).clip(0),
+        pressure=u[(slice(None, None, space.nodes),) * dim].copy(),
+        flux=scale * np.stack(means, axis=-1),
+        iterations=first + second,
+    )
 
 
 def _summed(values: Array, size: int) -> Array:

@@ -7,14 +7,14 @@ import numpy as np
 
 from ..arrays import Array
 from .interval import interval
-from .stencil import along, conjugate_gradients, part, repeated, two_point
+from .stencil import Effort, along, conjugate_gradients, part, repeated, two_point
 
 MAX_ITERATIONS = 300
 _BATCH = 100_000  # values at once, which stay in the processor's cache
 
 
-def potential(conductance: list[Array], order: int, axis: int, accuracy: float) -> tuple[Array, int]:
-    """The nodal values, with an energy that exceeds the least by about the share `accuracy`; and the iterations.
+def potential(conductance: list[Array], order: int, axis: int, effort: Effort) -> tuple[Array, int]:
+    """The nodal values, and the iterations.
 
     ``conductance[i]`` is each box's along axis i.
     """
@@ -60,11 +60,11 @@ def potential(conductance: list[Array], order: int, axis: int, accuracy: float) 
             values = along(own if i == j else repeated(line.mass.sum(axis=0)[None], count, order).T, values, j)
         links.append(values if i == axis else np.pad(values[inner], [(1 * (i == j),) * 2 for j in range(dim)]))
     count = 0
-    with two_point(links) as solver:
+    with two_point(links, effort.careful) as solver:
         image, energy = multiply(u)
         for error in islice(conjugate_gradients(on_inner, solver, -image[inner], u[inner]), MAX_ITERATIONS):
             count += 1
             # The energy only falls, so it is worth computing anew only if the last value would do.
-            if error <= accuracy * energy and error <= accuracy * (energy := multiply(u)[1]):
+            if error <= effort.accuracy * energy and error <= effort.accuracy * (energy := multiply(u)[1]):
                 break
     return u, count

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
@@ -15,6 +15,13 @@ from ..linalg.semicoarsening import Semicoarsening
 
 Solver = Callable[[Array], Array]
 _CONTRAST = 1e11  # Beyond it, rounding spoils the coarse levels of semicoarsening.
+
+
+class Effort(NamedTuple):
+    accuracy: float  # the share by which an energy may exceed its least
+    careful: bool = (
+        False  # In 2D, factorise: islands of high contrast make multigrid stall, which looks like convergence.
+    )
 
 
 def part(axis: int, start: int | None, stop: int | None) -> tuple[slice, ...]:
@@ -34,12 +41,12 @@ def repeated(table: Array, cells: int, stride: int) -> Any:
 
 
 @contextmanager
-def two_point(conductances: list[Array]) -> Iterator[Solver]:
-    """An approximate inverse for a network. Along its axis, each array has the links before, between and after the nodes."""
+def two_point(conductances: list[Array], careful: bool = False) -> Iterator[Solver]:
+    """A network's approximate inverse. Each array has the links before, between and after the nodes along its axis."""
     diagonal = sum(
         (links[part(i, 1, None)] + links[part(i, None, -1)] for i, links in enumerate(conductances)), np.zeros(())
     )
-    if diagonal.ndim == 2 and diagonal.max() < _CONTRAST * diagonal.min():
+    if diagonal.ndim == 2 and not careful and diagonal.max() < _CONTRAST * diagonal.min():
         own, onward = np.zeros((3, *diagonal.shape)), np.zeros((3, len(diagonal) - 1, diagonal.shape[1]))
         own[1], onward[1] = diagonal, -conductances[0][1:-1]
         own[0, :, 1:] = own[2, :, :-1] = -conductances[1][:, 1:-1]

@@ -8,6 +8,7 @@ import pytest
 
 from aug_firedrake import forms
 from aug_firedrake.lattice.pair import Space, solve_pair
+from aug_firedrake.lattice.stencil import Effort
 
 
 def medium(boxes, deviation=1.0):
@@ -18,7 +19,7 @@ def medium(boxes, deviation=1.0):
 @pytest.mark.parametrize(("boxes", "order"), [((3, 4), 3), ((2, 3, 2), 2)])
 def test_firedrake_on_tensor_product_cells_gives_the_same_pair(boxes, order):
     dim, diagonal = len(boxes), medium(boxes)
-    pair = solve_pair([np.arange(n + 1) / n for n in boxes], diagonal, Space(order), 0, 1e-13)
+    pair = solve_pair([np.arange(n + 1) / n for n in boxes], diagonal, Space(order), 0, Effort(1e-13))
     mesh = fd.UnitSquareMesh(*boxes[:2], quadrilateral=True)
     mesh = mesh if dim == 2 else fd.ExtrudedMesh(mesh, boxes[2])
     cells = fd.VectorFunctionSpace(mesh, "DQ", 0)
@@ -42,7 +43,7 @@ def test_firedrake_on_tensor_product_cells_gives_the_same_pair(boxes, order):
 def test_the_flux_balances_and_the_estimator_is_the_gap_however_loose_the_solve(boxes, space, accuracy):
     lines = [np.cumsum([0, *np.random.default_rng(n).uniform(0.1, 1, n)]) for n in boxes]
     for axis in range(len(boxes)):
-        pair = solve_pair(lines, medium(boxes), space, axis, accuracy)
+        pair = solve_pair(lines, medium(boxes), space, axis, Effort(accuracy))
         assert pair.imbalance < 1e-9 * pair.inflow or len(boxes) == 3
         if pair.imbalance < 1e-9 * pair.inflow:
             assert pair.squares.sum() == pytest.approx(pair.energy + pair.flux_energy - 2 * pair.inflow, abs=1e-8)
