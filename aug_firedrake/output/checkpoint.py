@@ -5,6 +5,8 @@ Each rank writes its piece under a new name. Replacing the JSON file then switch
 
 import json
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -13,8 +15,10 @@ from zipfile import BadZipFile
 import numpy as np
 
 from ..adapt import State
+from ..arrays import Row
 from ..errors import InputError
 from ..fem.solution import Guess
+from ..lattice.pair import Pair
 from ..mesh.balance import join, share
 from ..mesh.simplices import Mesh
 from ..parallel import Comm
@@ -43,10 +47,16 @@ class Checkpoint:
         return bool(indices)
 
     def save(self, stage: str, state: State) -> None:
+        arrays = {name: getattr(state.mesh, name) for name in _MESH}
+        self._write(stage, arrays | (state.guess._asdict() if state.guess else {}), {"history": state.history})
+
+    def save_boxes(self, stage: str, plan: list[Any], history: list[Row], pair: Pair) -> None:
+        """The last solution on a grid's boxes. `plan` holds the settings that chose the steps to it."""
+        self._write(stage, pair._asdict(), {"history": history, "boxes": plan})
+
+    def _write(self, stage: str, arrays: dict[str, Any], entries: dict[str, Any]) -> None:
         index = self._index(stage)
         prefix = self.comm.bcast(f"{index.stem}.{uuid.uuid4().hex[:8]}.")
-        arrays = {name: getattr(state.mesh, name) for name in _MESH}
-        arrays |= state.guess._asdict() if state.guess else {}
         with atomic(self.folder / f"{prefix}{self.comm.rank}.npz") as temporary, temporary.open("wb") as file:
             np.savez(file, **arrays)
         self.comm.barrier()
@@ -54,14 +64,25 @@ class Checkpoint:
             pieces = [f"{prefix}{rank}.npz" for rank in range(self.comm.size)]
             content = {"format_version": FORMAT_VERSION, "identity": self.identity, "pieces": pieces}
             with atomic(index) as temporary:
-                temporary.write_text(json.dumps(content | {"history": state.history}))
+                temporary.write_text(json.dumps(content | entries))
             for old in self.folder.glob(f"{index.stem}.*.npz"):
                 if old.name not in pieces:
                     old.unlink()
 
+    def has_mesh(self, stage: str) -> bool:
+        return self._index(stage).exists() and "boxes" not in _read_index(self._index(stage))
+
+    def load_boxes(self, stage: str, plan: list[Any]) -> tuple[list[Row], Pair] | None:
+        """Other settings would have chosen other steps, so with them the few solves start again."""
+        content = _read_index(self._index(stage)) if self._index(stage).exists() else {}
+        if content.get("boxes") != plan:
+            return None
+        with _arrays(self.folder / content["pieces"][0]) as arrays:
+            return content["history"], Pair(*(a if a.ndim else a.item() for a in map(arrays.__getitem__, Pair._fields)))
+
     def load(self, stage: str) -> State | None:
         index = self._index(stage)
-        if not index.exists():
+        if not self.has_mesh(stage):
             return None
         content = _read_index(index)
         if len(content["pieces"]) == self.comm.size:
@@ -83,10 +104,16 @@ def _read_index(path: Path) -> dict[str, Any]:
     return content
 
 
-def _read_piece(path: Path) -> tuple[Mesh, Guess | None]:
+@contextmanager
+def _arrays(path: Path) -> Iterator[Any]:
     try:
         with path.open("rb") as file, np.load(file) as arrays:
-            guess = Guess(*(arrays[name] for name in Guess._fields)) if "flux" in arrays else None
-            return Mesh(*(arrays[name] for name in _MESH)), guess
+            yield arrays
     except (OSError, ValueError, KeyError, EOFError, BadZipFile):
         raise InputError(f"{path}: cannot resume, because the checkpoint is damaged") from None
+
+
+def _read_piece(path: Path) -> tuple[Mesh, Guess | None]:
+    with _arrays(path) as arrays:
+        guess = Guess(*(arrays[name] for name in Guess._fields)) if "flux" in arrays else None
+        return Mesh(*(arrays[name] for name in _MESH)), guess

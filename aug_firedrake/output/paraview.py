@@ -1,5 +1,6 @@
 """The solution for ParaView. Each rank writes its own piece."""
 
+import math
 from pathlib import Path
 
 import meshio
@@ -8,7 +9,9 @@ import numpy as np
 from ..arrays import Array
 from ..fem.data import means
 from ..fem.solution import Solution
-from ..mesh.domain import Domain
+from ..lattice.pair import Pair
+from ..mesh.domain import Domain, Grid
+from ..mesh.simplices import Mesh
 from ..parallel import Comm
 from ..polynomials import basis
 from ..problem.model import Problem
@@ -24,9 +27,24 @@ def material_numbers(domain: Domain) -> dict[str, int]:
 
 
 def fields(problem: Problem, solution: Solution, squares: Array, conservative: Solution | None) -> meshio.Mesh:
-    mesh, pair, domain = solution.mesh, solution.pair, problem.domain
+    mesh, pair = solution.mesh, solution.pair
     pressure = np.empty(len(mesh.points))
     pressure[mesh.cells] = solution.pressure @ basis(pair.pressure_degree, np.eye(mesh.dim + 1)).T
+    fluxes = {"flux": solution} | ({} if conservative is None else {"conservative_flux": conservative})
+    flux = {name: means(mesh.dim, pair.flux_degree, each.flux) for name, each in fluxes.items()}
+    return _piece(problem, mesh, pressure, flux, squares)
+
+
+def box_fields(problem: Problem, mesh: Mesh, grid: Grid, pair: Pair) -> meshio.Mesh:
+    """A solution on a grid's boxes, on the simplices that they are cut into."""
+    vertex = [np.searchsorted((line[1:] + line[:-1]) / 2, x) for line, x in zip(grid.lines, mesh.points.T, strict=True)]
+    box = np.unravel_index(grid.cells[mesh.region], pair.squares.shape, order="F")
+    squares = pair.squares[box] / math.factorial(mesh.dim)
+    return _piece(problem, mesh, pair.pressure[tuple(vertex)], {"flux": pair.flux[box]}, squares)
+
+
+def _piece(problem: Problem, mesh: Mesh, pressure: Array, fluxes: dict[str, Array], squares: Array) -> meshio.Mesh:
+    domain = problem.domain
     material = np.zeros(len(domain.region_part), dtype=np.int32)
     numbers = material_numbers(domain)
     for group in sorted(domain.materials, key=lambda group: -len(group.members)):
@@ -36,13 +54,11 @@ def fields(problem: Problem, solution: Solution, squares: Array, conservative: S
         return np.pad(vectors, [(0, 0), (0, 3 - mesh.dim)])
 
     data = {
-        "flux": in_space(means(mesh.dim, pair.flux_degree, solution.flux)),
+        **{name: in_space(flux) for name, flux in fluxes.items()},
         "indicator": np.sqrt(squares),
         "material": material[mesh.region],
         "permeability": problem.alpha[mesh.region],
     }
-    if conservative is not None:
-        data["conservative_flux"] = in_space(means(mesh.dim, pair.flux_degree, conservative.flux))
     cells = mesh.cells.copy()
     cells[mesh.signed_volumes < 0, :2] = cells[mesh.signed_volumes < 0, 1::-1]
     return meshio.Mesh(
