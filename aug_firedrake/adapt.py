@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from . import memory, planning
 from .activity import doing
 from .arrays import Array, Row
 from .fem.backend.meshes import Collector
@@ -19,7 +20,7 @@ from .mesh.bisect import bisect
 from .mesh.domain import Domain
 from .mesh.simplices import Mesh
 from .parallel import Comm, total
-from .settings import METHODS, Settings
+from .settings import Settings
 from .step import Step
 from .user_marking import mark_with
 
@@ -49,14 +50,16 @@ def adapt(
     comm: Comm,
     before_solve: Callable[[State], None],
     after_solve: Callable[[Step, list[Row]], None],
+    planned: bool = False,
 ) -> Outcome:
+    """If `planned`, the indicators say how far to refine, in place of the marking rule."""
     mesh, guess, history = state.mesh, state.guess, list(state.history)
     del state
     collector, clock = Collector(comm), time.perf_counter()
     while True:
         before_solve(State(mesh, guess, history))
         step = solve_and_estimate(mesh, guess)
-        solution = step.solution
+        solution, method = step.solution, step.system.method
         del mesh, guess
 
         row = _row(len(history), step, comm)
@@ -66,18 +69,19 @@ def adapt(
         if reason := _stop_reason(row, settings):
             return Outcome(step, history, reason)
 
-        marked = _mark(step, settings, comm)
-        if not total(comm, int(marked.sum())):
-            return Outcome(step, history, "marking")
-        if total(comm, _too_small(domain, solution.mesh, marked)):
-            return Outcome(step, history, "precision")
+        squares, wanted = step.for_marking, _mark(step, settings, planned, comm)
+        if reason := _obstacle(domain, solution.mesh, wanted, settings, comm):
+            return Outcome(step, history, reason)
         del step
         collector.discard(row["cells"])
 
         doing("refining")
-        mesh, parents = bisect(domain, solution.mesh, marked, comm)
+        if planned:
+            mesh, parents = planning.refine(domain, solution.mesh, squares, wanted, comm)
+        else:
+            mesh, parents = bisect(domain, solution.mesh, wanted, comm)
         dofs = solution.dofs * total(comm, len(parents)) / row["cells"]
-        warm = iterates(settings, mesh.dim, dofs, METHODS[settings.method])
+        warm = iterates(settings, mesh.dim, dofs, method)
         mesh, cargo = rebalance(mesh.bare(), list(solution.guess(parents)) if warm else [], comm)
         guess = Guess(*cargo) if warm else None
         del solution, cargo
@@ -98,7 +102,10 @@ def _row(number: int, step: Step, comm: Comm) -> Row:
     } | step.columns
 
 
-def _mark(step: Step, settings: Settings, comm: Comm) -> Array:
+def _mark(step: Step, settings: Settings, planned: bool, comm: Comm) -> Array:
+    """How often to bisect each cell."""
+    if planned:
+        return planning.levels(step.for_marking, step.solution.mesh.dim, step.solution.pair.pressure_degree, comm)
     if callable(settings.marking):
         return mark_with(settings.marking, step.for_marking, comm)
     tie = ITERATIVE_TIE if step.solution.iterative else TIE
@@ -113,8 +120,9 @@ def _stop_reason(row: Row, settings: Settings) -> str | None:
     return "max_dofs" if row["dofs"] >= settings.max_dofs else None
 
 
-def _too_small(domain: Domain, mesh: Mesh, marked: Array) -> int:
-    """The number of marked cells whose coordinates have too few digits left to be bisected."""
-    limit = 2e-14 * np.abs(mesh.points[mesh.cells[marked, 0]]).max(axis=1, initial=0)
-    underflow = 10 ** (-120 / mesh.dim) * domain.extent.max()  # Kernels square the volume.
-    return int((mesh.diameters[marked] < np.maximum(limit, underflow)).sum())
+def _obstacle(domain: Domain, mesh: Mesh, wanted: Array, settings: Settings, comm: Comm) -> str | None:
+    marked = wanted > 0
+    too_small = marked & (mesh.diameters < planning.finest(domain, mesh))
+    too_large = memory.needed(settings, mesh.dim, (2.0**wanted).sum()) > memory.available()
+    count, small, large = total(comm, np.array([marked.sum(), too_small.sum(), too_large]))
+    return "marking" if not count else "precision" if small else "memory" if large else None

@@ -5,11 +5,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from mpi4py.MPI import COMM_WORLD
+
+from . import memory
 from .errors import InputError, blame
 from .estimator import cautions
 from .estimator.budget import water_budget
 from .estimator.quantities import fluxes
 from .loading import Source, as_problem
+from .output import paraview
 from .parallel import Comm
 from .problem.goals import quantities
 from .result import Result
@@ -71,6 +75,7 @@ def solve(
     problem = replace(problem, flux_rule=settings.flux_rule)
     with blame(problem.name):
         wanted = quantities(problem, settings.goals) if settings.guarantee else []
+    memory.require(memory.needed(settings, problem.dim, len(problem.domain.mesh.cells)) / (comm or COMM_WORLD).size)
     with Run("solve", problem, settings, out, resume, progress, comm, callback) as run:
         cautions.before_solving(problem, settings)
         outcome = run.adapt("", problem, partial(flow_step, problem, wanted, settings, run.comm))
@@ -86,5 +91,6 @@ def solve(
         if guarantee and settings.guarantee:
             summary["guaranteed"] = guarantee.report(system, solution)
         cautions.after_solving(system, settings, solution, summary)
-        run.write_fields("", problem, outcome, balanced if settings.conservative else None)
-        return run.finish(summary, outcome, pictures)
+        extra = balanced if settings.conservative else None
+        run.write_fields("", partial(paraview.fields, problem, solution, outcome.step.estimate.squares, extra))
+        return run.finish(summary, solution, pictures)

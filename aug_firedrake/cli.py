@@ -1,6 +1,7 @@
 """The command line. It imports Firedrake only once the input has passed its checks."""
 
 import argparse
+import gc
 import logging
 import math
 import sys
@@ -99,6 +100,7 @@ def _execute(arguments: argparse.Namespace) -> None:
     from .output.terminal import closing_lines
     from .upscaling.api import upscale
 
+    gc.freeze()  # What the imports made lives to the end, so no collection need visit it.
     out = arguments.out or Path("results/runs", name)
     result = (upscale if arguments.command == "upscale" else solve)(
         problem,

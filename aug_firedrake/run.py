@@ -1,7 +1,7 @@
 """The bookkeeping around the adaptive loop: progress, checkpoints and result files."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -23,28 +23,18 @@ from .output.terminal import progress_line
 from .parallel import Comm, on_first_rank, total
 from .problem.model import Problem
 from .result import Result
-from .settings import ELEMENTS, Settings
+from .settings import Settings
 from .step import Step
 
 Callback = Callable[[Result], Any]
 
 # Changing one of these would make the history so far that of another computation.
 _FIXED_ON_RESUME = ("method", "element", "marking", "bulk", "flux_rule")
-_CAUSES = {"precision": "the limit of double precision", "marking": "a marking function that marked no cell"}
-# By dimension and pressure degree: somewhat less than the iterative solver takes.
-_BYTES_A_CELL = {2: (1_800, 4_000, 12_000), 3: (2_400, 8_000, 35_000)}
-
-
-def _check_memory(problem: Problem, settings: Settings, comm: Comm) -> None:
-    """Refuse a first mesh that cannot fit, before the system kills the run without a word."""
-    each = _BYTES_A_CELL[problem.dim][ELEMENTS[settings.element].pressure_degree - 1]
-    needed = each * len(problem.domain.mesh.cells) / comm.size
-    available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if needed > available:
-        raise SolverError(
-            f"the first mesh needs more than {needed / 1e9:.0f} GB on each rank, and there are "
-            f"{available / 1e9:.0f}: use a lower-order element, or more machines"
-        )
+_CAUSES = {
+    "precision": "the limit of double precision",
+    "marking": "a marking function that marked no cell",
+    "memory": "the memory, which the next step would exceed",
+}
 
 
 class Run:
@@ -73,7 +63,6 @@ class Run:
         mesh = problem.domain.mesh
         if self.comm.size > 1 and len(set(self.comm.allgather((problem.fingerprint, mesh.corners.sum())))) > 1:
             raise SolverError("the ranks have read different problems")
-        _check_memory(problem, settings, self.comm)
 
     def __enter__(self) -> "Run":
         with ExitStack() as stack:
@@ -101,57 +90,69 @@ class Run:
         self.work = on_first_rank(self.comm, prepare)
         self.checkpoint = Checkpoint(self.work, identity, self.comm)
 
-    def adapt(self, stage: str, problem: Problem, solve_and_estimate: SolveAndEstimate) -> Outcome:
-        settings = self.settings
+    def adapt(
+        self,
+        stage: str,
+        problem: Problem,
+        solve_and_estimate: SolveAndEstimate,
+        planned: bool = False,
+        earlier: Sequence[Row] = (),
+    ) -> Outcome:
+        """Run the loop from the checkpoint, or from the first mesh after the steps `earlier`."""
 
         def first_state() -> State:
             saved = self.checkpoint.load(stage) if self.resume else None
-            return saved or State(share(problem.domain.mesh, self.comm), None, [])
+            return saved or State(share(problem.domain.mesh, self.comm), None, list(earlier))
 
         def before_solve(state: State) -> None:
             if self.folder:
                 self.checkpoint.save(stage, state)
 
         def after_solve(step: Step, history: list[Row]) -> None:
-            if self.folder and self.comm.rank == 0:
-                write_history(self.work / "history.csv", self.history + history)
-            if self.progress:
-                print(progress_line(history[-1]), flush=True)
-                line_printed()
+            self.record(history)
             if self.callback:
                 solution = with_zero_mean(problem, step.solution, self.comm)
                 self.callback(Result(self.history + history, dict(history[-1]), solution, problem.domain, self.comm))
 
-        outcome = adapt(
-            problem.domain, solve_and_estimate, settings, first_state(), self.comm, before_solve, after_solve
-        )
-        self.history += outcome.history
-        self.stages.append(stage)
-        if outcome.stop_reason != "tolerance" and settings.tol:
-            cause = _CAUSES.get(outcome.stop_reason, outcome.stop_reason)
-            log.warning(
-                f"the tolerance {settings.tol:g} is not met{f' along {stage}' * bool(stage)}: "
-                f"stopped by {cause} at {outcome.history[-1]['relative']:.3g}"
-            )
+        hooks = before_solve, after_solve
+        outcome = adapt(problem.domain, solve_and_estimate, self.settings, first_state(), self.comm, *hooks, planned)
+        self.close_stage(stage, outcome.history, outcome.stop_reason)
         solution = with_zero_mean(problem, outcome.step.solution, self.comm)
         return outcome._replace(step=outcome.step._replace(solution=solution))
 
+    def record(self, history: list[Row]) -> None:
+        """Show the last of a stage's rows so far."""
+        if self.folder and self.comm.rank == 0:
+            write_history(self.work / "history.csv", self.history + history)
+        if self.progress:
+            print(progress_line(history[-1]), flush=True)
+            line_printed()
+
+    def close_stage(self, stage: str, history: list[Row], stop_reason: str) -> None:
+        self.history += history
+        if stop_reason != "tolerance" and self.settings.tol:
+            log.warning(
+                f"the tolerance {self.settings.tol:g} is not met{f' along {stage}' * bool(stage)}: "
+                f"stopped by {_CAUSES.get(stop_reason, stop_reason)} at {history[-1]['relative']:.3g}"
+            )
+
     def describe(self, problem: Problem, outcome: Outcome) -> dict[str, Any]:
+        solution = outcome.step.solution
         return {
             **outcome.history[-1],
             "stop_reason": outcome.stop_reason,
-            "energy": float(total(self.comm, outcome.step.solution.squares.gradient.sum())),
-            **fluxes(problem, outcome.step.solution, self.comm),
-            "probes": probe_values(problem, outcome.step.solution, self.comm),
+            "energy": float(total(self.comm, solution.squares.gradient.sum())),
+            **fluxes(problem, solution, self.comm),
+            "probes": probe_values(problem, solution, self.comm),
         }
 
-    def write_fields(self, stage: str, problem: Problem, outcome: Outcome, conservative: Solution | None) -> None:
+    def write_fields(self, stage: str, fields: Callable[[], Any]) -> None:
+        self.stages.append(stage)
         if self.folder:
             doing("writing the fields")
-            fields = paraview.fields(problem, outcome.step.solution, outcome.step.estimate.squares, conservative)
-            paraview.write_stage(self.work, stage, fields, self.comm)
+            paraview.write_stage(self.work, stage, fields(), self.comm)
 
-    def finish(self, values: dict[str, Any], outcome: Outcome, pictures: bool) -> Result:
+    def finish(self, values: dict[str, Any], solution: Solution | Callable[[], Solution], pictures: bool) -> Result:
         settings = self.settings.recorded() | {"reference_length": self.problem.reference_length}
         context: dict[str, Any] = {"command": self.command, "problem": self.problem.name, "settings": settings}
         context |= {"materials": paraview.material_numbers(self.problem.domain), "ranks": self.comm.size}
@@ -170,4 +171,4 @@ class Run:
         if folder := self.folder:
             self.comm.barrier()
             on_first_rank(self.comm, lambda: write(folder))
-        return Result(self.history, content, outcome.step.solution, self.problem.domain, self.comm)
+        return Result(self.history, content, solution, self.problem.domain, self.comm)

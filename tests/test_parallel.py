@@ -19,15 +19,38 @@ TWO_CELLS = {
     "materials": {"all": {"source": "cos(pi*x)"}},
     "probes": [[0.2, 0.3]],
 }
+VARYING = {"xmin": {"pressure": "sin(y)"}, "xmax": {"pressure": "y^3", "leakance": 2}, "ymin": {"flux": "exp(x)"}}
+EVERY_TERM = checkerboard(5, materials={"all": {"source": "cos(x + 2*y)"}}, boundaries=VARYING)
 CASES = {
     "kellogg": (af.solve, lambda: af.kellogg_problem(0.1, "mixed"), {"method": "aug", "max_steps": 30}),
     "curved": (af.solve, lambda: EXAMPLES / "inclusion.yaml", {"max_steps": 8}),
     "empty rank, flux data": (af.solve, lambda: TWO_CELLS, {"max_steps": 5, "conservative": True}),
     "3d": (af.solve, lambda: checkerboard(100, 3), {"element": "rt0", "max_steps": 5}),
     "upscale": (af.upscale, lambda: checkerboard(100), {"max_steps": 8}),
+    "upscale on boxes": (af.upscale, lambda: checkerboard(3, cells=10), {"tol": 0.02}),
+    "tensor": (af.upscale, lambda: checkerboard(10), {"conditions": "linear", "max_steps": 2}),
+    "aug-inf": (af.solve, lambda: EVERY_TERM, {"method": "aug-inf", "goals": ["mean_pressure.all"], "max_steps": 4}),
+    "guarantee in 3d": (
+        af.solve,
+        lambda: EVERY_TERM | checkerboard(5, 3, boundaries=VARYING),
+        {"element": "rt0", "max_steps": 1},
+    ),
+    "own marking": (
+        af.solve,
+        lambda: EVERY_TERM,
+        {"marking": lambda squares: squares > squares.mean(), "max_steps": 3},
+    ),
     "iterative": (af.solve, lambda: checkerboard(100), {"solver": "iterative", "max_steps": 12}),
     "iterative, θ = 1": (af.solve, lambda: TWO_CELLS, {"method": "aug", "solver": "iterative", "max_steps": 8}),
 }
+
+
+def leaves(node, path=()):
+    if isinstance(node, dict):
+        for key, value in node.items():
+            yield from leaves(value, (*path, key))
+    else:
+        yield path, node
 
 
 @pytest.mark.parallel([2, 3])
@@ -43,6 +66,9 @@ def check_same_as_on_one_rank(name):
         column(alone.summary["probes"], "pressure"), rel=tolerance
     )
     assert shared.summary["notices"] == alone.summary["notices"]
+    for key in ("guaranteed", "water_budget"):
+        ours, theirs = (dict(leaves(result.summary.get(key))) for result in (shared, alone))
+        assert ours == pytest.approx(theirs, rel=1e-3 if "solver" in options else 1e-6, abs=1e-7)
     cells = MPI.COMM_WORLD.allgather(shared.pressure.function_space().mesh().cell_set.size)
     assert max(cells) <= 1.1 * np.mean(cells) + 1
 

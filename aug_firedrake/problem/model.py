@@ -63,7 +63,7 @@ class Problem:
     def with_data(self, **changes: Any) -> "Problem":
         """The same medium with other data, and without inverting its tensors again."""
         other = replace(self, **changes)
-        vars(other).update(alpha=self.alpha, resistance=self.resistance)
+        vars(other).update({name: vars(self)[name] for name in ("alpha", "resistance") if name in vars(self)})
         return other
 
     @cached_property

@@ -1,27 +1,24 @@
-"""`upscale`: bounds on the effective permeability of a box."""
+"""The entry point, which picks the way."""
 
 import os
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from ..errors import log, recording
-from ..estimator.bounds import bounds, check_box, pressure_drop
+from mpi4py.MPI import COMM_WORLD
+
+from .. import memory
+from ..errors import InputError, log, recording
+from ..estimator.bounds import check_box, linear_pressure, pressure_drop
 from ..estimator.curved import CURVED
-from ..estimator.indicators import estimate
-from ..fem.solution import Guess
-from ..fem.solve import solve_system
-from ..fem.spaces import Spaces
-from ..fem.system import System
+from ..lattice.plan import LADDER
 from ..loading import Source, as_problem
-from ..mesh.domain import AXES
-from ..mesh.simplices import Mesh
 from ..parallel import Comm
-from ..problem.model import Problem
 from ..result import Result
 from ..run import Callback, Run
-from ..settings import CONSERVATIVE, ELEMENTS, Settings
-from ..step import Step
+from ..settings import Settings
+from .boxes import bytes_for, is_diagonal, suits_boxes
+from .linear import linear
+from .sealed import sealed
 
 
 def upscale(
@@ -38,36 +35,38 @@ def upscale(
     """Bound the effective permeability of a box along each axis, until (upper - lower)/upper ≤ ``tol``.
 
     The parameters are those of `solve`. The problem's boundary conditions, sources and body forces
-    are ignored. The bounds are in ``result.summary["effective_permeability"]``.
+    are ignored. The bounds are in ``result.summary["effective_permeability"]``. With
+    ``conditions="linear"``, ``result.summary["effective_tensor"]`` bounds the whole tensor.
+
+    Without ``marking`` and ``bulk``, the run decides how far to refine in each step. Without
+    ``element`` and the solver's options either, it solves a grid on its own boxes, and picks the order.
     """
     problem = as_problem(problem, flow=False)
-    settings = replace(Settings.merged(problem.defaults, options), method="aug")
+    if options.get("goals"):
+        raise InputError("goals: this option is for solve")
+    settings = replace(Settings.merged(problem.defaults, options), method="aug", goals=(), flux_rule="projection")
+    chosen = {name for name, value in (*problem.defaults.items(), *options.items()) if value is not None}
+    planned, is_sealed = not chosen & {"marking", "bulk"}, settings.conditions == "sealed"
+    on_boxes = (
+        planned
+        and is_sealed
+        and not (chosen & {"element", "solver", "petsc_options"} or callback)
+        and suits_boxes(problem)
+    )
+    on_boxes = on_boxes and settings.max_steps > 0
     with recording() as notices:
         check_box(problem)
         if options.get("method") not in (None, "aug", "aug-inf"):
             log.warning("the bounds come from the conservative limit of the augmented method, whatever the method")
-    problem = replace(pressure_drop(problem, 0), notices=problem.notices + notices)
-    with Run("upscale", problem, settings, out, resume, progress, comm, callback) as run:
-        effective, reasons = {}, []
-        for axis, name in enumerate(AXES[: problem.dim]):
-            driven = pressure_drop(problem, axis)
-            outcome = run.adapt(name, driven, partial(_step, driven, axis, settings, run.comm))
-            summary = run.describe(driven, outcome)
-            effective[name] = {key: summary[key] for key in ("lower", "upper", "gap", "step", "dofs", "stop_reason")}
-            reasons.append(outcome.stop_reason)
-            run.write_fields(name, driven, outcome, None)
-        summary["effective_permeability"] = effective
-        summary["guaranteed"] = {"rigorous": not problem.domain.surfaces}
-        if problem.domain.surfaces:
-            summary["guaranteed"]["reason"] = CURVED
-        summary["stop_reason"] = next((reason for reason in reasons if reason != "tolerance"), "tolerance")
-        return run.finish(summary, outcome, pictures)
-
-
-def _step(problem: Problem, axis: int, settings: Settings, comm: Comm, mesh: Mesh, guess: Guess | None) -> Step:
-    system = System(problem, Spaces(mesh, ELEMENTS[settings.element], comm), CONSERVATIVE)
-    solution = solve_system(system, replace(settings, method="aug-inf"), guess)
-    indicators = estimate(problem, solution, comm)
-    columns = bounds(problem, axis, solution, indicators, comm)
-    row = {"axis": AXES[axis], **columns, "relative": columns["gap"]}
-    return Step(system, solution, indicators, row, indicators.for_marking)
+        if is_sealed and not is_diagonal(problem):
+            log.warning(
+                "some tensors are tilted against the axes. These numbers are what a sample conducts between sealed "
+                "sides, which can be far below its effective tensor's diagonal: --conditions linear bounds the tensor"
+            )
+    cells = len(problem.domain.mesh.cells) / (comm or COMM_WORLD).size
+    memory.require(bytes_for(problem, LADDER[0]) if on_boxes else memory.needed(settings, problem.dim, cells))
+    driven = (pressure_drop if is_sealed else linear_pressure)(problem, 0).with_data(notices=problem.notices + notices)
+    with Run("upscale", driven, settings, out, resume, progress, comm, callback) as run:
+        summary, solution = sealed(run, driven, planned, on_boxes) if is_sealed else linear(run, driven, planned)
+        summary["guaranteed"] = {"rigorous": False, "reason": CURVED} if problem.domain.surfaces else {"rigorous": True}
+        return run.finish(summary, solution, pictures)

@@ -1,0 +1,101 @@
+"""One axis after the other: a pressure drop between two faces, with the other sides sealed."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from mpi4py import MPI
+
+from ..adapt import State, adapt
+from ..arrays import Row
+from ..estimator.bounds import bounds, intersection, pressure_drop
+from ..estimator.indicators import estimate
+from ..fem.solution import Guess, Solution
+from ..fem.solve import solve_system
+from ..fem.spaces import Spaces
+from ..fem.system import System
+from ..mesh.balance import share
+from ..mesh.domain import AXES
+from ..mesh.simplices import Mesh
+from ..output import paraview
+from ..output.checkpoint import Checkpoint
+from ..parallel import Comm
+from ..problem.model import Problem
+from ..run import Run
+from ..settings import CONSERVATIVE, ELEMENTS, Settings
+from ..step import Step
+from . import boxes
+
+_KEYS = ("lower", "upper", "gap", "step", "dofs", "stop_reason")
+
+
+def sealed(
+    run: Run, problem: Problem, planned: bool, on_boxes: bool
+) -> tuple[dict[str, Any], Solution | Callable[[], Solution]]:
+    """The summary, and the solution for the last axis."""
+    effective: dict[str, Any] = {}
+    climbs: dict[int, boxes.Climb | None] = {}
+    solution: Solution | Callable[[], Solution]
+    for axis, name in enumerate(AXES[: problem.dim]):
+        driven = pressure_drop(problem, axis)
+        if on_boxes and axis not in climbs:
+            climbs = _climb_together(run, problem, axis)
+        climb = climbs.get(axis)
+        if climb and axis % run.comm.size:  # Rank 0 has shown only its own.
+            for count in range(len(climb.history)):
+                run.record(climb.history[: count + 1])
+        if climb and climb.stop_reason:
+            assert problem.domain.grid is not None
+            run.close_stage(name, climb.history, climb.stop_reason)
+            summary, solution = (
+                boxes.describe(problem, axis, climb),
+                partial(_on_simplices, driven, axis, run.settings, run.comm),
+            )
+            mesh = share(problem.domain.mesh, run.comm) if run.comm.size > 1 else problem.domain.mesh
+            run.write_fields(name, partial(paraview.box_fields, problem, mesh, problem.domain.grid, climb.pair))
+        else:
+            step = partial(_step, driven, axis, run.settings, run.comm, climb.history[-1] if climb else None)
+            outcome = run.adapt(name, driven, step, planned, climb.history if climb else ())
+            summary, solution = run.describe(driven, outcome), outcome.step.solution
+            run.write_fields(name, partial(paraview.fields, driven, solution, outcome.step.estimate.squares, None))
+            del outcome
+        effective[name] = {key: summary[key] for key in _KEYS}
+    unmet = [entry["stop_reason"] for entry in effective.values() if entry["stop_reason"] != "tolerance"]
+    return summary | {"effective_permeability": effective, "stop_reason": [*unmet, "tolerance"][0]}, solution
+
+
+def _climb_together(run: Run, problem: Problem, first: int) -> dict[int, boxes.Climb | None]:
+    """An axis on each rank. One whose checkpoint is on simplices stays there."""
+    axis, result = first + run.comm.rank, None
+    checkpoint = Checkpoint(run.work, run.checkpoint.identity, MPI.COMM_SELF) if run.folder else None
+    try:
+        if axis < problem.dim and not (checkpoint and run.resume and checkpoint.has_mesh(AXES[axis])):
+            result = boxes.climb(problem, axis, run.settings, checkpoint, run.resume, run.record)
+    except Exception as error:
+        if run.comm.size == 1:
+            raise
+        result = error  # type: ignore[assignment]
+    results = run.comm.allgather(result) if run.comm.size > 1 else [result]
+    for each in results:
+        if isinstance(each, Exception):
+            raise each
+    return dict(enumerate(results, first))
+
+
+def _step(
+    problem: Problem, axis: int, settings: Settings, comm: Comm, earlier: Row | None, mesh: Mesh, guess: Guess | None
+) -> Step:
+    system = System(problem, Spaces(mesh, ELEMENTS[settings.element], comm), CONSERVATIVE)
+    solution = solve_system(system, replace(settings, method="aug-inf"), guess)
+    indicators = estimate(problem, solution, comm)
+    columns = intersection(bounds(problem, axis, solution, indicators, comm), earlier)
+    row = {"axis": AXES[axis], **columns, "relative": columns["gap"]}
+    return Step(system, solution, indicators, row, indicators.for_marking)
+
+
+def _on_simplices(problem: Problem, axis: int, settings: Settings, comm: Comm) -> Solution:
+    """For a user who asks for Firedrake functions after a run on boxes: a solution to the same tolerance."""
+    state = State(share(problem.domain.mesh, comm), None, [])
+    step = partial(_step, problem, axis, settings, comm, None)
+    return adapt(problem.domain, step, settings, state, comm, lambda _: None, lambda *_: None, True).step.solution
