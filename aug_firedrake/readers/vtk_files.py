@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -39,12 +39,24 @@ _ABSENT = 1 | 8 | 32  # the bits of vtkGhostType for a cell that is a copy, is r
 
 
 def read_vtk(path: Path) -> Cells:
+    """meshio stands in where it is safe: without VTK, and for its own files, some of which VTK rejects."""
+    plain = path.suffix.lower() in (".vtk", ".vtu") and len(_piece_sizes(path)) < 2
+    if plain and not find_spec("vtkmodules"):
+        with blame("without VTK (pip install vtk)"):
+            return read_meshio(path)
+    try:
+        return _with_vtk(path)
+    except InputError as error:
+        if plain and "VTK cannot read" in str(error):
+            with suppress(InputError):
+                return read_meshio(path)
+        raise
+
+
+def _with_vtk(path: Path) -> Cells:
     files = listed_files(path) if path.suffix.lower() in PARALLEL else [path]
     if not (files := [file for file in files if file.suffix.lower() not in PARALLEL]):
         raise InputError("the file lists no pieces")
-    if not find_spec("vtkmodules") and path.suffix.lower() in (".vtk", ".vtu") and len(_piece_sizes(path)) < 2:
-        with blame("without VTK (pip install vtk)"):
-            return read_meshio(path)
     extra("vtk", "such VTK", "vtkmodules")
     pieces = []
     names: dict[tuple[int, int], str] = {}

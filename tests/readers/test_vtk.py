@@ -110,6 +110,12 @@ def test_without_vtk_meshio_reads_only_what_it_reads_rightly(tmp_path, monkeypat
         load_mesh(write(tmp_path / "b.vtu", unstructured(boxes(z=(0, 1))), "SetDataModeToAscii"))
 
 
+def test_meshios_legacy_files_which_vtk_rejects(tmp_path):
+    tags = {"material": [np.array([5], dtype=np.int32)]}
+    meshio.Mesh(np.eye(4, 3), [("tetra", [[0, 1, 2, 3]])], cell_data=tags).write(tmp_path / "a.vtk")
+    assert list(materials(load_mesh(tmp_path / "a.vtk"))) == ["5"]
+
+
 @pytest.mark.parametrize("name", ["a.vtu", "a.vtk"])
 def test_truncated_files_are_refused(name, tmp_path):
     data = write(tmp_path / name, unstructured(boxes())).read_bytes()
