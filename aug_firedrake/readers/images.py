@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, blame, log
-from .grids import GridFile, check_counts, matching_axes, no_data
+from .grids import MAX_BYTES, GridFile, check_counts, matching_axes, no_data
 from .libraries import extra, relayed
 from .raster import IN_DEGREES
 
@@ -63,6 +63,12 @@ def _stack(tiff: Any, tifffile: Any, path: Path, dim: int | None) -> Array:
     slices = len(series) * math.prod(lengths[:-2])
     check_counts([lengths[-1], lengths[-2], slices][: 2 + (slices > 1)])
     page = tiff.pages.first
+    # A strip that is far longer than its pixels need would unpack to anything.
+    needed = math.prod(page.chunks) * page.dtype.itemsize
+    if needed > MAX_BYTES or any(
+        max(p.databytecounts) > 2 * needed + 4096 for s in series for p in s.pages if p and page.compression > 1
+    ):
+        raise InputError("the image's strips or tiles are larger than its size and the limit allow")
     if page.compression in tifffile.TIFF.DECOMPRESSORS and page.predictor != 3 and page.bitspersample not in (2, 4):
         pixels = np.stack([each.asarray() for each in series])
         pixels = np.moveaxis(pixels, 1 + first.axes.index("S"), -1) if as_colour else pixels

@@ -100,6 +100,12 @@ def huge_png(path):
     path.write_bytes(data[:12] + header + struct.pack(">I", zlib.crc32(header)) + data[33:])
 
 
+def padded_tiff(path):
+    """Six pixels, in a strip that unpacks to 20 MB."""
+    strip = zlib.compress(bytes(20_000_000), 1)
+    tifffile.imwrite(path, iter([strip]), shape=PICTURE.shape, dtype=PICTURE.dtype, compression="zlib")
+
+
 def huge_tiff(path):
     tifffile.imwrite(path, PICTURE, compression="zlib", metadata=None)
     with tifffile.TiffFile(path, mode="r+") as tiff:
@@ -112,6 +118,7 @@ def huge_tiff(path):
     [
         ("a.png", huge_png, "limit"),
         ("a.tif", huge_tiff, "limit"),
+        ("a.tif", padded_tiff, "limit"),
         ("a.png", lambda path: Image.fromarray(np.dstack([PICTURE, PICTURE, 2 - PICTURE])).save(path), "colour"),
         ("a.png", lambda path: Image.fromarray(np.dstack([PICTURE, PICTURE])).save(path), "transparent"),
         ("a.png", lambda path: Image.fromarray(PICTURE + 3 * np.eye(2, 3, 2, np.uint8)).save(path), "for '4'"),
