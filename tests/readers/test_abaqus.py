@@ -10,6 +10,8 @@ NODES = "10, 0., 0.\n20, 1., 0.\n30, 3., 0.\n40, 0., 1.\n50, 1., 1.\n60, 3., 1.\
 FLAT = f"""\
 *Heading
 ** a remark
+*Solid Section, elset=right, material=clay
+,
 *Node
 {NODES}*Element, type=CPE4P
 1, 10, 20,
@@ -33,8 +35,6 @@ LOWER, "upper half"
 1, S4
 *Surface, name=free
 right
-*Solid Section, elset=right, material=clay
-,
 """
 CUBE = """\
 *Part, name=cube

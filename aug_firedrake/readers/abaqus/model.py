@@ -18,6 +18,8 @@ _REFUSED = {
     ),
     "EQUATION MPC CONTACTPAIR CONTACT EMBEDDEDELEMENT": "only *TIE and shared nodes can join elements here",
 }
+_SECTIONS = ("SOLIDSECTION", "SHELLSECTION", "MEMBRANESECTION")
+_REFERRING = (*_SECTIONS, "SURFACE")  # They may name sets that are defined further down.
 _SILENT = ("HEADING", "PREPRINT", "ASSEMBLY", "ENDASSEMBLY", "ENDSTEP")
 
 
@@ -43,7 +45,7 @@ class Model:
         self.thicknesses: set[float] = set()
         self.instance, self.unused = "", dict[str, None]()
         parts: dict[str, list[Card]] = {}
-        stream = iter(cards)
+        stream, later = iter(cards), []
         for card in stream:
             with blame(f"*{card.keyword}"):
                 if card.keyword in ("PART", "INSTANCE"):
@@ -58,10 +60,13 @@ class Model:
                     if card.name("PART").upper() not in parts:
                         raise InputError(f"the part {shorten(card.name('PART'))} is not defined")
                     self._place(card, parts[card.name("PART").upper()] + body)
+                elif card.keyword in _REFERRING:
+                    later.append(card)
                 else:
                     self._read(card)
         if len(parts) == 1 and len(self.instances) == 1:
             self._place(Card("INSTANCE", {"NAME": next(iter(parts))}, ""), *parts.values())
+        self._read_all(later)
         if self.unused:
             log.warning(f"only the mesh is used, not {shorten(', '.join(self.unused), 400)}")
 
@@ -70,20 +75,25 @@ class Model:
         if self.instance.upper() in self.instances:
             raise InputError(f"the instance {shorten(self.instance)} is defined twice")
         self.instances[self.instance.upper()] = len(self.instances) * SPAN
-        for inner in body:
-            with blame(f"*{inner.keyword}"):
-                self._read(inner)
+        self._read_all(body)
         rotation, shift = _motion(card)
         self.nodes[first:] = [(ids, points @ rotation.T + shift) for ids, points in self.nodes[first:]]
         name, self.instance = self.instance, ""
         self._add("MATERIAL", name, [block.numbers for block in self.elements[count:]])
+
+    def _read_all(self, cards: list[Card]) -> None:
+        for card in sorted(cards, key=lambda card: card.keyword in _REFERRING):
+            with blame(f"*{card.keyword}"):
+                self._read(card)
 
     def _read(self, card: Card) -> None:
         keyword, offset = card.keyword, self.instances[self.instance.upper()]
         for keywords, why in _REFUSED.items():
             if keyword in keywords.split():
                 raise InputError(why)
-        if (keyword == "SYSTEM" and card.rows()) or card.parameters.get("SYSTEM", "R").upper()[:1] != "R":
+        if (keyword == "SYSTEM" and card.rows()) or (
+            keyword == "NODE" and card.parameters.get("SYSTEM", "R").upper() != "R"
+        ):
             raise InputError("a SYSTEM other than the global Cartesian one is not supported")
         if keyword == "NODE":
             table = _coordinates(card.data)
@@ -97,7 +107,7 @@ class Model:
             self._surface(card)
         elif keyword == "TIE":
             self.ties += [(self._key(row[0]), self._key(row[-1])) for row in card.rows()]
-        elif keyword in ("SOLIDSECTION", "SHELLSECTION", "MEMBRANESECTION"):
+        elif keyword in _SECTIONS:
             members, instance, self.instance = self._look_up("ELSET", card.name("ELSET")), self.instance, ""
             self._add("MATERIAL", card.parameters.get("MATERIAL"), [members])
             self.instance = instance
