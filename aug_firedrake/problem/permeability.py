@@ -56,6 +56,8 @@ def evaluate(value: Any, sites: Sites, rows: Array) -> Array:
         entries = _components(entries, sites, "the function")
     else:
         entries = _entries(value, dim, lambda entry: scalar_field(entry, dim, "the formula").unchecked(x))
+    if not isinstance(value, Mapping):
+        log.warning("the permeability is taken at the centres of the first cells, and refinement keeps these values")
     return tensors(entries, dim, lambda first: f"at {point_text(x[first])}")
 
 
