@@ -75,7 +75,7 @@ def _fill(axes: Axes, domain: Domain, view: _View, values: Array, **style: Any) 
         x, y = (lines[axis] + shift for axis, shift in zip(view.axes, origin, strict=True))
         return axes.pcolormesh(x, y, np.ma.masked_invalid(boxes.T), rasterized=True, **style)
     cells, triangles = _section(mesh.corners, view)
-    shapes = PolyCollection(triangles + origin, array=values[mesh.region[cells]], rasterized=True, **style)
+    shapes = PolyCollection(list(triangles + origin), array=values[mesh.region[cells]], rasterized=True, **style)
     fine = view.normal is None and len(cells) <= 20_000
     shapes.set(edgecolor=(0, 0, 0, 0.3) if fine else "face", linewidth=0.2)
     return axes.add_collection(shapes)
@@ -93,7 +93,7 @@ def _tags(panels: list[Axes], domain: Domain, views: list[_View], boundaries: li
     """Where groups overlap, the smaller one is on top. Returns the legend's entries."""
     mesh = domain.mesh
     palette = list(mpl.colormaps["Set3"](np.arange(12)[np.arange(12) != 8]))  # Its grey would look inactive.
-    kind = np.zeros(len(domain.region_part))
+    kind = np.zeros(len(domain.region_part), dtype=np.intp)
     for index, group in sorted(
         enumerate(domain.materials), key=lambda item: (-len(item[1].members), bool(item[1].name))
     ):
