@@ -37,6 +37,8 @@ def read_grid_file(path: Path, counts: list[int] | None, dim: int | None, keywor
         read_bytes(path, MAX_BYTES, 0)
         return _BINARY[suffix](path, counts, dim)
     text = read_text(path, MAX_BYTES)
+    if not text.strip():
+        raise InputError("the file is empty: it holds no numbers")
     if re.match(r"\s*(DSAA\b|(north|proj):)", text):
         raise InputError("Surfer's and GRASS's grids are not supported: export an ESRI ASCII raster")
     if looks_like_raster(text):

@@ -17,7 +17,7 @@ SUFFIXES = (".node", ".ele", ".face", ".edge", ".poly")
 
 
 def siblings(path: Path) -> list[Path]:
-    return [path.with_suffix(suffix) for suffix in SUFFIXES]
+    return [path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix) for suffix in SUFFIXES]
 
 
 class _Tables:

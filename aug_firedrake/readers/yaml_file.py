@@ -67,6 +67,6 @@ def referenced_files(path: Path) -> list[Path]:
     for name, companions in names:
         if isinstance(name, str):
             files.append(resolve(name.strip(), path.parent))
-            with suppress(InputError), held_notices():
+            with suppress(ValueError, OSError), held_notices():
                 files += companions(files[-1])
     return [file for file in dict.fromkeys(files) if os.path.isfile(file)]

@@ -37,6 +37,7 @@ def test_layers_of_unequal_thickness_have_their_means(tmp_path):
     "geometry",
     [
         HEAD + BLOCKS,
+        HEAD.replace("/\nGRID", "/\nGRID  ======") + BLOCKS,
         HEAD + BLOCKS.replace("4*1500", "4*1500 4*1502 4*1505").replace("12*10", "4*10"),
         HEAD
         + "EQUALS\n'DX' 10 /\nDY 5 /\nDZ 2 /\nTOPS 1500 4* 1 1 /\nDZ 3 1 2 1 2 2 2 /\n/\n"
@@ -44,7 +45,7 @@ def test_layers_of_unequal_thickness_have_their_means(tmp_path):
         "dxv\n2*10/\ndyv\n5, 5/\ndzv\n2 3 5/ a remark\ndepthz\n9*1500/\n",
         "MAPUNITS\n'METRES' /\nGRIDUNIT\nMETRES /\nPINCH\n/\nNOGGF\nMULTZ\n12*1 /\nFACIES\n12*3 /\n" + corner_point(),
     ],
-    ids=["blocks", "all tops", "operations", "vectors", "corner points"],
+    ids=["blocks", "ruled off", "all tops", "operations", "vectors", "corner points"],
 )
 def test_geometry(geometry, tmp_path):
     problem = load_grid(tmp_path / "a.grdecl", geometry + PERMX)

@@ -21,7 +21,7 @@ _LEADING_NAME = re.compile(r"\n[ \t]*([A-Za-z][\w+-]*)")
 _OUTSIDE_GRID = re.compile(
     r"^[ \t]*(?=(?:INCLUDE|DIMENS|PATHS|TITLE)\b|(?:RUNSPEC|GRID|END|ENDINC|SKIP|SKIP100|"
     + "|".join((*keywords.UNITS, *keywords.LATER_SECTIONS, keywords.REFUSED_ANYWHERE))
-    + r")[ \t]*$)",
+    + r")(?:[ \t]+[=*#].*|[ \t]*)$)",
     re.MULTILINE | re.IGNORECASE,
 )
 
@@ -34,9 +34,8 @@ class Keyword(NamedTuple):
 
 
 def looks_like_eclipse(text: str) -> bool:
-    if "/" not in text:
-        return False
-    return bool(re.search(r"^[ \t]*(PERM[XYZ]\b|(RUNSPEC|INCLUDE|SPECGRID|EQUALS)[ \t]*(--.*)?$)", text, re.M | re.I))
+    before_slash = text[: max(text.rfind("/"), 0)]
+    return bool(re.search(r"(?im)^[ \t]*(PERM[XYZ]\b|(RUNSPEC|INCLUDE|SPECGRID|EQUALS)[ \t]*([-=].*)?$)", before_slash))
 
 
 def items(record: str, count: int) -> list[str | None]:
@@ -87,6 +86,7 @@ class Deck:
             raise InputError(f"this keyword changes the flow, and is not supported in the section {self.section}")
         if name in ("RUNSPEC", "GRID", "EDIT", *keywords.LATER_SECTIONS):
             self.section = name
+            cursor.skip(r"(?:[ \t]+[=*#].*)?")  # People rule off their sections.
         if name == "END":
             self.ended = True
         elif name == "TITLE":
