@@ -11,12 +11,14 @@ from mpi4py import MPI
 from . import memory, planning
 from .activity import doing
 from .arrays import Array, Row
+from .estimator.directions import directions
 from .fem.backend.meshes import Collector
 from .fem.solution import Guess
 from .fem.solve import iterates
 from .marking import ITERATIVE_TIE, TIE, mark
 from .mesh.balance import rebalance
 from .mesh.bisect import bisect
+from .mesh.columns import refine_columns
 from .mesh.domain import Domain
 from .mesh.simplices import Mesh
 from .parallel import Comm, total
@@ -72,16 +74,19 @@ def adapt(
         squares, wanted = step.for_marking, _mark(step, settings, planned, comm)
         if reason := _obstacle(domain, solution.mesh, wanted, settings, comm):
             return Outcome(step, history, reason)
+        ways = directions(step.system.problem, solution, step.estimate) & (wanted > 0) if domain.layered else None
         del step
         collector.discard(row["cells"])
 
         doing("refining")
-        if planned:
+        if ways is not None and (in_columns := refine_columns(domain, solution.mesh, ways, comm)):
+            mesh, parents = in_columns
+        elif planned:
             mesh, parents = planning.refine(domain, solution.mesh, squares, wanted, comm)
         else:
             mesh, parents = bisect(domain, solution.mesh, wanted, comm)
         dofs = solution.dofs * total(comm, len(parents)) / row["cells"]
-        warm = iterates(settings, mesh.dim, dofs, method)
+        warm = iterates(settings, domain, dofs, method)
         mesh, cargo = rebalance(mesh.bare(), list(solution.guess(parents)) if warm else [], comm)
         guess = Guess(*cargo) if warm else None
         del solution, cargo

@@ -12,6 +12,7 @@ from ..errors import SolverError, log
 from ..linalg.blocks import Blocks
 from ..linalg.direct import Direct
 from ..linalg.iterative import Iterative
+from ..mesh.domain import Domain
 from ..parallel import total
 from ..settings import METHODS, Method, Settings
 from .limit import Limit
@@ -34,15 +35,16 @@ class Corrector(Protocol):
     def destroy(self) -> None: ...
 
 
-def iterates(settings: Settings, dim: int, dofs: float, method: Method) -> bool:
+def iterates(settings: Settings, domain: Domain, dofs: float, method: Method) -> bool:
     """Whether a system of this size goes to the iterative solver."""
-    large = dofs >= (_LIMIT_ITERATIVE_FROM if method.theta == "infinite" else _ITERATIVE_FROM)[dim]
+    large = dofs >= (_LIMIT_ITERATIVE_FROM if method.theta == "infinite" else _ITERATIVE_FROM)[domain.dim]
+    large &= not domain.layered  # The preconditioners fail on needles, and thin domains factorise well.
     return method.augmented and (settings.solver == "iterative" or (settings.solver == "auto" and large))
 
 
 def limit_of(system: System, settings: Settings) -> Limit:
     """The solvers of a system with θ = ∞. PETSc's options are for the run's own method."""
-    iterative = iterates(settings, system.problem.dim, system.dofs, system.method)
+    iterative = iterates(settings, system.problem.domain, system.dofs, system.method)
     return Limit(system, iterative, settings.petsc_options * (METHODS[settings.method] == system.method))
 
 
@@ -55,7 +57,7 @@ def solve_system(system: System, settings: Settings, guess: Guess | None = None)
         log.warning("the least-squares methods have no iterative solver: the direct one is used")
     blocks = system.blocks()
     try:
-        if iterates(settings, system.problem.dim, system.dofs, system.method):
+        if iterates(settings, system.problem.domain, system.dofs, system.method):
             try:
                 iterative = Iterative(blocks, _ALGEBRAIC_ERROR, settings.petsc_options)
                 return replace(_correct(system, blocks, iterative, system.start(guess)), iterative=True)
