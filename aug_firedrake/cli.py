@@ -74,18 +74,19 @@ def _parser() -> argparse.ArgumentParser:
     kellogg.add_argument("--bc", choices=("dirichlet", "mixed"), default="dirichlet")
     for name, text in (("solve", "solve a problem file"), ("upscale", "bound the effective permeability of a box")):
         command(name, text, [run]).add_argument("problem", type=Path, metavar="PROBLEM.yaml")
-    inspect = command("inspect", "list a mesh's materials and boundaries", [])
-    inspect.add_argument("file", type=Path, metavar="FILE", help="a mesh or a problem file")
+    inspect = command("inspect", "show what is read from a file", [])
+    inspect.add_argument("file", type=Path, metavar="FILE", help="a mesh, a grid's file or a problem file")
+    inspect.add_argument("--draw", type=Path, metavar="PICTURE.png", help="draw the field and the tags")
     inspect.add_argument("--write", type=Path, metavar="PROBLEM.yaml", help="write a problem file to start from")
     return parser
 
 
 def _execute(arguments: argparse.Namespace) -> None:
     if arguments.command == "inspect":
-        from .problem.inspect import inspect
+        from .output.inspect import inspect
 
         if rank() == 0:
-            print(inspect(arguments.file, arguments.write))
+            print(inspect(arguments.file, arguments.write, arguments.draw))
         return
     options = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
     Settings.merged({}, options)
