@@ -92,7 +92,9 @@ def pressure_trace(dim: int, degree: int, side: int) -> tuple[Array, Array, Arra
 def to_divergence(family: str, dim: int, degree: int) -> Array:
     """The matrix from a positive cell's flux degrees of freedom to |K| div σ, at the nodes one degree lower."""
     tables = _fiat(family, dim, degree).tabulate(1, nodes(dim, degree - 1)[:, 1:])
-    return sum(tables[tuple(axis)][:, i] for i, axis in enumerate(np.eye(dim, dtype=int))).T / math.factorial(dim)
+    return np.sum(
+        [tables[tuple(axis)][:, i] for i, axis in enumerate(np.eye(dim, dtype=int))], axis=0
+    ).T / math.factorial(dim)
 
 
 @cache

@@ -99,5 +99,5 @@ def solve_pair(lines: list[Array], diagonal: list[Array], space: Space, axis: in
 def _summed(values: Array, size: int) -> Array:
     """Over blocks of this size along each axis."""
     for axis in range(values.ndim * (size > 1)):
-        values = sum(values[(*[slice(None)] * axis, slice(i, None, size))] for i in range(size))
+        values = reduce(np.add, (values[(*[slice(None)] * axis, slice(i, None, size))] for i in range(size)))
     return values

@@ -2,6 +2,7 @@
 
 from functools import reduce
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,9 @@ def potential(conductance: list[Array], order: int, axis: int, effort: Effort) -
             local[1:] -= local[0]  # The level would cancel digits where the boxes are very permeable.
             local[0] = 0
             parts = (matrices @ local.reshape(len(nodes), -1)).reshape(dim, *local.shape)
-            image = sum(weight[first : first + rows] * part for weight, part in zip(conductance, parts, strict=True))
+            image: Any = sum(
+                weight[first : first + rows] * part for weight, part in zip(conductance, parts, strict=True)
+            )
             energy += np.vdot(image, local)
             for place, values in zip(places, image, strict=True):
                 target[place] += values

@@ -89,10 +89,10 @@ def conjugate_gradients(
     direction, previous, gains = np.zeros_like(residual), math.inf, [math.inf]
     while True:
         step = solver(residual)
-        product = np.vdot(step, residual)
+        product = float(np.vdot(step, residual))
         direction = step + product / previous * direction
         image = multiply(direction)
-        if not product > 0 or not (curvature := np.vdot(direction, image)) > 0:
+        if not product > 0 or not (curvature := float(np.vdot(direction, image))) > 0:
             return
         x += product / curvature * direction
         residual -= product / curvature * image

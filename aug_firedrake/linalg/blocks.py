@@ -24,7 +24,8 @@ class Blocks:
 
     def __init__(self, diagonal: list[Any], upper: list[Any], skew: bool, free: list[Array], comm: Comm) -> None:
         """`diagonal` is M, K and perhaps C, and `upper` is G and perhaps B. They are scaled in place."""
-        self.diagonal, self.upper, self.comm = diagonal, [None, *upper], comm
+        self.diagonal, self.comm = diagonal, comm
+        self.upper: list[Any] = [None, *upper]
         self.sizes = [len(mask) for mask in free]
         self.signs = [1, -1 if skew else 1, -1][: len(diagonal)]
         self.scale = np.zeros(sum(self.sizes))

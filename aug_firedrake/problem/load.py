@@ -89,7 +89,7 @@ def _build(description: Any, folder: Path, name: str, flow: bool) -> Problem:
 
 
 def _defaults(spec: dict[str, Any]) -> dict[str, Any]:
-    defaults = {}
+    defaults: dict[str, Any] = {}
     for key in _CHOICES:
         if key in spec:
             with blame(key):

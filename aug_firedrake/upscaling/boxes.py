@@ -52,8 +52,8 @@ def climb(
     grid = problem.domain.grid
     assert grid is not None
     boxes = tuple(len(line) - 1 for line in grid.lines)
-    diagonal = np.empty((problem.dim, *boxes))
-    diagonal[:, *np.unravel_index(grid.cells, boxes, order="F")] = np.einsum("nii->in", problem.permeability)
+    by_box = np.einsum("nii->in", problem.permeability)[:, np.argsort(grid.cells)]
+    diagonal = [np.ascontiguousarray(entries.reshape(boxes, order="F")) for entries in by_box]
     plan, name = [settings.tol, settings.max_steps, settings.max_dofs], AXES[axis]
     saved = checkpoint.load_boxes(name, plan) if checkpoint and resume else None
     history, space, clock = saved[0] if saved else [], LADDER[0], time.perf_counter()
@@ -67,8 +67,8 @@ def climb(
             if chosen is None or bytes_for(problem, chosen) > memory.available():
                 return Climb(history, pair, chosen and "memory")
             space = chosen
-        effort = effort_for(list(diagonal), space, [row["gap"] for row in history], settings.tol)
-        pair = solve_pair(grid.lines, list(diagonal), space, axis, effort)
+        effort = effort_for(diagonal, space, [row["gap"] for row in history], settings.tol)
+        pair = solve_pair(grid.lines, diagonal, space, axis, effort)
         history = [*history, _row(problem, axis, space, pair, history)]
         history[-1]["seconds"], clock = time.perf_counter() - clock, time.perf_counter()
         if checkpoint:
