@@ -55,12 +55,18 @@ def solve_system(system: System, settings: Settings, guess: Guess | None = None)
     doing("assembling and solving", system.dofs)
     if settings.solver == "iterative" and not system.method.augmented:
         log.warning("the least-squares methods have no iterative solver: the direct one is used")
+    iterative = iterates(settings, system.problem.domain, system.dofs, system.method)
+    if iterative and system.problem.stretched:
+        log.warning(
+            "the cells are too stretched, or the tensors too anisotropic, for the iterative solver to know its "
+            "error: the direct one is used. The method aug-inf has no such limit"
+        )
     blocks = system.blocks()
     try:
-        if iterates(settings, system.problem.domain, system.dofs, system.method):
+        if iterative and not system.problem.stretched:
             try:
-                iterative = Iterative(blocks, _ALGEBRAIC_ERROR, settings.petsc_options)
-                return replace(_correct(system, blocks, iterative, system.start(guess)), iterative=True)
+                gmres = Iterative(blocks, _ALGEBRAIC_ERROR, settings.petsc_options)
+                return replace(_correct(system, blocks, gmres, system.start(guess)), iterative=True)
             except (SolverError, PETSc.Error) as error:
                 log.warning(f"the iterative solver failed ({_cause(error)}): falling back to the direct solver")
         try:

@@ -12,7 +12,6 @@ from ..arrays import Array
 from ..errors import SolverError
 from ..forms import Data, Fields
 from ..linalg.blocks import FLUX, PRESSURE, Blocks, P
-from ..mesh.simplices import local_edges
 from ..parallel import total
 from ..problem.model import Problem
 from ..problem.rates import on_mesh
@@ -71,13 +70,7 @@ class System:
 
     @cached_property
     def reach(self) -> Array:
-        """Each cell's squared diameter in the metric of A⁻¹."""
-        mesh = self.spaces.mesh
-        resistance, reach = self.problem.resistance[mesh.region], np.zeros(len(mesh.cells))
-        for i, j in local_edges(mesh.dim):
-            edge = mesh.corners[:, i] - mesh.corners[:, j]
-            np.maximum(reach, np.einsum("ni,nij,nj->n", edge, resistance, edge), out=reach)
-        return reach
+        return self.problem.reach(self.spaces.mesh)
 
     def _by_part(self, values: Array) -> Array:
         return total(self.comm, np.bincount(self.part, values, len(self.problem.floating)))

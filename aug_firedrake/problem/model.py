@@ -4,6 +4,7 @@ with u = u_D on Γ_D, σ·n = g_N on Γ_N and σ·n = c(u - u_R) on Γ_R.
 """
 
 import hashlib
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..mesh.domain import Domain
 from ..mesh.quadrature import Singularities
-from ..mesh.simplices import Mesh
+from ..mesh.simplices import Mesh, local_edges
 from ..polynomials import evaluate
 from .fields import Piecewise
 
@@ -71,6 +72,24 @@ class Problem:
         """For each connected part, whether it lacks a pressure condition."""
         parts = self.domain.region_part.max() + 1
         return np.bincount(self.domain.patch_part[self.open], minlength=parts) == 0
+
+    def reach(self, mesh: Mesh) -> Array:
+        """Each cell's squared diameter in the metric of A⁻¹."""
+        resistance, reach = self.resistance[mesh.region], np.zeros(len(mesh.cells))
+        for i, j in local_edges(mesh.dim):
+            edge = mesh.corners[:, i] - mesh.corners[:, j]
+            np.maximum(reach, np.einsum("ni,nij,nj->n", edge, resistance, edge), out=reach)
+        return reach
+
+    @cached_property
+    def stretched(self) -> bool:
+        """Whether many cells are plates beyond about 50 : 1 or needles beyond 12 : 1, in the metric of A⁻¹.
+
+        Bisection keeps the shapes, so a sample of the first mesh tells.
+        """
+        mesh = self.domain.mesh.select(slice(None, None, len(self.domain.mesh.cells) // 5000 | 1))
+        volumes = math.factorial(self.dim) * mesh.volumes * np.sqrt(np.linalg.det(self.resistance[mesh.region]))
+        return bool(np.mean(self.reach(mesh) ** (self.dim / 2) > 150 * volumes) > 0.02)
 
     def points(self, corners: Array, barycentric: Array) -> Array:
         """Points of the given simplices, in the user's coordinates."""

@@ -66,3 +66,14 @@ def test_an_inaccurate_solve_stops_the_run():
 def test_a_solution_that_is_not_finite_stops_the_run():
     with pytest.raises(af.SolverError):
         af.solve(checkerboard(1e50, boundaries={"all": {"pressure": "1e300*x"}}))
+
+
+@pytest.mark.parametrize(("size", "vertical"), [([1000, 1000, 1], 1), ([1, 1, 100], 1), ([1, 1, 1], 1e-6)])
+def test_stretched_cells_do_not_deceive_the_iterative_solver(size, vertical):
+    """The preconditioned residual can be far below the error there, with a flux that is 20% to 80% off."""
+    field = np.exp(np.random.default_rng(0).standard_normal((3, 4, 4, 1))) * [1, 1, vertical]
+    description = checkerboard(1, grid={"cells": [4, 4, 3], "size": size, "permeability": field})
+    options = {"max_steps": 0, "guarantee": False}
+    iterative, direct = (af.solve(description, solver=solver, **options).summary for solver in ("iterative", "direct"))
+    assert iterative["boundary_flux"]["xmax"] == pytest.approx(direct["boundary_flux"]["xmax"], rel=1e-4)
+    assert "too stretched" in iterative["notices"][0]
