@@ -68,6 +68,11 @@ def test_sets_and_surfaces(tmp_path):
     assert boundaries(problem) == {"top": [3, 1.5, 1], "inlet": [1, 0, 0.5], "free": [5, 2.2, 0.5]}
 
 
+def test_elements_may_be_numbered_in_any_order(tmp_path):
+    text = FLAT.replace("3, 20, 30, 60", "7, 20, 30, 60").replace("1, 3, 2", "1, 7, 6").replace("=right, m", "=rock, m")
+    assert materials(load_mesh(tmp_path / "a.inp", text)).items() >= {"rock": 3, "clay": 3, "lower": 1}.items()
+
+
 def test_instances_are_moved_turned_and_tied(tmp_path):
     problem = load_mesh(tmp_path / "a.inp", CUBE)
     assert materials(problem) == {"A": 1, "B": 1, "body": 2, "A.body": 1, "B.body": 1, "second": 1}

@@ -33,8 +33,8 @@ class _Numbering:
         return self.places[at]
 
     def known(self, numbers: Array) -> Array:
-        """Sets may hold numbers that are not in use, as GENERATE makes them."""
-        return self(numbers[np.isin(numbers, self.numbers)])
+        """The places in ascending order. Sets may hold numbers that are not in use, as GENERATE makes them."""
+        return np.unique(self(numbers[np.isin(numbers, self.numbers)]))
 
 
 def read_abaqus(path: Path) -> Cells:
