@@ -15,6 +15,8 @@ def read_wrapped(text: str, counts: list[int]) -> Array | None:
     """The values, or None if the text is a table, whose lines do mean something."""
     title = _TITLE.match(text)
     body, cells = text[title.end() if title else 0 :], math.prod(counts)
+    if re.search(r"\d,[\d.eE+-]+,", body) and not re.search(r"(?m)(^|,)[ \t]*,", body):
+        body = body.replace(",", " ")  # No number has two decimal commas.
     if _FOREIGN.search(body) or "--" in body:
         return None
     if " " not in body and "\t" not in body and "*" not in body and body.strip().count("\n") + 1 == cells:

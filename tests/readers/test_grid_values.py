@@ -30,6 +30,7 @@ VALUES = [1.5, 2, 2, 40, 0.005, 6]
         ("k.dat", b"1.5 2 2 40\n5D-3 6\n"),
         ("k.dat", b"permeability in mD\n1.5, 2*2, 40,\n.005, 6\n"),
         ("k.dat", b"realisation 1\n1\nperm\n1.5\n2\n2\n40\n.005\n6\n"),
+        ("k.txt", b"1.5,2,2,40\n.005,6\n"),
         ("k.INC", b"-- a/b\nNOECHO\nPORO\n6*0.2 /\nPERMX -- mD\n1.5 2*2\n4D1 .005 6/ ignored\n"),
     ],
 )
