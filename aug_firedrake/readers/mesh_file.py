@@ -37,8 +37,10 @@ def read_mesh(path: Path) -> Cells:
     try:
         with np.errstate(all="ignore"):
             return read(path)
-    except (InputError, MemoryError):
+    except InputError:
         raise
+    except MemoryError:
+        raise InputError("the file announces more data than the memory holds: it is too large, or damaged") from None
     except Exception as error:
         detail = f"{type(error).__name__}: {shorten(error, 120)}"
         raise InputError(

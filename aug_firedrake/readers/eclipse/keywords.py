@@ -31,7 +31,7 @@ HARMLESS = re.compile(
 _REFUSED = {
     r"TRAN\w+-?|EDITNNCR?|NNC\w*": "transmissibilities are not supported",
     r"MULT(FLT|REGT|R-?|THT-?)|HMM\w+-?": "multipliers of transmissibility are not supported",
-    r"FAULTS|THPRESFT|ADDZCORN|EQLZCORN": "faults are not supported",
+    r"FAULTS|THPRESFT|ADDZCORN|EQLZCORN": "faults and their multipliers (MULTFLT) are not supported",
     r"DEPTH|MIDS|CORNERS|DZNET|PINCHREG|PINCHXY": "this change to the geometry is not supported",
     r"RADIAL|SPIDER|INRAD|OUTRAD|DRV?|DTHETAV?|PERMR|PERMTHT|RADFIN4?": "radial grids are not supported",
     r"CARFIN|REFINE|AMALGAM|COARSEN": "local refinement and coarsening are not supported",
