@@ -45,7 +45,7 @@ def draw(path: Path, domain: Domain, permeability: Array | None, title: str) -> 
         if permeability is not None:
             mean = np.einsum("nii->n", permeability) / domain.dim
             low, high = mean.min(), mean.max()
-            norm = LogNorm(low, high) if high > 10 * low else Normalize(low * (high > low), high)
+            norm = LogNorm(low, high) if high > 50 * low else Normalize(low * (high > low), high)
             for axes, view in zip(panels[0], views, strict=True):
                 colours = _fill(axes, domain, view, mean, cmap="viridis", norm=norm)
             isotropic = np.allclose(permeability, mean[:, None, None] * np.eye(domain.dim), rtol=1e-12, atol=0)
@@ -77,7 +77,7 @@ def _fill(axes: Axes, domain: Domain, view: _View, values: Array, **style: Any) 
     cells, triangles = _section(mesh.corners, view)
     shapes = PolyCollection(list(triangles + origin), array=values[mesh.region[cells]], rasterized=True, **style)
     fine = view.normal is None and len(cells) <= 20_000
-    shapes.set(edgecolor=(0, 0, 0, 0.3) if fine else "face", linewidth=0.2)
+    shapes.set(edgecolor=(0, 0, 0, 0.3) if fine else "face", linewidth=0.2, antialiased=fine)
     return axes.add_collection(shapes)
 
 
