@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import Any
 
 from .arrays import Row
-from .fem.export import cell_groups, facet_groups, to_functions
+from .fem.export import to_functions
 from .fem.solution import Solution
 from .mesh.domain import Domain, Group
+from .mesh.tags import cell_groups, facet_groups
 from .parallel import Comm
 
 Tags = dict[str, int | tuple[int, ...]]

@@ -1,0 +1,27 @@
+"""A number for every named part of a domain: its own tag, or the next free one."""
+
+import numpy as np
+
+from .domain import Domain, Group
+
+
+def cell_groups(domain: Domain) -> list[Group]:
+    """The materials, each with a tag."""
+    return _numbered(domain.materials)
+
+
+def facet_groups(domain: Domain) -> list[Group]:
+    """The boundaries, interfaces and sides, each with a tag. A side that is a boundary takes its tag."""
+    groups = _numbered(domain.boundaries)
+    outer = [group for group in groups if group.label not in domain.interfaces]
+    for name, patches in domain.sides.items():
+        if all(name != group.name for group in groups):
+            same = (group.tag for group in outer if np.array_equal(group.members, patches))
+            groups.append(Group(name, next(same, None), patches))
+    return _numbered(groups)
+
+
+def _numbered(groups: list[Group]) -> list[Group]:
+    last = max((group.tag or 0 for group in groups), default=0)
+    free = iter(range(last + 1, last + 1 + len(groups)))
+    return [Group(g.name, next(free) if g.tag is None else g.tag, g.members) for g in groups]
