@@ -1,72 +1,50 @@
 """The pictures of one run."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, Normalize
-from matplotlib.figure import Figure
-from matplotlib.tri import Triangulation
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array, Row
+from ..mesh.domain import AXES, Domain
+from ..problem.model import Problem
+from . import charts
+from .labels import Boundary, borders, joined, named_boundaries, named_materials
+from .raster import Raster
 from .slices import Picture, read_picture
+from .streamlines import streamlines
 from .style import figure
 
-if TYPE_CHECKING:
-    from ..problem.model import Problem
+_WIDTH, _TALLEST = 5.0, 4.4  # of the domain, in inches
+_PIXELS = 170  # to an inch
+_INK = "#16324F"
 
 
-def draw_all(folder: Path, stages: list[str], history: list[Row], problem: "Problem") -> None:
+def draw_all(folder: Path, stages: list[str], history: list[Row], problem: Problem) -> None:
     title = problem.title or Path(problem.name).name
     with figure([folder / "convergence.png"], 5, 3.6) as canvas:
-        _convergence(canvas.subplots(), history, title)
+        charts.convergence(axes := canvas.subplots(), history)
+        axes.set_title(title, parse_math=False)
+    if quantities := charts.intervals_of(history):
+        with figure([folder / "intervals.png"], 7, 0.8 + 1.9 * len(quantities)) as canvas:
+            charts.intervals(canvas, quantities)
+            canvas.suptitle(title, fontsize=11, parse_math=False)
     for index, stage in enumerate(stages):
-        picture = read_picture(folder / "solution.pvd", index)
-        width, height = np.ptp(picture.corners, axis=(0, 1))
-        for name, draw in (("pressure", _pressure), ("flux", _flux), ("mesh", _mesh)):
-            path = folder / f"{name}{f'_{stage}' * bool(stage)}.png"
-            with figure([path], 6.4, 0.9 + 4.7 * np.clip(height / width, 0.35, 1.3)) as canvas:
-                axes = canvas.subplots()
-                draw(canvas, axes, picture)
-                _frame(axes, picture)
-                axes.set_title(f"{title}{f', flow along {stage}' * bool(stage)}{picture.where}", parse_math=False)
-
-
-def _convergence(axes: Axes, history: list[Row], title: str) -> None:
-    if "axis" in history[0]:
-        names = dict.fromkeys(row["axis"] for row in history)
-        curves = {f"along {name}": [(r["dofs"], r["gap"]) for r in history if r["axis"] == name] for name in names}
-        axes.set_ylabel("(upper \N{MINUS SIGN} lower) / upper")
-    else:
-        labels = {"estimator": "estimator $\\eta$", "error": "error"}
-        if any(row["oscillation"] > 0.1 * row["estimator"] for row in history):
-            labels["oscillation"] = "boundary data and geometry"
-        curves = {text: [(r["dofs"], r[key]) for r in history] for key, text in labels.items() if key in history[0]}
-    for (label, points), marker in zip(curves.items(), "os^", strict=False):
-        axes.plot(*zip(*points, strict=True), marker=marker, markerfacecolor="none", label=label)
-    positive = any(value > 0 for points in curves.values() for _, value in points)
-    axes.set(xscale="log", yscale="log" if positive else "linear", xlabel="degrees of freedom")
-    axes.set_title(title, parse_math=False)
-    axes.legend()
-
-
-def _frame(axes: Axes, picture: Picture) -> None:
-    low, high = picture.corners.min(axis=(0, 1)), picture.corners.max(axis=(0, 1))
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    axes.set(xlabel="xyz"[picture.axes[0]], ylabel="xyz"[picture.axes[1]])
-    axes.ticklabel_format(scilimits=(-4, 8))
-    axes.locator_params(nbins=6)
-    if 1 / 6 < (high - low)[1] / (high - low)[0] < 6:
-        axes.set_aspect("equal")
-
-
-def shade(axes: Axes, corners: Array, values: Array, **style: Any) -> Any:
-    """Colour triangles by one value each, or by one for each corner."""
-    x, y = corners.reshape(-1, 2).T
-    triangles = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
-    values = np.broadcast_to(values.reshape(len(corners), -1), (len(corners), 3)).ravel()
-    return axes.tripcolor(triangles, values, shading="gouraud", rasterized=True, **style)
+        picture = read_picture(folder / "solution.pvd", index, AXES.index(stage) if stage else None)
+        # The stages of upscaling have their own conditions, not those of the problem.
+        view = _View(problem.domain, picture, [] if stage else named_boundaries(problem, picture))
+        for name, draw in (("pressure", view.pressure), ("flux", view.flux), ("mesh", view.mesh)):
+            with view.sheet(folder / f"{name}{f'_{stage}' * bool(stage)}.png") as axes:
+                draw(axes)
+                axes.set_title(f"{title}{f', flow along {stage}' * bool(stage)}{view.where}", parse_math=False)
 
 
 def outline(axes: Axes, corners: Array, drawn: Array | None = None, **style: Any) -> None:
@@ -74,55 +52,138 @@ def outline(axes: Axes, corners: Array, drawn: Array | None = None, **style: Any
     ends = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2) @ [1, 1j]
     ends = np.sort(ends.reshape(-1, 2) if drawn is None else ends[drawn], axis=1)
     ends = ends[np.unique(ends.sum(axis=1), return_index=True)[1]]
-    line = np.column_stack([ends, np.full(len(ends), complex(np.nan, np.nan))]).ravel()
     width = np.clip(16 / np.sqrt(len(corners)), 0.05, 0.5)
-    axes.plot(line.real, line.imag, **{"color": "black", "linewidth": width} | style)
+    axes.plot(*joined(ends), **{"color": "black", "linewidth": width} | style)
 
 
-def _norm(values: Array, weights: Array) -> Normalize:
-    """Logarithmic if a third of the area would look blank. A singularity's extremes are cut off."""
-    low, typical, high = np.quantile(values, [0.002, 0.3, 0.998], weights=weights, method="inverted_cdf")
-    if high > 30 * typical:
-        return LogNorm(max(low, 1e-12 * high), high, clip=True)
-    return Normalize(0, high or 1)
+def _part(name: str, start: float, stop: float) -> ListedColormap:
+    """The light part of a colour map, on which lines and names can be read."""
+    return ListedColormap(mpl.colormaps[name](np.linspace(start, stop, 256)))
 
 
-def _areas(corners: Array) -> Array:
-    a, b = ((corners[:, i] - corners[:, 0]) @ [1, 1j] for i in (1, 2))
-    return np.abs((a.conj() * b).imag)
+class _View:
+    """What the three pictures of one solution share. A very long domain is drawn out of scale."""
 
+    def __init__(self, domain: Domain, picture: Picture, boundaries: list[Boundary]) -> None:
+        self.domain, self.picture, self.boundaries = domain, picture, boundaries
+        self.box = np.array([picture.corners.min(axis=(0, 1)), picture.corners.max(axis=(0, 1))])
+        if grid := self.domain.grid:  # with its inactive cells
+            self.box = (np.array([line[[0, -1]] for line in grid.lines]).T + self.domain.origin)[:, picture.axes]
+        width, height = self.box[1] - self.box[0]
+        shape = height / width if 1 / 6 < height / width < 6 else 0.35 if height < width else 2
+        self.size = np.array([1, shape]) * min(_WIDTH, _TALLEST / shape)
+        columns, rows = (_PIXELS * self.size).astype(int)
+        self.raster = Raster(picture.corners, self.box, (rows, columns))
+        self.borders = borders(picture)
+        self.speed = self.raster.constant(np.linalg.norm(picture.flux, axis=1))
+        self.speeds = self.speed[self.raster.inside] if self.raster.inside.any() else np.zeros(1)
+        self.materials = named_materials(domain, picture, self.raster, self.borders)
+        self.lines = self._streamlines()
 
-def _pressure(canvas: Figure, axes: Axes, picture: Picture) -> None:
-    # Gouraud shading blends colours, not values, which goes wrong across large cells.
-    corners, values = picture.corners, picture.pressure
-    quarters = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
-    while len(corners) < 4000:
-        corners, values = (
-            np.concatenate([a, (a + np.roll(a, -1, axis=1)) / 2], axis=1)[:, quarters].reshape(-1, *a.shape[1:])
-            for a in (corners, values)
+    @property
+    def where(self) -> str:
+        if self.picture.level is None:
+            return ""
+        extent = self.domain.extent[self.picture.normal]
+        return f", {AXES[self.picture.normal]} = {round(self.picture.level / extent, 5) * extent + 0.0:.6g}"
+
+    def _streamlines(self) -> list[Array]:
+        """They follow the cells' mean fluxes, smoothed except across jumps of the permeability."""
+        picture, raster = self.picture, self.raster
+        vertex = np.unique(picture.corners @ [1, 1j], return_inverse=True)[1].reshape(-1, 3)
+        kind = np.unique(picture.permeability, return_inverse=True)[1]
+        vertex = np.unique(vertex * (kind.max() + 1) + kind[:, None], return_inverse=True)[1].reshape(-1, 3)
+        sums = (np.bincount(vertex.ravel(), picture.flux[:, axis].repeat(3)) for axis in picture.axes)
+        x, y = (raster.linear((each / np.bincount(vertex.ravel()))[vertex]) for each in sums)
+        # No line goes where next to nothing flows, or where the flow crosses a slice.
+        rounding = 1e-9 * np.abs(picture.pressure).max() * picture.permeability.min() / self.domain.extent.max()
+        least = max(1e-3 * np.quantile(self.speeds, 0.9), rounding)
+        flowing = raster.constant(np.linalg.norm(picture.flux[:, picture.axes], axis=1)) > np.maximum(
+            0.3 * self.speed, least
         )
-    canvas.colorbar(shade(axes, corners, values, cmap="viridis"), label="pressure")
+        spacing = min(0.25, self.size.min() / 8) * _PIXELS
+        return [
+            raster.place(line) for line in streamlines(x / raster.pitch[0] + 1j * y / raster.pitch[1], flowing, spacing)
+        ]
 
+    def _image(self, axes: Axes, image: Array, label: str, extend: str = "neither", **style: Any) -> Any:
+        shown = axes.imshow(image, origin="lower", extent=tuple(self.box.T.ravel()), interpolation="nearest", **style)
+        bar = axes.inset_axes((1 + 0.12 / self.size[0], 0, 0.14 / self.size[0], 1))
+        return axes.figure.colorbar(shown, cax=bar, label=label, extend=extend)
 
-def _flux(canvas: Figure, axes: Axes, picture: Picture) -> None:
-    speed, area = np.linalg.norm(picture.flux, axis=1), _areas(picture.corners)
-    colours = shade(axes, picture.corners, speed, cmap="YlGnBu", norm=_norm(speed, area))
-    canvas.colorbar(colours, label="magnitude of the flux", extend="max")
-    # One arrow in each box of a lattice, from the largest cell there.
-    centres, extent = picture.corners.mean(axis=1), np.ptp(picture.corners, axis=(0, 1))
-    box = ((centres - centres.min(axis=0)) / extent * [22, 16]).astype(int) @ [1, 100]
-    order = np.argsort(-area)
-    cells = order[np.unique(box[order], return_index=True)[1]]
-    cells = cells[speed[cells] > 0]
-    if len(cells):
-        arrows = picture.flux[cells][:, picture.axes] / speed[cells, None]
-        style: Any = {"pivot": "middle", "scale": 36, "width": 0.003, "color": "black", "edgecolor": "white"}
-        axes.quiver(*centres[cells].T, *arrows.T, angles="xy", linewidth=0.3, **style)
+    def _flow(self, axes: Axes) -> None:
+        for number, line in enumerate(self.lines):
+            axes.plot(*line.T, color=_INK, linewidth=0.6)
+            at = int(len(line) * (0.3 + 0.4 * (0.618 * number % 1)))  # staggered, so that the arrows do not merge
+            angle = np.angle((line[at + 1] - line[at - 1]) / self.raster.pitch @ [1, 1j])
+            head = np.array([1, -1 + 0.55j, -0.6, -1 - 0.55j, 1]) * np.exp(1j * angle)
+            marker: Any = np.column_stack([head.real, head.imag])
+            axes.plot(*line[at], marker=marker, markersize=6, markeredgewidth=0, color=_INK)
 
+    def pressure(self, axes: Axes) -> None:
+        pressure, raster = self.picture.pressure, self.raster
+        low, high = pressure.min(), pressure.max()
+        if high - low <= 1e-11 * max(-low, high):  # Rounding is no pattern.
+            pressure, low, high = np.full_like(pressure, low), low - max(abs(low), 1), low + max(abs(low), 1)
+        image, slack = raster.linear(pressure), 1e-9 * (high - low)
+        levels = np.asarray(MaxNLocator(14, steps=[1, 2, 2.5, 5, 10]).tick_values(low + slack, high - slack))
+        bar = self._image(
+            axes, image, "pressure", cmap=_part("YlGnBu", 0.02, 0.6), norm=BoundaryNorm(levels, 256, clip=True)
+        )
+        bar.set_ticks(list(levels[:: 1 if self.size[1] > 3 else 2 if self.size[1] > 1.2 else 4]))
+        bar.minorticks_off()
+        seen = image[raster.inside]
+        if len(inner := levels[(levels > seen.min(initial=high) + slack) & (levels < seen.max(initial=low) - slack)]):
+            x, y = (raster.start[i] + raster.pitch[i] * np.arange(image.shape[1 - i]) for i in range(2))
+            axes.contour(x, y, image, inner, colors="0.45", linewidths=0.4, linestyles="solid")
+        self._flow(axes)
 
-def _mesh(canvas: Figure, axes: Axes, picture: Picture) -> None:
-    low, high = picture.permeability.min(), picture.permeability.max()
-    if high > low:
-        colours = shade(axes, picture.corners, picture.permeability, cmap="Wistia", norm=LogNorm(low, high))
-        canvas.colorbar(colours, label="permeability")
-    outline(axes, picture.corners, picture.edges)
+    def flux(self, axes: Axes) -> None:
+        """Logarithmic if a third of the area would look blank. A singularity's extremes are cut off."""
+        low, typical, high = np.quantile(self.speeds, [0.02, 0.3, 0.998])
+        norm = LogNorm(max(low, 1e-12 * high), high, clip=True) if high > 15 * typical else Normalize(0, high or 1)
+        self._image(axes, self.speed, "magnitude of the flux", "max", cmap=_part("YlGnBu", 0.02, 0.7), norm=norm)
+        self._flow(axes)
+
+    def mesh(self, axes: Axes) -> None:
+        low, high = self.picture.permeability.min(), self.picture.permeability.max()
+        image = self.raster.constant(self.picture.permeability)
+        if high > low:
+            self._image(axes, image, "permeability", cmap=_part("YlOrBr_r", 0.6, 0.99), norm=LogNorm(low, high))
+        else:
+            axes.imshow(0 * image, origin="lower", extent=tuple(self.box.T.ravel()), cmap="gray_r", vmin=0, vmax=1)
+        outline(axes, self.picture.corners, self.picture.edges)
+
+    @contextmanager
+    def sheet(self, path: Path) -> Iterator[Axes]:
+        """Axes that get their frame, names and legend in the end. The margins are in inches."""
+        width, columns = max(self.size[0], 3.2) + 1.85, 1
+        if self.boundaries:
+            columns = int(np.clip(15 * width // (9 + max(len(each.label) for each in self.boundaries)), 1, 4))
+        below = 0.55 + 0.2 * math.ceil(len(self.boundaries) / columns)
+        with figure([path], width, below + self.size[1] + 0.4) as canvas:
+            canvas.set_layout_engine(None)
+            corner = np.array([(width - self.size[0] - 0.25) / 2, below])
+            axes = canvas.add_axes((*corner / canvas.get_size_inches(), *self.size / canvas.get_size_inches()))
+            yield axes
+            self._frame(axes)
+            if keys := [axes.plot(*joined(b.ends), label=b.label, **b.style)[0] for b in self.boundaries]:
+                for text in canvas.legend(
+                    handles=keys, loc="lower center", ncols=columns, borderaxespad=0.1
+                ).get_texts():
+                    text.set_parse_math(False)
+
+    def _frame(self, axes: Axes) -> None:
+        width = np.clip(60 / np.sqrt(len(self.borders)), 0.2, 0.9)
+        axes.plot(*joined(self.borders), color="black", linewidth=width, solid_capstyle="round", zorder=4)
+        halo = [withStroke(linewidth=3, foreground="white")]
+        for name, (x, y) in self.materials.items():
+            axes.text(
+                x, y, name, ha="center", va="center", style="italic", path_effects=halo, zorder=6, parse_math=False
+            )
+        across, up = (AXES[axis] for axis in self.picture.axes)
+        axes.set(xlim=self.box[:, 0], ylim=self.box[:, 1], xlabel=across, ylabel=up, aspect="auto")
+        axes.set_facecolor("0.85" if len(self.domain.walls) else "white")
+        axes.ticklabel_format(scilimits=(-4, 8))
+        axes.locator_params("x", nbins=int(np.clip(1.3 * self.size[0], 2, 6)))
+        axes.locator_params("y", nbins=int(np.clip(2 * self.size[1], 2, 6)))

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from ..arrays import Array
 from ..mesh.domain import AXES, WALLS, Domain, Group
-from .slices import _slice
+from .slices import cut
 from .style import COLOURS, figure
 
 MAX_KEYS = 12  # materials, and as many boundaries, in the legend
@@ -86,7 +86,7 @@ def _section(corners: Array, view: _View) -> tuple[Array, Array]:
     if view.normal is None:
         return np.arange(len(corners)), corners
     corners = corners[:, [0, 1, 2, -1]]  # A facet is cut as a flat tetrahedron.
-    return _slice(corners[..., view.normal] - view.level, corners[..., view.axes])[:2]
+    return cut(corners[..., view.normal] - view.level, corners[..., view.axes])[:2]
 
 
 def _tags(panels: list[Axes], domain: Domain, views: list[_View], boundaries: list[Group]) -> list[Any]:

@@ -11,18 +11,24 @@ from ..arrays import Array
 
 
 class Picture(NamedTuple):
-    """`corners` and `pressure` are by triangle and corner, the other arrays by triangle."""
+    """`corners` and `pressure` are by triangle and corner, the next four arrays by triangle."""
 
     corners: Array
     pressure: Array
     flux: Array
     permeability: Array
+    material: Array
     edges: Array  # whether the edge from each corner to the next is one of the mesh
     axes: list[int]
-    where: str
+    level: float | None = None  # of a slice, along the third axis
+
+    @property
+    def normal(self) -> int:
+        return 3 - sum(self.axes)
 
 
-def read_picture(collection: Path, index: int = 0) -> Picture:
+def read_picture(collection: Path, index: int = 0, along: int | None = None) -> Picture:
+    """A slice runs across the shortest side, but always holds the axis `along`."""
     files = [collection.parent / e.attrib["file"] for e in ElementTree.parse(collection).iter("DataSet")]
     files = [files[index]]
     if files[0].suffix == ".pvtu":
@@ -30,23 +36,23 @@ def read_picture(collection: Path, index: int = 0) -> Picture:
     pieces = [meshio.vtu.read(file) for file in files]
     corners = np.concatenate([p.points[p.cells[0].data] for p in pieces])
     pressure = np.concatenate([p.point_data["pressure"][p.cells[0].data] for p in pieces])
-    flux, permeability = (np.concatenate([p.cell_data[name][0] for p in pieces]) for name in ("flux", "permeability"))
+    names = ("flux", "permeability", "material")
+    flux, k, material = (np.concatenate([p.cell_data[name][0] for p in pieces]) for name in names)
     if corners.shape[1] == 3:
-        return Picture(corners[..., :2], pressure, flux, permeability, np.ones(pressure.shape, bool), [0, 1], "")
+        return Picture(corners[..., :2], pressure, flux, k, material, np.ones(pressure.shape, bool), [0, 1])
 
-    # Slice across the shortest side, just off the middle, which is often a plane of the mesh.
+    # Just off the middle, which is often a plane of the mesh.
     low, extent = corners.min(axis=(0, 1)), np.ptp(corners, axis=(0, 1))
-    normal = int((extent * [1, 1 - 1e-6, 1 - 2e-6]).argmin())
+    normal = int(np.where(np.arange(3) == along, np.inf, extent * [1, 1 - 1e-6, 1 - 2e-6]).argmin())
     level = low[normal] + (0.5 - 1e-7) * extent[normal]
     if not ((corners[..., normal].min(axis=1) < level) & (corners[..., normal].max(axis=1) >= level)).any():
         level = corners[0, :, normal].mean()
     axes = [axis for axis in range(3) if axis != normal]
-    cells, values, edges = _slice(corners[..., normal] - level, np.dstack([corners[..., axes], pressure]))
-    where = f", {'xyz'[normal]} = {round(level / extent[normal], 5) * extent[normal] + 0.0:.6g}"
-    return Picture(values[..., :2], values[..., 2], flux[cells], permeability[cells], edges, axes, where)
+    cells, values, edges = cut(corners[..., normal] - level, np.dstack([corners[..., axes], pressure]))
+    return Picture(values[..., :2], values[..., 2], flux[cells], k[cells], material[cells], edges, axes, level)
 
 
-def _slice(height: Array, values: Array) -> tuple[Array, Array, Array]:
+def cut(height: Array, values: Array) -> tuple[Array, Array, Array]:
     """The triangles in which the plane height = 0 cuts tetrahedra, with `values` interpolated."""
     order = height.argsort(axis=1)
     below = (height < 0).sum(axis=1)
