@@ -41,10 +41,8 @@ with figure(snakemake.output.figure, 7.2, 4.6) as canvas:
                 look = {"markerfacecolor": "none", "markersize": 8, "label": "{marking} {bulk:g}".format(**key)}
                 point = run["step"] / run["published_step"], run["cells"] / run["published_cells"]
                 axes.plot(*point, marker, color=colour, **{} if run["flux_rule"] == "midpoint" else look)
-        axes.set(title="Table {table}: {method}, {element}".format(**runs[0]), yscale="log")
+        axes.set(title="Table {table}: {method}, {element}".format(**runs[0]), xmargin=0.08, ymargin=0.08)
         axes.set(xlabel="steps / published", ylabel="cells / published")
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter("{x:g}")
         axes.label_outer()
     panels[0, 0].plot([], [], "o", color="0.3", label="filled: midpoint flux data")
     legend(canvas, panels[0, 0], 3)
