@@ -57,7 +57,7 @@ def vouch_for(system: System, solution: Solution, quantities: list[Quantity], se
     """Solve the limit θ = ∞ on the mesh of another method's solution."""
     limit_system = System(system.problem, system.spaces, CONSERVATIVE)
     with limit_of(limit_system, settings) as limit:
-        guess = solution.guess(slice(None)) if limit.pressure.iterative else None
+        guess = solution if limit.pressure.iterative else None
         pair = (
             limit.solve(limit_system, guess)
             if settings.conservative

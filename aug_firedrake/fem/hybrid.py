@@ -18,7 +18,7 @@ from ..linalg.blocks import FLUX
 from ..linalg.definite import Definite
 from ..parallel import total
 from . import reference
-from .backend.assembly import cell_entries, from_cells, global_numbers, sum_over_ranks
+from .backend.assembly import cell_entries, from_cells, from_vertices, global_numbers, sum_over_ranks
 from .data import in_degree
 from .routes import Routes
 from .system import System
@@ -86,7 +86,12 @@ class Hybrid:
         anchors = self.nodes[system.boundary.anchors, self.first]
         free = (self.holders == 2) | system.boundary.fixed[FLUX]
         free &= sum_over_ranks(self.space, anchors, np.ones(len(anchors))) == 0
-        self.solver = Definite(matrix, free, constant / self.holders, iterative, "flux", options)
+        coarse = None
+        if iterative and system.spaces.pair.pressure_degree > 1:
+            coarse = from_vertices(
+                self.space, system.spaces.space("CG", 1), reference.linear_multipliers(*self.element)
+            )
+        self.solver = Definite(matrix, free, constant / self.holders, iterative, "flux", options, coarse)
         self.routes = _routes(
             system, global_numbers(self.space, self.nodes[:, :: self.nodes.shape[1] // (mesh.dim + 1)])
         )

@@ -13,7 +13,9 @@ import numpy as np
 from ..activity import doing
 from ..linalg.blocks import FLUX, PRESSURE
 from ..linalg.definite import Definite
+from .backend.assembly import from_vertices
 from .hybrid import Hybrid
+from .reference import linear_pressures
 from .solution import Guess, Solution
 from .system import System
 
@@ -28,7 +30,10 @@ class Limit:
         doing("assembling the pressure and the conservative flux", system.dofs)
         free = system.split(system.free)[PRESSURE]
         matrix = system.matrix(PRESSURE, PRESSURE)
-        self.pressure = Definite(matrix, free, np.ones(len(free)), iterative, "pressure", options)
+        spaces, degree, coarse = system.spaces, system.spaces.pair.pressure_degree, None
+        if iterative and degree > 1:
+            coarse = from_vertices(spaces.pressure, spaces.space("CG", 1), linear_pressures(spaces.mesh.dim, degree))
+        self.pressure = Definite(matrix, free, np.ones(len(free)), iterative, "pressure", options, coarse)
         self.flux = Hybrid(system, iterative, options)
 
     def __enter__(self) -> "Limit":
@@ -38,7 +43,7 @@ class Limit:
         self.pressure.destroy()
         self.flux.solver.destroy()
 
-    def solve(self, system: System, guess: Guess | None = None, accuracy: float = 3e-3) -> Solution:
+    def solve(self, system: System, guess: Guess | Solution | None = None, accuracy: float = 3e-3) -> Solution:
         """`accuracy` is the algebraic error that the iterative solver may leave, relative to η."""
         solvers = self.pressure, self.flux.solver
         x, before = system.start(guess), sum(solver.iterations for solver in solvers)

@@ -111,3 +111,20 @@ def to_outflow(family: str, dim: int, degree: int) -> Array:
 def facet_dofs(family: str, dim: int, degree: int) -> Array:
     """The flux degrees of freedom of each side, in a row."""
     return np.array([normal_trace(family, dim, degree, side)[0] for side in range(dim + 1)])
+
+
+@cache
+def linear_pressures(dim: int, degree: int) -> Array:
+    """A column with the pressure's degrees of freedom for each barycentric coordinate."""
+    table = from_nodal("CG", dim, degree) @ nodes(dim, degree)
+    return np.where(np.abs(table) > 1e-13, table, 0)
+
+
+@cache
+def linear_multipliers(family: str, dim: int, degree: int) -> Array:
+    """Likewise ∫λ_i τ·n for each flux τ of the basis, with the sign that the cells at its facet agree on."""
+    table = np.zeros((to_nodal(family, dim, degree).shape[1], dim + 1))
+    for side in range(dim + 1):
+        (dofs, trace, _), (points, weights) = normal_trace(family, dim, degree, side), facet_rule(dim, side)
+        table[dofs] = (-1) ** side * trace.T * weights @ points
+    return np.where(np.abs(table) > 1e-13, table, 0)

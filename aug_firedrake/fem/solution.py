@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,12 @@ from . import reference
 from .data import mass_matrix
 from .spaces import Spaces
 from .squares import Squares
+
+
+def _owned(space: Any, by_cell: Array) -> Array:
+    entries = np.empty(space.node_count)
+    entries[space.cell_node_list] = by_cell
+    return entries[: space.dof_dset.size]
 
 
 class Guess(NamedTuple):
@@ -37,9 +43,7 @@ class Guess(NamedTuple):
             (spaces.flux, flux, reference.from_nodal(family, mesh.dim, flux_degree)),
             (spaces.pressure, pressure, reference.from_nodal("CG", mesh.dim, degree)),
         ):
-            entries = np.empty(space.node_count)
-            entries[space.cell_node_list] = nodal.reshape(len(nodal), matrix.shape[1]) @ matrix.T
-            result.append(entries[: space.dof_dset.size])
+            result.append(_owned(space, nodal.reshape(len(nodal), matrix.shape[1]) @ matrix.T))
         return result
 
 
@@ -108,6 +112,10 @@ class Solution:
         table = reference.to_divergence(self.pair.family, self.mesh.dim, self.pair.flux_degree)
         root = np.linalg.cholesky(mass_matrix(self.mesh.dim, *[self.pair.flux_degree - 1] * 2))
         return np.linalg.norm(self.flux_dofs @ (table.T @ root), axis=1)
+
+    def degrees_of_freedom(self, spaces: Spaces) -> list[Array]:
+        """The owned entries of σ and of u in the spaces that they were solved in."""
+        return [_owned(spaces.flux, self.flux_dofs), _owned(spaces.pressure, self.pressure_dofs)]
 
     def guess(self, parents: Array | slice) -> Guess:
         return Guess(self.mesh.corners[parents], self.flux[parents], self.pressure[parents])

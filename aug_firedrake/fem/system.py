@@ -85,7 +85,7 @@ class System:
     def split(self, x: Array) -> list[Array]:
         return np.split(x, np.cumsum(self.sizes[:-1]))
 
-    def start(self, guess: Guess | None) -> Array:
+    def start(self, guess: Guess | Solution | None) -> Array:
         """A vector with the right boundary values."""
         x = np.zeros(len(self.free))
         parts, fixed, values = self.split(x), self.boundary.fixed, self.boundary.values

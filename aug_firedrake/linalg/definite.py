@@ -24,11 +24,16 @@ class Definite:
     ----------
     constant
         The vector that stands for a constant pressure, which multigrid must keep on its coarse levels.
+    coarse
+        For higher orders, the matrix from continuous linear pressures to the unknowns. Those make the
+        first coarse level, and algebraic multigrid, whose set-up is dear, starts from there.
     name
         The prefix of PETSc's options for the iterative solver.
     """
 
-    def __init__(self, matrix: Any, free: Array, constant: Array, iterative: bool, name: str, options: str) -> None:
+    def __init__(
+        self, matrix: Any, free: Array, constant: Array, iterative: bool, name: str, options: str, coarse: Any = None
+    ) -> None:
         self.matrix, self.comm, self.options = matrix, matrix.comm.tompi4py(), options
         self.iterative, self.iterations = iterative, 0
         entries = matrix.getDiagonal().array
@@ -36,13 +41,15 @@ class Definite:
         matrix.diagonalScale(self._vec(self.scale), self._vec(self.scale))
         matrix.setDiagonal(self._vec(np.ones(len(free))))
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        if iterative:
-            null = self._vec(np.divide(constant, self.scale, out=np.zeros(len(free)), where=self.scale > 0))
-            if null.normalize():
-                matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[null], comm=self.comm))
+        krylov = MULTIGRID | {"ksp_type": "cg", "ksp_norm_type": "natural"}
+        self.coarse, unscale = coarse, np.divide(1, self.scale, out=np.zeros(len(free)), where=self.scale > 0)
+        if coarse is not None:
+            coarse.diagonalScale(L=self._vec(unscale))
+            krylov |= {"pc_type": "mg"} | {f"mg_coarse_{key}": value for key, value in MULTIGRID.items()}
+        elif iterative and (null := self._vec(constant * unscale)).normalize():
+            matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[null], comm=self.comm))
         # The direct solver takes over if the iterative one fails.
-        self._recipes = [(name, MULTIGRID | {"ksp_type": "cg", "ksp_norm_type": "natural"})] * iterative
-        self._recipes.append(("direct", _CHOLESKY))
+        self._recipes = [(name, krylov)] * iterative + [("direct", _CHOLESKY)]
         self.ksp: Any = None
 
     def _vec(self, entries: Array) -> Any:
@@ -55,6 +62,15 @@ class Definite:
         self.ksp.setOptionsPrefix(f"{name}_")
         self.ksp.setOperators(self.matrix)
         self.ksp.setTolerances(max_it=MAX_ITERATIONS)
+        if self.iterative and self.coarse is not None:
+            below, pc = self.matrix.ptap(self.coarse), self.ksp.getPC()
+            below.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+            below.setDiagonal(self._vec(1.0 * (below.getDiagonal().array <= 0)), PETSc.InsertMode.ADD_VALUES)
+            below.setOption(PETSc.Mat.Option.SPD, True)
+            pc.setType("mg")
+            pc.setMGLevels(2)
+            pc.setMGInterpolation(1, self.coarse)
+            pc.getMGCoarseSolve().setOperators(below)
         with petsc_options({f"{name}_{key}": value for key, value in recipe.items()}, self.options):
             self.ksp.setFromOptions()
             self.ksp.setUp()
@@ -98,3 +114,5 @@ class Definite:
         if self.ksp is not None:
             self.ksp.destroy()
         self.matrix.destroy()
+        if self.coarse is not None:
+            self.coarse.destroy()

@@ -8,6 +8,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from firedrake.tsfc_interface import compile_form
 from pyop2 import op2
+from scipy.sparse import csr_array
 
 from ...arrays import Array
 from ...parallel import total
@@ -81,6 +82,20 @@ def from_cells(space: Any, columns: Array, pieces: Iterable[tuple[slice, Array]]
     own = np.arange(space.dof_dset.size)[:, None]
     _add(matrix, [own, own], np.zeros(own.shape))
     return _finished(matrix)
+
+
+def from_vertices(space: Any, linear: Any, table: Array) -> Any:
+    """The matrix from the space `linear` to `space`, which in each cell is `table`."""
+    nodes, size = space.cell_node_list, space.dof_dset.size
+    slot = np.empty(space.node_count, dtype=np.int64)
+    slot[nodes.ravel()] = np.arange(nodes.size)
+    cell, local = np.divmod(slot[:size], nodes.shape[1])
+    columns, width = global_numbers(linear, linear.cell_node_list[cell]), table.shape[1]
+    rows = csr_array((table[local].ravel(), columns.ravel(), width * np.arange(size + 1)), (size, linear.dim()))
+    rows.eliminate_zeros()
+    rows.sort_indices()
+    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+    return PETSc.Mat().createAIJ(((size, None), (linear.dof_dset.size, None)), csr=csr, comm=space.comm)
 
 
 def _local_shape(spaces: Sequence[Any]) -> tuple[int, ...]:
