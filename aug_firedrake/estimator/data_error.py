@@ -72,11 +72,9 @@ class DataError:
             point_text(float(f"{x:.6g}") for x in found[0][1:] + self.system.problem.domain.origin) if found else None
         )
 
-    def effect(self, second: Pair, pressure: Array) -> tuple[float, Array]:
-        """What the differences add to a quantity, as far as its `second` pair shows; and by cell the doubt in that.
-
-        `pressure` holds that pair's nodal values.
-        """
+    def effect(self, second: Pair) -> tuple[float, Array]:
+        """What the differences add to a quantity, as far as its `second` pair shows; and the doubt in that, by cell."""
+        pressure = second.solution.pressure
         system, pairs, data, g = self.system, self.pairs, self.system.boundary.data, self.system.g
         mesh, (_, flux_degree, degree) = pairs.mesh, pairs.element
         rest = above(mesh.dim, g, flux_degree - 1) @ mass_matrix(mesh.dim, g.degree, degree)

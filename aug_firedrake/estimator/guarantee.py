@@ -22,7 +22,7 @@ from ..fem.limit import Limit
 from ..fem.solution import Solution
 from ..fem.system import System
 from ..parallel import total
-from ..problem.goals import FLUX, KINDS, Quantity, second_problem
+from ..problem.goals import FLUX, KINDS, Quantity, second_problem, two_levels
 from .curved import CURVED, SAFETY, Gaps
 from .data_error import DataError
 from .pairs import Pair, Pairs
@@ -58,19 +58,17 @@ class Guarantee:
         self.squares = self.pairs.squares(self.pair.residual)
         self.eta, self.size = self._root(self.squares), self._root(solution.squares.flux + solution.squares.gradient)
         self.intervals: dict[str, Interval] = {}
-        last: tuple[Quantity, Pair] | None = None
+        known = system.problem, self.pair
         for quantity in () if self.data.jump else [quantity for quantity in quantities if not quantity.reason]:
-            if last and quantity.kind == last[0].kind == FLUX and self._complements(quantity, last[0]):
-                # Their second problems add up to the pressure 1 everywhere.
-                one, flux, darcy, trace, normal, given = last[1]
-                second, pressure = Pair(one, -flux, -darcy, 1 - trace, -normal, 1 - given), 1 - one.pressure
+            problem = second_problem(system.problem, quantity, self._volume(quantity))
+            if levels := two_levels(known[0], quantity):
+                second = known[1].rescaled(*levels)
             else:
                 doing(f"bounding {quantity.key}", system.dofs)
-                problem = second_problem(system.problem, quantity, self._volume(quantity))
                 other = System(problem, system.spaces, system.method)
                 second = self.pairs.of(other, limit.solve(other, accuracy=ALGEBRAIC_ERROR))
-                last, pressure = (quantity, second), second.solution.pressure
-            self.intervals[quantity.key] = self._interval(quantity, second, pressure)
+                known = problem, second
+            self.intervals[quantity.key] = self._interval(quantity, second)
 
     def _sum(self, values: Any) -> float:
         return float(total(self.system.comm, np.sum(values)))
@@ -78,14 +76,11 @@ class Guarantee:
     def _root(self, squares: Any) -> float:
         return math.sqrt(self._sum(squares))
 
-    def _complements(self, a: Quantity, b: Quantity) -> bool:
-        return bool((1 * a.members + b.members == self.system.problem.open).all())
-
     def _volume(self, quantity: Quantity) -> float:
         mesh = self.pairs.mesh
         return 1.0 if quantity.kind == FLUX else self._sum(mesh.volumes[quantity.members[mesh.region]])
 
-    def _interval(self, quantity: Quantity, second: Pair, pressure: Array) -> Interval:
+    def _interval(self, quantity: Quantity, second: Pair) -> Interval:
         pairs, data, mesh, solution = self.pairs, self.data, self.pairs.mesh, self.solution
         if quantity.kind == FLUX:
             plain = self._sum(solution.outflow[pairs.cell, pairs.side][quantity.members[pairs.patch]])
@@ -93,7 +88,7 @@ class Guarantee:
             weight = quantity.members[mesh.region] / self._volume(quantity)
             level = means(mesh.dim, pairs.element.pressure_degree, solution.pressure)
             plain = self._sum(weight * mesh.volumes @ level)
-        shift, shares = data.effect(second, pressure)
+        shift, shares = data.effect(second)
         middle = plain + shift - self._sum(self.pair.residual @ (second.flux + second.darcy)) / 2
 
         # Half the width is a product of two errors, and each cell gets its share of both.
@@ -104,7 +99,7 @@ class Guarantee:
                 shares += product / 2 * part / whole
         if self.gaps:
             lost = np.sqrt(self.gaps.energy(solution) * self.gaps.energy(second.solution))
-            lost += self.gaps.lost_sources(solution) * np.abs(pressure).max(axis=1)
+            lost += self.gaps.lost_sources(solution) * np.abs(second.solution.pressure).max(axis=1)
             felt = np.abs(second.pressure_trace - second.boundary_data * (pairs.leakance > 0)[:, None]).max(axis=1)
             lost += np.bincount(pairs.cell, self.gaps.lost_fluxes(solution) * felt, len(lost))
             if quantity.kind != FLUX:

@@ -54,6 +54,7 @@ def lifting(problem: Problem, solution: Solution, comm: Comm) -> Lifting:
     u_h, u_D = np.einsum("nqj,nj->nq", basis(own, in_cell), solution.pressure[cell]), data(nodes(dim - 1, degree))
     high, low = (comm.allreduce(values.max(initial=-np.inf), MPI.MAX) for values in (u_D, -u_D))
     rounding = 1e-9 * (high + low) + 1e-12 * max(high, low)
+    rounding += 1e-13 * np.abs(solution.pressure[cell]).max(axis=1, keepdims=True, initial=0)
     jump = (np.abs(data(nodes(dim - 1, own)) - u_h) > rounding).any(axis=1)
     squares, unproved = np.zeros(count), np.zeros(len(cell), dtype=bool)
     if problem.boundary_value.table is None:

@@ -1,6 +1,7 @@
 """Fluxes as vectors, whose dot product is ⟨a, b⟩ = ∫A⁻¹a·b + ∫_Γ_R ab/c on this rank."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..arrays import Array
 from ..fem import reference
 from ..fem.data import in_degree, mass_matrix, means
 from ..fem.solution import Solution
+from ..fem.squares import Squares
 from ..fem.system import System
 from ..mesh.quadrature import FACET_DEGREE, gauss
 from ..polynomials import basis, evaluate
@@ -27,6 +29,16 @@ class Pair(NamedTuple):
     @property
     def residual(self) -> Array:
         return self.darcy - self.flux
+
+    def rescaled(self, zero: float, one: float) -> "Pair":
+        """With the pressures `zero` and `one` mapped to 0 and 1. That is a pair again if nothing else drives it."""
+        old, span = self.solution, one - zero
+        squares = Squares(*(column / span**2 for column in old.squares))
+        new = replace(
+            old, flux_dofs=old.flux_dofs / span, pressure_dofs=(old.pressure_dofs - zero) / span, squares=squares
+        )
+        pressure, data = ((values - zero) / span for values in (self.pressure_trace, self.boundary_data))
+        return Pair(new, self.flux / span, self.darcy / span, pressure, self.flux_trace / span, data)
 
 
 class Pairs:

@@ -97,3 +97,14 @@ def second_problem(problem: Problem, quantity: Quantity, volume: float) -> Probl
         boundary_value=Piecewise([constant_field(0), constant_field(1)], patches),
         exact_gradient=None,
     )
+
+
+def two_levels(problem: Problem, quantity: Quantity) -> tuple[float, float] | None:
+    """The pressures off and on a boundary, if they alone drive the problem. It is then that boundary's second one."""
+    given = problem.boundary_value.table
+    if quantity.kind != FLUX or given is None or not (problem.source.vanishes and problem.body_force.vanishes):
+        return None
+    off, on = set(given[problem.open & ~quantity.members]), set(given[quantity.members])
+    if len(off) != 1 or len(on) != 1 or off == on or given[~problem.open].any():
+        return None
+    return float(off.pop()), float(on.pop())
