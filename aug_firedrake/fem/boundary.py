@@ -10,6 +10,7 @@ from ..mesh.quadrature import FACET_DEGREE, gauss
 from ..parallel import total
 from ..polynomials import basis
 from ..problem.model import Problem
+from ..problem.subdivision import Precision
 from . import reference
 from .backend.assembly import Facets, sum_over_ranks
 from .data import Projection, project_facets
@@ -27,7 +28,7 @@ class Boundary(NamedTuple):
     anchors: list[int]  # the cells that fix the level of the pressure where no condition does
 
 
-def boundary_values(problem: Problem, spaces: Spaces) -> Boundary:
+def boundary_values(problem: Problem, spaces: Spaces, precision: Precision) -> Boundary:
     mesh, (family, flux_degree, degree) = spaces.mesh, spaces.pair
     cells, sides = mesh.patched
     patches = mesh.patch[cells, sides]
@@ -40,7 +41,7 @@ def boundary_values(problem: Problem, spaces: Spaces) -> Boundary:
     outflow, missed = np.zeros(len(cells)), np.zeros(len(cells))
     flux_nodes, pressure_nodes = spaces.flux.cell_node_list, spaces.pressure.cell_node_list
 
-    data = project_facets(problem, mesh, degree, spaces.comm)
+    data = project_facets(problem, mesh, degree, precision, spaces.comm)
     at_rule = basis(data.degree, gauss(mesh.dim - 1, FACET_DEGREE[mesh.dim]).points).T
 
     def sample(facets: Array, points: Array) -> Array:

@@ -21,9 +21,10 @@ from ..parallel import Comm
 from ..polynomials import basis, evaluate, nodes
 from ..problem.fields import Piecewise
 from ..problem.model import Problem
-from ..problem.subdivision import Pieces, subdivide
+from ..problem.subdivision import Pieces, Precision, subdivide
 
-ACCURACY = 1e-5  # of the integrals, against ∫|data|
+# Of the integrals, against ∫|data|: for bounds, and just so that no feature is missed. The true error is far lower.
+TIGHT, LOOSE = Precision(1e-5, 20_000), Precision(1e-3, 3_000)
 
 
 class Projection(NamedTuple):
@@ -51,7 +52,7 @@ def mass_matrix(dim: int, degree: int, other: int) -> Array:
     return basis(degree, points).T * weights @ basis(other, points)
 
 
-def project(problem: Problem, mesh: Mesh, data: Piecewise, degree: int, comm: Comm) -> Projection:
+def project(problem: Problem, mesh: Mesh, data: Piecewise, degree: int, precision: Precision, comm: Comm) -> Projection:
     """Data in the cells."""
     if data.table is not None:
         return _constant(data.table[mesh.region])
@@ -60,10 +61,10 @@ def project(problem: Problem, mesh: Mesh, data: Piecewise, degree: int, comm: Co
         singular |= (mesh.corners == point).all(axis=2).any(axis=1)
     rules = accurate(mesh, 2 * degree + 4, problem.singularities, problem.domain.extent.max())
     cells = Simplices(mesh.corners, mesh.volumes, mesh.region, singular)
-    return _project(problem, data, cells, degree, rules, ACCURACY, comm)
+    return _project(problem, data, cells, degree, rules, precision, comm)
 
 
-def project_facets(problem: Problem, mesh: Mesh, degree: int, comm: Comm) -> Projection:
+def project_facets(problem: Problem, mesh: Mesh, degree: int, precision: Precision, comm: Comm) -> Projection:
     """The boundary data on the facets ``mesh.patched``."""
     data, (cell, side) = problem.boundary_value, mesh.patched
     patch = mesh.patch[cell, side]
@@ -72,7 +73,8 @@ def project_facets(problem: Problem, mesh: Mesh, degree: int, comm: Comm) -> Pro
     facets = Simplices(mesh.facet_corners(cell, side), mesh.facet_areas(cell, side), patch, np.zeros(len(cell), bool))
     rules = batches(np.arange(len(cell)), gauss(mesh.dim - 1, FACET_DEGREE[mesh.dim]))
     # A pressure's features count against its range, which can be far below its level.
-    return _project(problem, data, facets, degree, rules, 1e-3 * ACCURACY, comm)
+    finer = precision._replace(accuracy=precision.accuracy * (1e-3 if mesh.dim == 2 else 0.1))
+    return _project(problem, data, facets, degree, rules, finer, comm)
 
 
 def _constant(values: Array) -> Projection:
@@ -86,7 +88,7 @@ def _project(
     on: Simplices,
     degree: int,
     rules: Iterable[tuple[Array, Rule]],
-    accuracy: float,
+    precision: Precision,
     comm: Comm,
 ) -> Projection:
     count, dim, shape = len(on.label), on.corners.shape[1] - 1, data.fields[0].shape
@@ -109,17 +111,18 @@ def _project(
         cut = np.flatnonzero(np.bincount(pieces.root, minlength=count)[pieces.root] > 1)
         nodal[pieces.root[cut]], missed[pieces.root[cut]], samples = 0, 0, []
         for chosen, rule in batches(cut, gauss(dim, 2 * degree + 4)):
-            rows, inside = pieces.root[chosen], rule.points @ pieces.corners[chosen]
+            rows, inside = pieces.root[chosen], pieces.corners[chosen]
             values, table = (
-                data(inside @ on.corners[rows] + problem.domain.origin, on.label[rows]),
-                basis(degree, inside),
+                data(problem.points(inside @ on.corners[rows], rule.points), on.label[rows]),
+                basis(degree, rule.points),
             )
-            weights = np.outer(pieces.measure[chosen] / on.measure[rows], rule.weights)
-            np.add.at(nodal, rows, evaluate(inverse, np.einsum("nqi,nq,nq...->ni...", table, weights, values)))
-            samples.append((chosen, rule, values, table))
-        for chosen, rule, values, table in samples:
+            down = basis(degree, evaluate(nodes(dim, degree), inside))  # from the simplex's nodes to the piece's
+            moments = np.einsum("nij,ni...->nj...", down, evaluate(table.T * rule.weights, values))
+            np.add.at(nodal, rows, (evaluate(inverse, moments).T * (pieces.measure[chosen] / on.measure[rows])).T)
+            samples.append((chosen, rule, values, table, down))
+        for chosen, rule, values, table, down in samples:
             rows = pieces.root[chosen]
-            rest = values - np.einsum("nqi,ni...->nq...", table, nodal[rows])
+            rest = values - evaluate(table, np.einsum("nij,nj...->ni...", down, nodal[rows]))
             np.add.at(missed, rows, square(rest, rows, rule) * pieces.measure[chosen])
 
     for number, field in enumerate(data.fields):
@@ -128,7 +131,7 @@ def _project(
             unproved[rows] = True
         elif field.formulas:
             corners, degrees = on.corners[rows] + problem.domain.origin, (degree + 2, degree + 4)
-            pieces = subdivide(field.formulas, corners, on.measure[rows], degrees, accuracy, on.singular[rows], comm)
+            pieces = subdivide(field.formulas, corners, on.measure[rows], degrees, precision, on.singular[rows], comm)
             integrate(pieces := pieces._replace(root=rows[pieces.root]))
             unbounded = np.isinf(pieces.misfit[:, 0])
             unproved[pieces.root[unbounded]] = True

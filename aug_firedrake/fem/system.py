@@ -18,7 +18,7 @@ from ..problem.rates import on_mesh
 from ..settings import Method
 from .backend.assembly import assemble
 from .boundary import boundary_values, leaky_facets
-from .data import beyond, means, project
+from .data import LOOSE, TIGHT, beyond, means, project
 from .solution import Guess, Solution
 from .spaces import Spaces
 from .squares import Squares, squares_form
@@ -36,7 +36,8 @@ class System:
         self.unknowns = [spaces.flux, spaces.pressure] + ([spaces.divergence] if self.with_p else [])
         self.sizes = [space.dof_dset.size for space in self.unknowns]
         self.dofs = int(total(self.comm, self.sizes[FLUX] + self.sizes[PRESSURE]))
-        self.boundary = boundary_values(problem, spaces)
+        precision = TIGHT if method.theta == "infinite" else LOOSE
+        self.boundary = boundary_values(problem, spaces, precision)
         self.free = ~np.concatenate([*self.boundary.fixed, np.zeros(sum(self.sizes[P:]), dtype=bool)])
 
         mesh, degree = spaces.mesh, spaces.pair.pressure_degree
@@ -45,8 +46,8 @@ class System:
         self.weight = (problem.reference_length**2 if method.theta == "1" else mesh.diameters**2) / alpha
         if method.theta == "infinite":  # Poincaré's inequality turns g - Πg into energy with this weight.
             self.weight = self.reach / np.pi**2
-        self.f = project(problem, mesh, problem.body_force, degree, self.comm)
-        self.g = project(problem, mesh, problem.source, degree, self.comm)
+        self.f = project(problem, mesh, problem.body_force, degree, precision, self.comm)
+        self.g = project(problem, mesh, problem.source, degree, precision, self.comm)
         self.source = means(mesh.dim, self.g.degree, self.g.nodal) * mesh.volumes
         self.balanced_source = self.source
         if problem.floating.any():

@@ -13,9 +13,13 @@ from ..mesh.simplices import local_edges
 from ..parallel import Comm, total
 from .formula import Formula
 
-_BUDGET = 20_000  # pieces, beyond one for each simplex. Only a jump along a curve or a surface uses it up.
 _UNBOUNDED = 400  # More pieces without a bound than this are no isolated points, and are left alone.
 _DIGITS = 1e-12  # the least size of a piece, against its coordinates
+
+
+class Precision(NamedTuple):
+    accuracy: float  # for ∫misfit, against ∫|formulas|
+    budget: int  # of pieces, beyond two for each simplex. A jump along a curve or a surface uses it up.
 
 
 class Pieces(NamedTuple):
@@ -32,11 +36,11 @@ def subdivide(
     corners: Array,
     measure: Array,
     degrees: tuple[int, int],
-    accuracy: float,
+    precision: Precision,
     singular: Array,
     comm: Comm,
 ) -> Pieces:
-    """Bisect until ∫misfit, for the last degree, is `accuracy` times ∫|formulas|, or the budget is spent.
+    """Bisect until ∫misfit, for the last degree, is small enough, or the budget is spent.
 
     The simplices marked `singular` stay whole if the formulas have no bound there.
     """
@@ -56,14 +60,14 @@ def subdivide(
 
     width = corners.shape[1]
     pieces = examine(np.arange(count), np.broadcast_to(np.eye(width), (count, width, width)), measure)
-    limit = _BUDGET + 2 * total(comm, count)
+    limit = precision.budget + 2 * total(comm, count)
     while True:
         error = np.where(pieces.longest >= 0, pieces.misfit[:, -1] * pieces.measure, 0)
         unbounded = np.isinf(error)
         error[unbounded] = 0
         sums = np.array([error.sum(), pieces.least @ pieces.measure, unbounded.sum(), len(error)])
         excess, size, infinite, number = total(comm, sums)
-        excess -= accuracy * size
+        excess -= precision.accuracy * size
         if number >= limit or (excess <= 0 and not 0 < infinite <= _UNBOUNDED):
             return pieces
         worst = comm.allreduce(error.max(initial=0), MPI.MAX)

@@ -5,7 +5,7 @@ import pytest
 from mpi4py import MPI
 
 import aug_firedrake as af
-from aug_firedrake.fem.data import beyond, means, project
+from aug_firedrake.fem.data import TIGHT, beyond, means, project
 from aug_firedrake.mesh.quadrature import FACET_DEGREE, gauss
 
 BELL = "exp(-((x - 0.313)^2 + (y - 0.577)^2{}) / 1e-6)"
@@ -32,7 +32,7 @@ def test_integrals_lie_within_their_bounds(dim, source, integral, square, accura
         {"grid": grid, "materials": {"all": {"source": source}}, "boundaries": {"all": {"pressure": 0}}}
     )
     mesh = problem.domain.mesh
-    g = project(problem, mesh, problem.source, 2, MPI.COMM_SELF)
+    g = project(problem, mesh, problem.source, 2, TIGHT, MPI.COMM_SELF)
     assert not g.unproved.any()
     assert abs(means(dim, 2, g.nodal) @ mesh.volumes - integral) <= g.slack.sum() <= accuracy * integral
     assert abs(beyond(mesh, g, -1).sum() ** 0.5 - square**0.5) <= g.doubt.sum() ** 0.5 <= square**0.5
