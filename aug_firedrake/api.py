@@ -90,7 +90,7 @@ def solve(
         summary["water_budget"]["conservative"] = bool(guarantee) or system.method == CONSERVATIVE
         if guarantee and settings.guarantee:
             summary["guaranteed"] = guarantee.report(system, solution)
-        cautions.after_solving(system, settings, solution, summary)
+        cautions.after_solving(system, settings, solution, summary, guarantee)
         extra = balanced if settings.conservative else None
         run.write_fields("", partial(paraview.fields, problem, solution, outcome.step.estimate.squares, extra))
         return run.finish(summary, solution, pictures)

@@ -11,6 +11,7 @@ from ..fem.system import System
 from ..parallel import Comm, total
 from ..problem.model import Problem
 from ..settings import Settings
+from .guarantee import Guarantee
 from .monotonicity import CONTRAST, pinch_point
 
 _FAR = 3  # With a reliable estimator, the bound is below twice the estimate.
@@ -32,12 +33,14 @@ def before_solving(problem: Problem, settings: Settings) -> None:
         )
 
 
-def after_solving(system: System, settings: Settings, solution: Solution, summary: dict[str, Any]) -> None:
+def after_solving(
+    system: System, settings: Settings, solution: Solution, summary: dict[str, Any], guarantee: Guarantee | None
+) -> None:
     _blind_spots(system.problem, settings, solution, summary, system.comm)
     if system.problem.exact_gradient is None:
         _unseen_data(system, settings)
-    if "guaranteed" in summary:
-        _against_guarantee(settings, summary, 100 * solution.noise)
+    if guarantee and settings.guarantee:
+        _against_guarantee(settings, summary, guarantee.eta, 100 * solution.noise)
 
 
 def _unseen_data(system: System, settings: Settings) -> None:
@@ -70,7 +73,7 @@ def _unseen_data(system: System, settings: Settings) -> None:
                 )
 
 
-def _against_guarantee(settings: Settings, summary: dict[str, Any], rounding: float) -> None:
+def _against_guarantee(settings: Settings, summary: dict[str, Any], eta: float, rounding: float) -> None:
     guaranteed, limit = summary["guaranteed"], settings.method == "aug-inf"
     if guaranteed["flux_error"] is None:
         return
@@ -79,7 +82,11 @@ def _against_guarantee(settings: Settings, summary: dict[str, Any], rounding: fl
         max(summary["estimator"], summary["oscillation"]),
     )
     if bound > _FAR * estimate + rounding + 1e-9 * summary["solution_norm"]:
-        cure = "the data are poorly resolved, so lower the tolerance or set a goal" if limit else "use --method aug-inf"
+        cure = (
+            "the data are poorly resolved, so lower the tolerance or set a goal"
+            if limit or 2 * eta < _FAR * estimate
+            else "use --method aug-inf"
+        )
         log.warning(f"the bound on the error, {bound:.2g}, is far above the estimate, {estimate:.2g}: {cure}")
     outside = []
     for name, interval in guaranteed["boundary_flux"].items():
@@ -87,12 +94,11 @@ def _against_guarantee(settings: Settings, summary: dict[str, Any], rounding: fl
             plain = summary["boundary_flux"][name]
             miss = max(interval["lower"] - plain, plain - interval["upper"])
             if miss > 1e-6 * abs(plain) + 1e-9 * summary["mass_balance"]["throughput"]:
-                outside.append((miss / max(abs(interval["lower"]), abs(interval["upper"]), abs(plain)), name))
+                outside.append(f"{name}, by {miss:.2g}")
     if outside:
-        share, name = max(outside)
         log.warning(
-            f"the plain flux lies outside its interval for {', '.join(name for _, name in outside)}, by up to "
-            f"{100 * share:.2g}%: rely on the interval, which --goal boundary_flux.{name} narrows"
+            f"the plain flux lies outside its interval for {'; for '.join(outside)}: rely on the interval"
+            + ", or use --method aug-inf, whose flux is conservative" * (not limit)
         )
 
 

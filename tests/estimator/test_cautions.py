@@ -42,7 +42,7 @@ def test_a_notice_when_a_plain_flux_is_outside_its_interval():
     summary = af.solve(description, element="rt0", max_steps=0).summary
     interval = summary["guaranteed"]["boundary_flux"]["xmax"]
     assert not interval["lower"] <= summary["boundary_flux"]["xmax"] <= interval["upper"]
-    assert any("outside its interval" in notice and "--goal" in notice for notice in summary["notices"])
+    assert any("outside its interval" in notice and "aug-inf" in notice for notice in summary["notices"])
 
 
 def test_a_notice_when_a_formula_cannot_be_vouched_for():

@@ -54,7 +54,7 @@ def test_a_failed_iteration_falls_back_and_says_so(options):
     summary = af.solve(problem, solver="iterative", petsc_options=options, max_steps=2).summary
     assert any("falling back" in notice for notice in summary["notices"])
     assert summary["estimator"] == pytest.approx(0.37410448, rel=1e-7)
-    assert af.solve(problem, solver="iterative", max_steps=0, tol=0).summary["notices"] == []
+    assert af.solve(problem, solver="iterative", max_steps=0, tol=0, guarantee=False).summary["notices"] == []
 
 
 def test_an_inaccurate_solve_stops_the_run():
