@@ -29,3 +29,14 @@ def number_rows(rows: Array) -> tuple[Array, Array]:
     first = np.empty(len(distinct), dtype=np.int64)
     first[number] = np.arange(len(rows))
     return first, number
+
+
+def search_tree(points: Array, leaf_size: int = 16) -> Any:
+    """A k-d tree that splits at midpoints.
+
+    SciPy's split at the median steps from 0 to the next float. Once a compiled kernel has made the
+    processor flush such floats to 0, that recurses for ever where most points have a coordinate of 0.
+    """
+    from scipy.spatial import cKDTree
+
+    return cKDTree(points, leafsize=leaf_size, balanced_tree=False)

@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
 
-from ..arrays import Array, number_rows
+from ..arrays import Array, number_rows, search_tree
 from ..errors import InputError, log, point_text
 from .cracks import report_cracks
 from .domain import AXES, Domain, Group, RawMesh
@@ -57,7 +56,7 @@ def build_domain(raw: RawMesh, kinds: Array | None = None) -> Domain:
     region_part = np.zeros(region.max() + 1, dtype=int)
     region_part[region] = part
     # The leaves of a k-d tree are in an order that keeps neighbours together, on one rank too.
-    order = cKDTree(points[cells].mean(axis=1), leafsize=4).indices
+    order = search_tree(points[cells].mean(axis=1), leaf_size=4).indices
     inner = [(group, m[~outside[m]]) for group, m in zip(raw.boundaries, named, strict=True) if not outside[m].all()]
     domain = Domain(
         mesh=mesh.select(order),

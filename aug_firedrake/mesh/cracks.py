@@ -1,8 +1,8 @@
 """Finds boundary facets that lie against other cells: duplicate nodes, hanging nodes, or an intended slit."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
+from ..arrays import search_tree
 from ..errors import log, point_text
 from .domain import Domain
 from .simplices import barycentric
@@ -19,7 +19,7 @@ def report_cracks(domain: Domain) -> None:
     centres = mesh.facet_corners(cell, side).mean(axis=1)
     beyond = centres + 1e-4 * (centres - mesh.corners[cell, side])
     touching = np.zeros(len(cell), dtype=bool)
-    for near in cKDTree(centres).query(centres, min(8, len(cell)))[1].T:
+    for near in search_tree(centres).query(centres, min(8, len(cell)))[1].T:
         touching |= barycentric(mesh.corners[cell[near]], beyond[:, None])[:, 0].min(axis=1) > -1e-9
     if touching.any():
         log.warning(

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from FIAT.quadrature_schemes import create_quadrature
 from FIAT.reference_element import ufc_simplex
-from scipy.spatial import cKDTree
 
-from ..arrays import Array
+from ..arrays import Array, search_tree
 from .simplices import Mesh
 
 FACET_DEGREE = {2: 19, 3: 12}  # of the rule for boundary data, by the mesh's dimension
@@ -90,7 +89,7 @@ def accurate(mesh: Mesh, degree: int, singular: Singularities, extent: float) ->
     hard = mesh.diameters > extent / 8
     plain = ~hard
     if len(singular.points) and len(mesh.cells):
-        gap, nearest = cKDTree(singular.points).query(mesh.corners.mean(axis=1))
+        gap, nearest = search_tree(singular.points).query(mesh.corners.mean(axis=1))
         near = np.flatnonzero(gap < 3 * mesh.diameters)
         hard[near], plain[near] = True, False
         at = (mesh.corners[near] == singular.points[nearest[near], None]).all(axis=2)

@@ -12,6 +12,7 @@ from ..fem.solution import Solution
 from ..lattice.pair import Pair
 from ..mesh.domain import Domain, Grid
 from ..mesh.simplices import Mesh
+from ..mesh.tags import cell_groups
 from ..parallel import Comm
 from ..polynomials import basis
 from ..problem.model import Problem
@@ -20,10 +21,7 @@ from .folder import atomic
 
 def material_numbers(domain: Domain) -> dict[str, int]:
     """The number that stands for each material: its tag, or the next free one."""
-    free = max((group.tag or 0 for group in domain.materials), default=0) + 1
-    untagged = [group.label for group in domain.materials if group.tag is None]
-    tagged = {group.label: group.tag for group in domain.materials if group.tag is not None}
-    return tagged | {label: free + i for i, label in enumerate(untagged)}
+    return {group.label: group.tag for group in cell_groups(domain) if group.tag is not None}
 
 
 def fields(problem: Problem, solution: Solution, squares: Array, conservative: Solution | None) -> meshio.Mesh:

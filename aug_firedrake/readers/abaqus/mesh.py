@@ -140,7 +140,8 @@ def _tied(model: Model, points: Array, surfaces: dict[str, list[Block]], node_se
         return np.arange(len(points))
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
-    from scipy.spatial import cKDTree
+
+    from ...arrays import search_tree
 
     def nodes_of(key: str) -> Array:
         parts = [block.nodes.ravel() for block in surfaces.get(key, ())] + [node_sets.get(key, np.empty(0, dtype=int))]
@@ -151,7 +152,7 @@ def _tied(model: Model, points: Array, surfaces: dict[str, list[Block]], node_se
     pairs = []
     for tie in model.ties:
         fewer, more = sorted(map(nodes_of, tie), key=len)
-        distance, nearest = cKDTree(points[more]).query(points[fewer])
+        distance, nearest = search_tree(points[more]).query(points[fewer])
         within = (points[fewer].min(axis=0) <= points[more]) & (points[more] <= points[fewer].max(axis=0))
         if distance.max() > 1e-6 * np.ptp(points[fewer], axis=0).max() or within.all(axis=1).sum() > len(fewer):
             raise InputError(f"*TIE: {' and '.join(tie)} do not have the same nodes, and only such ties are supported")
