@@ -12,7 +12,8 @@ from typing import Any
 from cases import CASES
 
 HERE = Path(__file__).parent
-INVERSES = ("sparsecholesky", "umfpack")  # The direct solvers of NGSolve's wheel. The faster one counts.
+# NGSolve's two direct solvers, and for θ = h² MINRES with two block preconditioners. The fastest counts.
+DIRECT, ITERATIVE = ("sparsecholesky", "umfpack"), ("minres-h1amg", "minres-cholesky")
 
 
 def launch(script: str, *arguments: str, ranks: int = 1) -> dict[str, Any]:
@@ -48,7 +49,9 @@ def main() -> int:
             for _ in range(arguments.repeat):
                 ours.append(launch("ours.py", "time", name, mesh, ranks=case.ranks))
                 if case.peer:
-                    others += [launch("peer.py", name, mesh, inverse) | {"inverse": inverse} for inverse in INVERSES]
+                    large = case.method == "aug-h" and name != "small"
+                    inverses = DIRECT + ITERATIVE * large
+                    others += [launch("peer.py", name, mesh, inverse) | {"inverse": inverse} for inverse in inverses]
                 elif case.ranks > 1:
                     others.append(launch("ours.py", "time", name.removesuffix("-mpi"), mesh))
         best = min(ours, key=lambda result: result["seconds"])

@@ -66,7 +66,7 @@ def solve_once(case: Case, mesh: Mesh, solver: str) -> dict[str, Any]:
 def run(case: Case, steps: int, dofs: int, solver: str) -> dict[str, Any]:
     problem, start = checkerboard(case), time.perf_counter()
     options: dict[str, Any] = {"method": case.method, "element": case.element, "solver": solver, "bulk": BULK}
-    summary = aug_firedrake.solve(problem, tol=0, max_steps=steps, max_dofs=dofs, **options).summary
+    summary = aug_firedrake.solve(problem, tol=0, max_steps=steps, max_dofs=dofs, guarantee=False, **options).summary
     seconds = time.perf_counter() - start
     return {key: summary[key] for key in ("dofs", "iterations", "estimator", "step")} | {"seconds": seconds}
 

@@ -1,4 +1,4 @@
-"""NGSolve's side of one case: the symmetric augmented form, factorised. Usage: peer.py CASE MESH.npz INVERSE"""
+"""NGSolve's side of one case: the symmetric augmented form. Usage: peer.py CASE MESH.npz SOLVER"""
 
 import json
 import resource
@@ -42,20 +42,64 @@ def squared_diameters(mesh: Any) -> Any:
     return result
 
 
+class GaussSeidel(ngs.BaseMatrix):
+    """A few symmetric sweeps, which suffice for the flux block while θ = h²."""
+
+    def __init__(self, matrix: Any, free: Any) -> None:
+        super().__init__()
+        self.matrix, self.smoother = matrix, matrix.CreateSmoother(free)
+
+    def Shape(self) -> Any:
+        return self.matrix.shape
+
+    def CreateVector(self, column: bool) -> Any:
+        return self.matrix.CreateVector(column)
+
+    def Mult(self, right: Any, x: Any) -> None:
+        x[:] = 0
+        for sweep in (self.smoother.Smooth, self.smoother.SmoothBack) * 3:
+            sweep(x, right)
+
+
+def block_minres(fluxes: Any, pressures: Any, alpha: Any, weight: Any, multigrid: bool) -> tuple[Any, Any]:
+    """The norm's blocks precondition the system, as on our side."""
+    (sigma, tau), (u, v) = fluxes.TnT(), pressures.TnT()
+    mass = (sigma * tau / alpha + weight * ngs.div(sigma) * ngs.div(tau)).Compile()
+    mass, coupling = (ngs.BilinearForm(part * ngs.dx).Assemble().mat for part in (mass, ngs.grad(u) * tau))
+    form = ngs.BilinearForm(alpha * ngs.grad(u) * ngs.grad(v) * ngs.dx)
+    cycle = ngs.Preconditioner(form, "h1amg") if multigrid else None
+    stiffness = form.Assemble().mat
+    inverse = cycle.mat if cycle else stiffness.Inverse(pressures.FreeDofs(), "sparsecholesky")
+    sweeps = GaussSeidel(mass, fluxes.FreeDofs())
+    matrix = ngs.BlockMatrix([[mass, coupling], [coupling.CreateTranspose(), -1 * stiffness]])
+    flux, pressure = ngs.GridFunction(fluxes), ngs.GridFunction(pressures)
+    pressure.Set((1 - ngs.x) / 2, ngs.BND)
+    x = ngs.BlockVector([flux.vec, pressure.vec])
+    right, change = x.CreateVector(), x.CreateVector()
+    right.data, change[:] = matrix * x, 0
+    blocks = ngs.BlockMatrix([[sweeps, None], [None, inverse]])
+    ngs.krylovspace.MinResSolver(matrix, pre=blocks, tol=1e-6, maxiter=300).Solve(right, change)
+    x.data -= change
+    return flux, pressure
+
+
 def solve(case: Case, mesh: Any, inverse: str) -> tuple[Any, int]:
     """The density of η², and the number of dofs."""
     order = {"rt0": 0, "bdm1": 1}[case.element]
     space = ngs.HDiv(mesh, order=order, dirichlet="wall") * ngs.H1(mesh, order=order + 1, dirichlet="left|right")
-    (sigma, u), (tau, v) = space.TnT()
     alpha = mesh.MaterialCF({"low": 1, "high": case.contrast})
     weight = (squared_diameters(mesh) if case.method == "aug-h" else 1) / alpha
-    integrand = sigma * tau / alpha + weight * ngs.div(sigma) * ngs.div(tau)
-    integrand += ngs.grad(u) * tau + sigma * ngs.grad(v) - alpha * ngs.grad(u) * ngs.grad(v)
-    form = ngs.BilinearForm(integrand.Compile() * ngs.dx, symmetric=True).Assemble()
-    x = ngs.GridFunction(space)
-    x.components[1].Set((1 - ngs.x) / 2, ngs.BND)
-    x.vec.data -= form.mat.Inverse(space.FreeDofs(), inverse=inverse) * (form.mat * x.vec).Evaluate()
-    sigma, u = x.components
+    if inverse.startswith("minres"):
+        sigma, u = block_minres(*space.components, alpha, weight, inverse.endswith("h1amg"))
+    else:
+        (sigma, u), (tau, v) = space.TnT()
+        integrand = sigma * tau / alpha + weight * ngs.div(sigma) * ngs.div(tau)
+        integrand += ngs.grad(u) * tau + sigma * ngs.grad(v) - alpha * ngs.grad(u) * ngs.grad(v)
+        form = ngs.BilinearForm(integrand.Compile() * ngs.dx, symmetric=True).Assemble()
+        x = ngs.GridFunction(space)
+        x.components[1].Set((1 - ngs.x) / 2, ngs.BND)
+        x.vec.data -= form.mat.Inverse(space.FreeDofs(), inverse=inverse) * (form.mat * x.vec).Evaluate()
+        sigma, u = x.components
     darcy = ngs.grad(u) + sigma / alpha
     # After refinement NGSolve's counts include the coarse edges. Euler's formula gives the true one.
     dofs = space.ndof if mesh.dim == 3 else mesh.nv + (1 + 2 * order) * (mesh.nv + mesh.ne - 1)

@@ -1,0 +1,43 @@
+"""What the guarantee adds to a run of `solve` with the defaults, in one process with its kernels loaded."""
+
+import logging
+import time
+from pathlib import Path
+from typing import Any
+
+from fields import FIELDS, lognormal
+
+import aug_firedrake as af
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def with_source(name: str) -> dict[str, Any]:
+    """The source makes the second problem differ from the first, so that it costs a solve."""
+    field = FIELDS[name]
+    return {
+        "grid": {"cells": field.shape[::-1], "size": field.size, "permeability": lognormal(field, 0)},
+        "materials": {"all": {"source": 1}},
+        "boundaries": {"xmin": {"pressure": 1}, "xmax": {"pressure": 0}},
+    }
+
+
+def main() -> None:
+    logging.disable(logging.WARNING)
+    problems: dict[str, Any] = {name: EXAMPLES / f"{name}.yaml" for name in ("aquifer", "anisotropic", "inclusion")}
+    problems |= {name: with_source(name) for name in ("correlated", "cube")}
+    print("| problem | solves | dofs | seconds without | with | added |\n|" + " --- |" * 6)
+    for name, source in problems.items():
+        problem, seconds = af.load_problem(source), []
+        if problem.permeability.size < 1000:
+            af.solve(problem, max_steps=0)
+        for guarantee in (False, True):
+            start = time.perf_counter()
+            summary = af.solve(problem, guarantee=guarantee).summary
+            seconds.append(time.perf_counter() - start)
+        cells = [name, summary["step"] + 1, summary["dofs"], *(f"{s:.2f}" for s in seconds)]
+        print("| " + " | ".join(map(str, cells)) + f" | {seconds[1] / seconds[0] - 1:.0%} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
