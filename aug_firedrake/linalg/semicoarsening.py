@@ -1,7 +1,7 @@
 """Schaffer's semicoarsening multigrid, for a symmetric nine-point stencil on a 2D lattice.
 
 Whole lines along the second axis are relaxed, and every other one makes the next level. That copes
-with jumps and with stretched cells, and is set up in a twentieth of the time that GAMG takes. hypre
+with jumps and with stretched cells, and is set up far sooner than GAMG. hypre
 has it as SMG, but is not part of every PETSc.
 
 A block couples two lines. It is tridiagonal, with the entries before, on and after the diagonal along
