@@ -18,7 +18,7 @@ from .parallel import Comm
 from .problem.goals import quantities
 from .result import Result
 from .run import Callback, Run
-from .settings import CONSERVATIVE, Settings
+from .settings import CONSERVATIVE, Settings, chosen
 from .step import flow_step, vouch_for
 
 
@@ -76,11 +76,12 @@ def solve(
     with blame(problem.name):
         wanted = quantities(problem, settings.goals) if settings.guarantee else []
     memory.require(memory.needed(settings, problem.dim, len(problem.domain.mesh.cells)) / (comm or COMM_WORLD).size)
+    planned = bool(settings.goals) and not chosen(problem.defaults, options) & {"marking", "bulk"}
     with Run("solve", problem, settings, out, resume, progress, comm, callback) as run:
         cautions.before_solving(problem, settings)
-        outcome = run.adapt("", problem, partial(flow_step, problem, wanted, settings, run.comm))
+        outcome = run.adapt("", problem, partial(flow_step, problem, wanted, settings, run.comm), planned)
         system, solution, *_, guarantee = outcome.step
-        summary = run.describe(problem, outcome)
+        summary = run.describe(problem, outcome) | {"planned": planned}
         if guarantee is None and (settings.guarantee or settings.conservative):
             guarantee = vouch_for(system, solution, wanted, settings)
         balanced = guarantee.solution if guarantee else solution

@@ -109,6 +109,11 @@ class Settings:
         return cls(**{**defaults, **{k: v for k, v in options.items() if v is not None}})
 
 
+def chosen(defaults: Mapping[str, Any], options: Mapping[str, Any]) -> set[str]:
+    """The settings that the user has made, in the problem file or as options."""
+    return {name for name, value in (*defaults.items(), *options.items()) if value is not None}
+
+
 def _number(value: Any, whole: bool) -> float:
     try:
         number = float(value)

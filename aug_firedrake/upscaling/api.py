@@ -15,7 +15,7 @@ from ..loading import Source, as_problem
 from ..parallel import Comm
 from ..result import Result
 from ..run import Callback, Run
-from ..settings import Settings
+from ..settings import Settings, chosen
 from .boxes import bytes_for, is_diagonal, suits_boxes
 from .linear import linear
 from .sealed import sealed
@@ -45,12 +45,12 @@ def upscale(
     if options.get("goals"):
         raise InputError("goals: this option is for solve")
     settings = replace(Settings.merged(problem.defaults, options), method="aug", goals=(), flux_rule="projection")
-    chosen = {name for name, value in (*problem.defaults.items(), *options.items()) if value is not None}
-    planned, is_sealed = not chosen & {"marking", "bulk"}, settings.conditions == "sealed"
+    given = chosen(problem.defaults, options)
+    planned, is_sealed = not given & {"marking", "bulk"}, settings.conditions == "sealed"
     on_boxes = (
         planned
         and is_sealed
-        and not (chosen & {"element", "solver", "petsc_options"} or callback)
+        and not (given & {"element", "solver", "petsc_options"} or callback)
         and suits_boxes(problem)
     )
     on_boxes = on_boxes and settings.max_steps > 0
@@ -69,4 +69,4 @@ def upscale(
     with Run("upscale", driven, settings, out, resume, progress, comm, callback) as run:
         summary, solution = sealed(run, driven, planned, on_boxes) if is_sealed else linear(run, driven, planned)
         summary["guaranteed"] = {"rigorous": False, "reason": CURVED} if problem.domain.surfaces else {"rigorous": True}
-        return run.finish(summary, solution, pictures)
+        return run.finish(summary | {"planned": planned}, solution, pictures)
