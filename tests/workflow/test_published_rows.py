@@ -59,7 +59,7 @@ def test_two_ranks_take_the_same_tied_cells_and_flux_data(bc, tmp_path):
     options["max_steps"] = 25
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
     command = [*COMMAND, "kellogg", "--bc", bc, *flags, "--no-pictures", "--out", tmp_path]
-    done = launch("mpiexec", "--oversubscribe", "-n", 2, *command)
+    done = launch("mpiexec", "--oversubscribe", "--mca", "mpi_yield_when_idle", 1, "-n", 2, *command)
     assert done.returncode == 0, done.stderr
     shared, alone = read_history(tmp_path / "history.csv"), af.solve(af.kellogg_problem(0.1, bc), **options).history
     assert np.array_equal(column(shared, "cells"), column(alone, "cells"))

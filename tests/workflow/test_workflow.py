@@ -89,7 +89,7 @@ def test_a_small_matrix_end_to_end(clone):
 
 def test_runs_that_stop_at_a_limit_on_two_ranks_are_not_judged(clone):
     small = {"data": {"Data4": 0.1}, "boundaries": ["dirichlet"], "methods": [{"method": "aug", "element": "rt0"}]}
-    small |= {"ranks": 2, "launcher": "mpiexec --oversubscribe"}
+    small |= {"ranks": 2, "launcher": "mpiexec --oversubscribe --mca mpi_yield_when_idle 1"}
     status, output = snakemake(clone, "results/stated/comparison.csv", "--config", "options={max_steps:8}", **small)
     assert status == 0, output
     rows = read_history(clone / "results/stated/comparison.csv")
