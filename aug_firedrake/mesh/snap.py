@@ -4,18 +4,21 @@ Where that would flatten a cell, the vertices around it give way, each along the
 If even that fails, the move is cut short, and taken up again after the next refinement.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
+from ..errors import log
 from ..parallel import Comm, Shared, total
 from .domain import Domain
-from .simplices import Mesh, area_vectors, local_facets, signed_volumes
+from .simplices import Mesh, area_vectors, diameters, local_facets, signed_volumes
 from .surfaces import Plane
 
 _FLAT, _SOUND = 0.2, 0.5  # shares of its volume: the least that a cell must keep, and what giving way aims at
-_SWEEPS = 60
+_POOR = 0.02  # a flat cell's shape, as a share of the worst in the first mesh
+_PATIENCE = 25  # sweeps that hardly lower the number of flat cells
 
 
 def snap(domain: Domain, mesh: Mesh, new: int, comm: Comm) -> Mesh:
@@ -23,25 +26,23 @@ def snap(domain: Domain, mesh: Mesh, new: int, comm: Comm) -> Mesh:
     everyone = _Everyone(comm, mesh.ids)
     tracks = _Tracks(domain, mesh, everyone)
     curved = np.flatnonzero(tracks.own[0] >= 0)
-    astray = tracks.equations(curved, mesh.points[curved], planes=False)[1]
-    curved = curved[(curved >= len(mesh.points) - new) | (np.linalg.norm(astray, axis=1) > tracks.slack)]
+    late = tracks.astray(curved[curved < len(mesh.points) - new], mesh.points)
+    moving = np.append(late, curved[curved >= len(mesh.points) - new])
     points = mesh.points.copy()
-    points[curved] = tracks.project(curved, points[curved])
-    if not total(comm, len(_below(mesh, points, _FLAT)[0])):
-        return replace(mesh, points=points)
+    points[moving] = tracks.project(moving, points[moving])
 
-    eased = points.copy()
-    for _ in range(_SWEEPS):
-        _give_way(mesh, eased, tracks, everyone)
-        if not total(comm, len(_below(mesh, eased, _FLAT)[0])):
-            return replace(mesh, points=eased)
-    for sweep in range(10_000):
-        flat = _below(mesh, eased, _FLAT)[0]
-        if not total(comm, len(flat)):
-            break
-        guilty = everyone.combine(np.maximum, np.bincount(mesh.cells[flat].ravel(), minlength=len(points))) > 0
-        eased[guilty] = mesh.points[guilty] + (eased - mesh.points)[guilty] * (0.5 if sweep < 20 else 0)
-    return replace(mesh, points=eased)
+    fewest, patience = math.inf, _PATIENCE
+    while (count := total(comm, len(_below(domain, mesh, points, _FLAT)[0]))) and patience:
+        fewest, patience = (count, _PATIENCE) if count < 0.8 * fewest else (fewest, patience - 1)
+        _give_way(domain, mesh, points, tracks, everyone)
+    if count:
+        _cut_short(domain, mesh, points, everyone, comm)
+        if total(comm, len(tracks.astray(late, points))):
+            log.warning(
+                "some vertices could not reach their curved surface, where shapes touch or nearly do: lower max_h, "
+                "or if this run was resumed, start it afresh"
+            )
+    return replace(mesh, points=points)
 
 
 class _Everyone:
@@ -87,6 +88,10 @@ class _Tracks:
             matrix[on] += np.outer(normal, normal)
         return matrix, offsets
 
+    def astray(self, vertices: Array, points: Array) -> Array:
+        offsets = self.equations(vertices, points[vertices], planes=False)[1]
+        return vertices[np.linalg.norm(offsets, axis=1) > self.slack]
+
     def _planes(self, vertices: Array) -> list[tuple[Array, Array]]:
         start = self.start[vertices]
         planes = (surface for surface in self.surfaces if isinstance(surface, Plane))
@@ -120,21 +125,26 @@ def _inverse(matrices: Array) -> Array:
     return np.linalg.pinv(matrices, rcond=1e-10, hermitian=True)
 
 
-def _below(mesh: Mesh, points: Array, share: float) -> tuple[Array, Array]:
+def _due(domain: Domain, corners: Array) -> Array:
+    """The volumes that the shares refer to. A very flat cell may lose next to nothing, or refinements would add up."""
+    first, volumes = domain.mesh, signed_volumes(corners)
+    least = _POOR * (first.volumes / first.diameters**first.dim).min() * diameters(corners) ** first.dim
+    return volumes * np.clip(least / np.abs(volumes), 1, 0.98 / _FLAT)
+
+
+def _below(domain: Domain, mesh: Mesh, points: Array, share: float) -> tuple[Array, Array]:
     """The cells that keep less than this share of their volume at `points`, and the shares that they keep."""
     cells = np.flatnonzero((points != mesh.points).any(axis=1)[mesh.cells].any(axis=1))
-    kept = signed_volumes(points[mesh.cells[cells]]) / signed_volumes(mesh.points[mesh.cells[cells]])
+    kept = signed_volumes(points[mesh.cells[cells]]) / _due(domain, mesh.points[mesh.cells[cells]])
     return cells[kept < share], kept[kept < share]
 
 
-def _give_way(mesh: Mesh, points: Array, tracks: _Tracks, everyone: _Everyone) -> None:
+def _give_way(domain: Domain, mesh: Mesh, points: Array, tracks: _Tracks, everyone: _Everyone) -> None:
     """Each squeezed cell asks for the least move that restores it, and each vertex follows the mean request."""
-    cells, kept = _below(mesh, points, 0.8 * _SOUND)
+    cells, kept = _below(domain, mesh, points, 0.8 * _SOUND)
     dim, vertices = mesh.dim, mesh.cells[cells]
     faces = area_vectors(points[vertices][:, local_facets(dim)].reshape(-1, dim, dim)).reshape(-1, dim + 1, dim)
-    gradient = (
-        -faces * ((-1) ** np.arange(dim + 1))[:, None] / dim / signed_volumes(mesh.points[vertices])[:, None, None]
-    )
+    gradient = -faces * ((-1) ** np.arange(dim + 1))[:, None] / dim / _due(domain, mesh.points[vertices])[:, None, None]
     freedom = tracks.freedom(vertices.ravel(), points[vertices.ravel()]).reshape(-1, dim + 1, dim, dim)
     allowed = (freedom @ gradient[..., None])[..., 0]
     # The second term damps the move of a cell whose vertices are hardly free.
@@ -146,3 +156,12 @@ def _give_way(mesh: Mesh, points: Array, tracks: _Tracks, everyone: _Everyone) -
     *steps, count = (everyone.combine(np.add, row) for row in sums)
     moving = np.flatnonzero(np.any(steps, axis=0))
     points[moving] = tracks.project(moving, points[moving] + unit * (np.stack(steps)[:, moving] / count[moving]).T)
+
+
+def _cut_short(domain: Domain, mesh: Mesh, points: Array, everyone: _Everyone, comm: Comm) -> None:
+    """Halve the moves of the flat cells' vertices, and in the end undo them."""
+    sweep = 0
+    while total(comm, len(flat := _below(domain, mesh, points, _FLAT)[0])):
+        guilty = everyone.combine(np.maximum, np.bincount(mesh.cells[flat].ravel(), minlength=len(points))) > 0
+        points[guilty] = mesh.points[guilty] + (points - mesh.points)[guilty] * (0.5 if sweep < 12 else 0)
+        sweep += 1
