@@ -12,7 +12,8 @@ def facets_on(domain: Domain, mesh: Mesh, coarse: Array) -> Array:
     """For each facet of each cell, whether it comes from one of the first mesh's with the corners `coarse`."""
     first = domain.mesh
     cell, side = first.patched
-    gap, nearest = cKDTree(first.facet_corners(cell, side).mean(axis=1)).query(coarse.mean(axis=1))
+    patched = cKDTree(first.facet_corners(cell, side).mean(axis=1), balanced_tree=False)  # See `build_domain`.
+    gap, nearest = patched.query(coarse.mean(axis=1))
     curved = gap < 1e-9 * diameters(coarse)
     found = np.isin(mesh.patch, first.patch[cell, side][nearest[curved]])
     if not curved.all() and len(mesh.cells):
