@@ -1,9 +1,8 @@
 """Finds a domain's named interior facets again on a refined mesh, which tracks only its patches."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from ..arrays import Array
+from ..arrays import Array, search_tree
 from .domain import Domain
 from .simplices import Mesh, area_vectors, barycentric, diameters, local_facets
 
@@ -12,8 +11,7 @@ def facets_on(domain: Domain, mesh: Mesh, coarse: Array) -> Array:
     """For each facet of each cell, whether it comes from one of the first mesh's with the corners `coarse`."""
     first = domain.mesh
     cell, side = first.patched
-    patched = cKDTree(first.facet_corners(cell, side).mean(axis=1), balanced_tree=False)  # See `build_domain`.
-    gap, nearest = patched.query(coarse.mean(axis=1))
+    gap, nearest = search_tree(first.facet_corners(cell, side).mean(axis=1)).query(coarse.mean(axis=1))
     curved = gap < 1e-9 * diameters(coarse)
     found = np.isin(mesh.patch, first.patch[cell, side][nearest[curved]])
     if not curved.all() and len(mesh.cells):
@@ -24,7 +22,7 @@ def facets_on(domain: Domain, mesh: Mesh, coarse: Array) -> Array:
 def _within(domain: Domain, mesh: Mesh, coarse: Array) -> Array:
     dim, size = mesh.dim, diameters(coarse)
     centres = (mesh.corners.sum(axis=1, keepdims=True) - mesh.corners).reshape(-1, dim) / dim
-    near = cKDTree(centres, balanced_tree=False).query_ball_point(coarse.mean(axis=1), size)
+    near = search_tree(centres).query_ball_point(coarse.mean(axis=1), size)
     facet, old = np.concatenate(near).astype(int), np.repeat(np.arange(len(coarse)), list(map(len, near)))
     cell, side = np.divmod(facet, dim + 1)
     corners = mesh.corners[cell[:, None], local_facets(dim)[side]]
