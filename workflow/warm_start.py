@@ -83,15 +83,19 @@ def _serve(listener: socket.socket) -> socket.socket:
 
 def _supervise(connection: socket.socket, worker: int) -> None:
     """Report how the worker ended, as a shell would, or end it if the job is cancelled."""
+    ended = threading.Event()
 
     def cancel() -> None:
         with suppress(OSError):
             connection.recv(1)
-        os.kill(worker, signal.SIGKILL)
+        if not ended.is_set():  # The job also hangs up once it has the status.
+            with suppress(ProcessLookupError):
+                os.kill(worker, signal.SIGKILL)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=cancel, daemon=True).start()
     status = os.waitstatus_to_exitcode(os.waitpid(worker, 0)[1])
+    ended.set()
     with suppress(OSError):
         connection.sendall(bytes([status if status >= 0 else 128 - status]))
 
