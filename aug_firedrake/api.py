@@ -87,8 +87,8 @@ def solve(
         balanced = guarantee.solution if guarantee else solution
         if settings.conservative:
             summary["conservative"] = fluxes(problem, balanced, run.comm)
-        summary["water_budget"] = water_budget(system, balanced)
-        summary["water_budget"]["conservative"] = bool(guarantee) or system.method == CONSERVATIVE
+        balances = bool(guarantee) or system.method == CONSERVATIVE
+        summary["water_budget"] = water_budget(system, balanced) | {"conservative": balances}
         if guarantee and settings.guarantee:
             summary["guaranteed"] = guarantee.report(system, solution)
         cautions.after_solving(system, settings, solution, summary, guarantee)

@@ -90,7 +90,7 @@ def solve(case: Case, mesh: Any, inverse: str) -> tuple[Any, int]:
     alpha = mesh.MaterialCF({"low": 1, "high": case.contrast})
     weight = (squared_diameters(mesh) if case.method == "aug-h" else 1) / alpha
     if inverse.startswith("minres"):
-        sigma, u = block_minres(*space.components, alpha, weight, inverse.endswith("h1amg"))
+        sigma, u = block_minres(space.components[0], space.components[1], alpha, weight, inverse.endswith("h1amg"))
     else:
         (sigma, u), (tau, v) = space.TnT()
         integrand = sigma * tau / alpha + weight * ngs.div(sigma) * ngs.div(tau)

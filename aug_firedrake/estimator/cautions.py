@@ -9,6 +9,7 @@ from ..errors import log, point_text
 from ..fem.solution import Solution
 from ..fem.system import System
 from ..parallel import Comm, total
+from ..problem.goals import FLUX
 from ..problem.model import Problem
 from ..settings import Settings
 from .guarantee import Guarantee
@@ -40,7 +41,7 @@ def after_solving(
     if system.problem.exact_gradient is None:
         _unseen_data(system, settings)
     if guarantee and settings.guarantee:
-        _against_guarantee(settings, summary, guarantee.eta, 100 * solution.noise)
+        _against_guarantee(settings, summary, guarantee, 100 * solution.noise)
 
 
 def _unseen_data(system: System, settings: Settings) -> None:
@@ -73,7 +74,7 @@ def _unseen_data(system: System, settings: Settings) -> None:
                 )
 
 
-def _against_guarantee(settings: Settings, summary: dict[str, Any], eta: float, rounding: float) -> None:
+def _against_guarantee(settings: Settings, summary: dict[str, Any], guarantee: Guarantee, rounding: float) -> None:
     guaranteed, limit = summary["guaranteed"], settings.method == "aug-inf"
     if guaranteed["flux_error"] is None:
         return
@@ -84,18 +85,17 @@ def _against_guarantee(settings: Settings, summary: dict[str, Any], eta: float, 
     if bound > _FAR * estimate + rounding + 1e-9 * summary["solution_norm"]:
         cure = (
             "the data are poorly resolved, so lower the tolerance or set a goal"
-            if limit or 2 * eta < _FAR * estimate
+            if limit or 2 * guarantee.eta < _FAR * estimate
             else "use --method aug-inf"
         )
         log.warning(f"the bound on the error, {bound:.2g}, is far above the estimate, {estimate:.2g}: {cure}")
     outside = []
-    for name, interval in guaranteed["boundary_flux"].items():
-        if interval["lower"] is not None and name in summary["boundary_flux"]:
-            plain = summary["boundary_flux"][name]
-            miss = max(interval["lower"] - plain, plain - interval["upper"])
+    for name, plain in summary["boundary_flux"].items():
+        if interval := guarantee.intervals.get(f"{FLUX}.{name}"):
+            miss = max(interval.lower - plain, plain - interval.upper)
             if miss > 1e-6 * abs(plain) + 1e-9 * summary["mass_balance"]["throughput"]:
                 outside.append(f"{name}, by {miss:.2g}")
-    if outside:
+    if outside and math.sqrt(total(guarantee.system.comm, guarantee.solution.squares.flux.sum())) > rounding:
         log.warning(
             f"the plain flux lies outside its interval for {'; for '.join(outside)}: rely on the interval"
             + ", or use --method aug-inf, whose flux is conservative" * (not limit)
