@@ -1,5 +1,6 @@
-# Groundwater passes a lens of clay. The pressure is a head in metres, and the permeability a conductivity in m/s.
+# The pressure is a head in metres, and the permeability a conductivity in m/s.
 #   aug-firedrake solve examples/aquifer.yaml --out results/aquifer
+title: Groundwater passes a lens of clay
 mesh: aquifer.msh
 materials:
   sand: {permeability: [1e-4, 2e-5]}
@@ -8,4 +9,5 @@ boundaries:
   hill: {pressure: 12}
   river: {pressure: 10}
 probes: [[100, 25]]
+method: aug-inf
 adapt: {tol: 0.01}

@@ -7,4 +7,5 @@ grid:
 boundaries:
   xmin: {pressure: 1}
   xmax: {pressure: 0}
+method: aug-inf
 adapt: {tol: 0.01}

@@ -76,7 +76,18 @@ def check_same_as_on_one_rank(name):
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_ranks_agree(ranks):
     """Open MPI cannot start from within pytest's own MPI process, so one launch runs all the checks."""
-    options = ["-q", "--color=no", "--tb=short", "-x", "-p", "no:cacheprovider", "-o", "python_functions=check_*", "-m", f"parallel[{ranks}]"]
+    options = [
+        "-q",
+        "--color=no",
+        "--tb=short",
+        "-x",
+        "-p",
+        "no:cacheprovider",
+        "-o",
+        "python_functions=check_*",
+        "-m",
+        f"parallel[{ranks}]",
+    ]
     done = launch(*MPIEXEC, "-n", ranks, sys.executable, "-m", "pytest", __file__, *options)
     assert done.returncode == 0, done.stdout + done.stderr
     assert f"{len(CASES)} passed" in done.stdout
