@@ -23,12 +23,6 @@ class Boundary(NamedTuple):
     style: dict[str, Any]
 
 
-def joined(ends: Array) -> tuple[Array, Array]:
-    """Segments between complex numbers as one broken line, which is far quicker to draw than many."""
-    line = np.column_stack([ends, np.full(len(ends), complex(np.nan, np.nan))]).ravel()
-    return line.real, line.imag
-
-
 def borders(picture: Picture) -> Array:
     """The ends of the edges that bound the domain, a material or a slit."""
     start = picture.corners @ [1, 1j]

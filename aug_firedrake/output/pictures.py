@@ -17,7 +17,8 @@ from ..arrays import Array, Row
 from ..mesh.domain import AXES, Domain
 from ..problem.model import Problem
 from . import charts
-from .labels import Boundary, borders, joined, named_boundaries, named_materials
+from .edges import joined, outline
+from .labels import Boundary, borders, named_boundaries, named_materials
 from .raster import Raster
 from .slices import Picture, read_picture
 from .streamlines import streamlines
@@ -45,15 +46,6 @@ def draw_all(folder: Path, stages: list[str], history: list[Row], problem: Probl
             with view.sheet(folder / f"{name}{f'_{stage}' * bool(stage)}.png") as axes:
                 draw(axes)
                 axes.set_title(f"{title}{f', flow along {stage}' * bool(stage)}{view.where}", parse_math=False)
-
-
-def outline(axes: Axes, corners: Array, drawn: Array | None = None, **style: Any) -> None:
-    """Draw the triangles' edges, each once."""
-    ends = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2) @ [1, 1j]
-    ends = np.sort(ends.reshape(-1, 2) if drawn is None else ends[drawn], axis=1)
-    ends = ends[np.unique(ends.sum(axis=1), return_index=True)[1]]
-    width = np.clip(16 / np.sqrt(len(corners)), 0.05, 0.5)
-    axes.plot(*joined(ends), **{"color": "black", "linewidth": width} | style)
 
 
 def _part(name: str, start: float, stop: float) -> ListedColormap:

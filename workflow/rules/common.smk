@@ -23,7 +23,7 @@ LAUNCHER = config.get("launcher", "srun --mpi=pmix" if "SLURM_JOB_ID" in os.envi
 MPI = LAUNCHER if config["ranks"] > 1 else ""
 
 # Source files are inputs, so that a change reruns what it affects.
-DRAWING = ("charts", "labels", "pictures", "raster", "slices", "streamlines", "style", "tables")
+DRAWING = ("charts", "edges", "labels", "pictures", "raster", "slices", "streamlines", "style", "tables")
 PRESENTATION = [str(ROOT / f"aug_firedrake/output/{name}.py") for name in DRAWING]
 PRESENTATION += [str(SCRIPTS / name) for name in ("common.py", "criteria.py", "paper/published.py")]
 LIBRARY = "results/library.sha256"
