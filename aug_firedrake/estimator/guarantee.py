@@ -132,13 +132,13 @@ class Guarantee:
             return f"the data have no bound that interval arithmetic can prove near {self.data.unproved}"
         return CURVED if self.gaps else None
 
-    def report(self, system: System, judged: Solution) -> dict[str, Any]:
+    def report(self, judged: Solution) -> dict[str, Any]:
         """The summary's entry, with the errors of any method's solution on the same spaces."""
         data, reason = self.data, self._reason()
-        theirs = self.pair if judged is self.solution else self.pairs.of(system, judged)
+        theirs = self.pair if judged is self.solution else self.pairs.of(self.system, judged)
         margin = _ROUNDING * self.size + self.solution.noise
         if self.gaps:
-            lost = self.gaps.lost_shares(self.solution, system.comm) * self.size**2
+            lost = self.gaps.lost_shares(self.solution, self.system.comm) * self.size**2
             margin += self._root(SAFETY * self.gaps.energy(self.solution) + lost)
         pressure = self._root((theirs.darcy - self.pair.flux) ** 2) + math.hypot(
             data.sources + data.forces, data.pressures

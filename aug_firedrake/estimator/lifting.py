@@ -112,7 +112,7 @@ def _taylor_bounds(problem: Problem, corners: Array, patch: Array, degree: int) 
             bounds[:, on] = np.inf
         elif field.formulas and on.any():
             bounds[:, on] = field.formulas[0].enclose((low - margin)[on], (high + margin)[on], degree + 1).terms
-    return bounds
+    return np.where(bounds > 1e120, np.inf, bounds)
 
 
 class _Edges:

@@ -52,6 +52,7 @@ def subdivide(
         series = [formula.enclose(low, high, max(degrees) + 1) for formula in formulas]
         with np.errstate(invalid="ignore"):
             misfit = np.fmin(np.sum([[part.misfit(degree) for degree in degrees] for part in series], axis=0), np.inf).T
+        misfit[misfit > 1e120] = np.inf  # Its square would overflow.
         least = np.nan_to_num(sum(part.least for part in series), posinf=0)
         lengths = ((points[:, edges[:, 0]] - points[:, edges[:, 1]]) ** 2).sum(axis=2)
         small = (high - low).max(axis=1) <= _DIGITS * np.abs(corners[root]).max(axis=(1, 2))
