@@ -25,7 +25,8 @@ def available() -> float:
 
 def needed(settings: Settings, dim: int, cells: float) -> float:
     """The bytes for a solve on so many simplices."""
-    return _BYTES_A_CELL[dim][ELEMENTS[settings.element].pressure_degree - 1] * cells
+    limit = settings.guarantee or settings.conservative or settings.method == "aug-inf"  # It keeps element matrices.
+    return _BYTES_A_CELL[dim][ELEMENTS[settings.element].pressure_degree - 1] * cells * (1.5 if limit else 1)
 
 
 def require(size: float) -> None:
