@@ -6,10 +6,11 @@ from typing import Any
 from ..arrays import Row
 
 
-def progress_line(row: Row) -> str:
+def progress_line(row: Row, curved: bool) -> str:
     line = f"step {row['step']:3d}  cells {row['cells']:8d}  dofs {row['dofs']:8d}  "
     if "axis" in row:
-        line = f"{row['axis']}: {line}bounds [{row['lower']:.6g}, {row['upper']:.6g}]  gap {row['gap']:.2e}"
+        word = "estimated range" if curved else "bounds"
+        line = f"{row['axis']}: {line}{word} [{row['lower']:.6g}, {row['upper']:.6g}]  gap {row['gap']:.2e}"
     else:
         line += f"estimator {row['estimator']:.4e}  "
         if "error" in row:
