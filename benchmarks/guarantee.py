@@ -26,17 +26,24 @@ def main() -> None:
     logging.disable(logging.WARNING)
     problems: dict[str, Any] = {name: EXAMPLES / f"{name}.yaml" for name in ("aquifer", "anisotropic", "inclusion")}
     problems |= {name: with_source(name) for name in ("correlated", "cube")}
-    print("| problem | solves | dofs | seconds without | with | added |\n|" + " --- |" * 6)
+    print("| problem | solves | dofs | seconds in the steps | after them | added |\n|" + " --- |" * 6)
     for name, source in problems.items():
-        problem, seconds = af.load_problem(source), []
+        problem = af.load_problem(source)
         if problem.permeability.size < 1000:
             af.solve(problem, max_steps=0)
-        for guarantee in (False, True):
-            start = time.perf_counter()
-            summary = af.solve(problem, guarantee=guarantee).summary
-            seconds.append(time.perf_counter() - start)
-        cells = [name, summary["step"] + 1, summary["dofs"], *(f"{s:.2f}" for s in seconds)]
-        print("| " + " | ".join(map(str, cells)) + f" | {seconds[1] / seconds[0] - 1:.0%} |", flush=True)
+        # Within one run, so that the machine's changing speed does not enter. The budget and the summary count too.
+        start, result = time.perf_counter(), af.solve(problem)
+        steps = sum(row["seconds"] for row in result.history)
+        after = time.perf_counter() - start - steps
+        cells = [
+            name,
+            len(result.history),
+            result.summary["dofs"],
+            f"{steps:.2f}",
+            f"{after:.2f}",
+            f"{after / steps:.0%}",
+        ]
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 if __name__ == "__main__":
