@@ -27,7 +27,7 @@ from .curved import CURVED, SAFETY, Gaps
 from .data_error import DataError
 from .pairs import Pair, Pairs
 
-ALGEBRAIC_ERROR = 0.03  # of a solve that serves only for bounds, relative to its η
+ALGEBRAIC_ERROR = 0.1  # of a solve that serves only for bounds, relative to its η. It adds at most 1% to them.
 _ROUNDING = 1e-13
 
 

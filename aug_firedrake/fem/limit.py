@@ -49,12 +49,15 @@ class Limit:
         x, before = system.start(guess), sum(solver.iterations for solver in solvers)
         relative, target, broken, previous = _FIRST_PASS, 0.0, None, math.inf
         error = repair = math.inf
+        first = accuracy if isinstance(guess, Solution) else _FIRST_PASS  # A solution is within about η already.
         for count in range(_PASSES):
             if error > target:
                 doing("solving for the pressure", system.dofs)
                 # The direct solver shows its error only when it corrects it.
                 for _ in range(1 if count or self.pressure.iterative else 2):
-                    step, error = self.pressure.solve(system.row(PRESSURE, x), relative, target / 2)
+                    step, error = self.pressure.solve(
+                        system.row(PRESSURE, x), first if count == 0 else relative, target / 2
+                    )
                     system.split(x)[PRESSURE] += step
             if repair > target:
                 doing("solving for the conservative flux", system.dofs)
