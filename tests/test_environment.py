@@ -1,5 +1,6 @@
 """The pins agree with each other, and the package installs."""
 
+import hashlib
 import os
 import re
 import shutil
@@ -55,6 +56,28 @@ def test_each_clone_runs_its_own_code(tmp_path):
     with (tmp_path / "aug_firedrake/__init__.py").open("a") as file:
         file.write("__version__ = 'the copy'\n")
     assert launch(tmp_path / "run", "aug-firedrake", "--version", cwd=ROOT).stdout == "the copy\n"
+
+
+def test_processors_do_not_share_compiled_kernels(tmp_path):
+    """An empty environment that claims to be ready stands for a built one."""
+
+    def digest(*names):
+        lines = [line for name in names for line in (ROOT / "environment" / name).read_text().splitlines(True)]
+        return hashlib.sha256("".join(line for line in lines if line[0] != "#").encode()).hexdigest()[:12]
+
+    def folder(processor):
+        (tmp_path / "gcc").write_text(f"#!/bin/sh\necho -march={processor}\n")
+        (tmp_path / "gcc").chmod(0o755)
+        environment = {"PATH": f"{tmp_path}:/usr/bin:/bin", "XDG_CACHE_HOME": str(tmp_path)}
+        return launch(ROOT / "run", "printenv", "PYOP2_CACHE_DIR", env=environment).stdout
+
+    prefix = tmp_path / "aug_firedrake" / f"env-{digest('native.txt')}"
+    prefix.mkdir(parents=True)
+    (prefix / "ready").write_text(digest("requirements.txt", "debian.txt"))
+    for name, status in (("dpkg-query", 0), ("python3", 1), ("flock", 1)):
+        (tmp_path / name).write_text(f"#!/bin/sh\nexit {status}\n")
+        (tmp_path / name).chmod(0o755)
+    assert folder("znver3") == folder("znver3") != folder("znver4")
 
 
 def test_off_debian_run_says_what_to_do(tmp_path):
