@@ -1,126 +1,156 @@
-"""Spares local jobs the import of Firedrake's dependencies, which takes longer than a small run.
+"""Spares local jobs the start of Firedrake, which takes longer than a small run.
 
-A server imports them once. A job then runs `CLIENT aug-firedrake ARGUMENT…`, and a fork of the server runs that
-command with the job's folder, environment and streams. Each fork still starts MPI, PETSc, Firedrake and the
-library for itself, so jobs share no state. The server ends with Snakemake, and a fork ends with its job.
+A job runs `CLIENT aug-firedrake ARGUMENT…`. Snakemake's process hands the command and the job's streams to a worker,
+which has run earlier jobs in the same folder and environment, or to a new one. A worker ends with Snakemake, with a
+job that fails or is cancelled, and after one that took much memory.
 """
 
 import atexit
 import gc
 import json
 import os
+import resource
 import select
 import shutil
-import signal
 import socket
 import subprocess
 import sys
 import tempfile
 import threading
+import warnings
+from collections import defaultdict
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 VARIABLE = "AUG_FIREDRAKE_WARM_START"  # holds CLIENT
-# None of these may start MPI, which does not survive a fork.
-_MODULES = (
-    *("numpy", "scipy.sparse.csgraph", "scipy.sparse.linalg", "scipy.ndimage", "scipy.spatial", "yaml", "meshio"),
-    *("FIAT", "finat.ufl", "ufl", "loopy", "petsctools", "netgen", "matplotlib.pyplot", "mpl_toolkits.mplot3d"),
-)
+_MPI_FOLDER = "OMPI_MCA_orte_tmpdir_base"  # Each job's is removed when the job ends, so a worker makes its own.
+_LARGE = 10**9 if sys.platform == "darwin" else 10**6  # 1 GB, in the unit of ru_maxrss
+_READY = b"."
 
 
 def start() -> None:
-    """Start the server, and tell this process's children of it. If that is not possible, they start cold."""
+    """Start to serve, and tell this process's children so. If that is not possible, they start cold."""
     folder = Path(tempfile.mkdtemp(prefix="aug-warm-"))  # Only its owner can enter it.
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     if len(str(folder).split()) > 1:
         return
-    with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
-        listener.bind(str(folder / "socket"))
-        listener.listen()
-        shutil.copy(__file__, folder / "client.py")
-        command = [sys.executable, str(folder / "client.py"), "--serve", str(listener.fileno())]
-        server = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()])
-        atexit.register(server.communicate)
-        os.environ[VARIABLE] = f"python3 -S {folder / 'client.py'}"
+    with suppress(OSError):
+        listener = socket.create_server(str(folder / "socket"), family=socket.AF_UNIX)
+        pool = _Pool(Path(shutil.copy(__file__, folder / "client.py")))
+        threading.Thread(target=pool.serve, args=[listener], daemon=True).start()
+        atexit.register(pool.close)
+        os.environ[VARIABLE] = f"python3 -S {pool.script}"
+
+
+def _send(channel: socket.socket, streams: list[int], message: Any) -> None:
+    socket.send_fds(channel, [_READY], streams)
+    channel.sendall(json.dumps(message).encode() + b"\n")
+
+
+def _receive(channel: socket.socket) -> tuple[list[int], Any]:
+    """The message is None if the other side has left."""
+    streams = socket.recv_fds(channel, 1, 3)[1]
+    with channel.makefile("rb") as file:
+        return streams, json.loads(file.readline() or "null")
 
 
 def _request(command: list[str]) -> int:
+    environment = {name: value for name, value in os.environ.items() if name != _MPI_FOLDER}
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             connection.connect(str(Path(__file__).with_name("socket")))
-            socket.send_fds(connection, [b"."], [0, 1, 2])
-            connection.sendall(json.dumps([command, os.getcwd(), dict(os.environ)]).encode() + b"\n")
-            status = connection.recv(1)
-        except ConnectionError:  # The server is gone, and has not read the request.
+            _send(connection, [0, 1, 2], [command, os.getcwd(), environment])
+        except OSError:  # Snakemake is gone, and has not read the request.
             os.execvp(command[0], command)
+        status = connection.recv(1)
         return status[0] if status else 1
 
 
-def _serve(listener: socket.socket) -> socket.socket:
-    """Returns only in a fork, with the connection to its job."""
-    os.environ.setdefault("OMP_NUM_THREADS", "1")  # NumPy reads it now, before the command line can set it.
-    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
-        for name in _MODULES:
-            import_module(name)
-        if "mpi4py.MPI" in sys.modules:
-            break
-        gc.freeze()
-        connection = listener.accept()[0]
-        if os.fork() == 0:
-            listener.close()
-            return connection
-        connection.close()
-        with suppress(ChildProcessError):
-            while os.waitpid(-1, os.WNOHANG)[0]:
-                pass
-    listener.close()
-    with suppress(ChildProcessError):
-        while True:
-            os.wait()
-    sys.exit()
+class _Worker:
+    def __init__(self, script: Path, folder: str, environment: dict[str, str]) -> None:
+        self.channel, other = socket.socketpair()
+        with other:
+            command = [sys.executable, str(script), "--work", str(other.fileno())]
+            self.process = subprocess.Popen(command, cwd=folder, env=environment, pass_fds=[other.fileno()])
 
-
-def _supervise(connection: socket.socket, worker: int) -> None:
-    """Report how the worker ended, as a shell would, or end it if the job is cancelled."""
-    ended = threading.Event()
-
-    def cancel() -> None:
+    def run(self, command: list[str], streams: list[int], job: socket.socket) -> int:
+        """The status, as a shell would give it."""
         with suppress(OSError):
-            connection.recv(1)
-        if not ended.is_set():  # The job also hangs up once it has the status.
-            with suppress(ProcessLookupError):
-                os.kill(worker, signal.SIGKILL)
+            _send(self.channel, streams, command)
+            if job in select.select([job, self.channel], [], [])[0]:  # A job only speaks again by hanging up.
+                self.process.kill()
+            elif self.channel.recv(1) == _READY:
+                return 0
+        return self.close()
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=cancel, daemon=True).start()
-    status = os.waitstatus_to_exitcode(os.waitpid(worker, 0)[1])
-    ended.set()
-    with suppress(OSError):
-        connection.sendall(bytes([status if status >= 0 else 128 - status]))
+    def close(self) -> int:
+        self.channel.close()
+        status = self.process.wait()
+        return status if status >= 0 else 128 - status
 
 
-def _run(connection: socket.socket) -> int:
-    streams = socket.recv_fds(connection, 1, 3)[1]
-    with connection.makefile("rb") as file:
-        command, folder, environment = json.loads(file.readline())
-    if worker := os.fork():
-        _supervise(connection, worker)
-        os._exit(0)
-    connection.close()
-    for number, stream in enumerate(streams):
-        os.dup2(stream, number)
-        os.close(stream)
-    os.chdir(folder)
-    os.environ.clear()
-    os.environ.update(environment)
-    sys.argv = command
-    return import_module("aug_firedrake.cli").main(command[1:])
+class _Pool:
+    def __init__(self, script: Path) -> None:
+        self.script = script
+        self.idle: dict[str, list[_Worker]] = defaultdict(list)
+
+    def serve(self, listener: socket.socket) -> None:
+        while True:
+            threading.Thread(target=self._attend, args=[listener.accept()[0]], daemon=True).start()
+
+    def _attend(self, job: socket.socket) -> None:
+        with job, suppress(ConnectionError):
+            streams, request = _receive(job)
+            try:
+                if request:
+                    job.sendall(bytes([self._run(job, streams, *request)]))
+            finally:
+                for stream in streams:
+                    os.close(stream)
+
+    def _run(
+        self, job: socket.socket, streams: list[int], command: list[str], folder: str, environment: dict[str, str]
+    ) -> int:
+        idle = self.idle[json.dumps([folder, environment], sort_keys=True)]
+        try:
+            worker = idle.pop()
+        except IndexError:
+            worker = _Worker(self.script, folder, environment)
+        status = worker.run(command, streams, job)
+        if worker.process.returncode is None:
+            idle.append(worker)
+        return status
+
+    def close(self) -> None:
+        for workers in list(self.idle.values()):
+            while workers:
+                workers.pop().close()
+
+
+def _work(channel: socket.socket) -> int:
+    own = [os.dup(number) for number in range(3)]
+    while True:
+        streams, command = _receive(channel)
+        if command is None:
+            return 0
+        for number, stream in enumerate(streams):
+            os.dup2(stream, number)
+            os.close(stream)
+        sys.argv = command
+        with warnings.catch_warnings():  # A warning that an earlier job has shown is shown again.
+            status = import_module("aug_firedrake.cli").main(command[1:])
+        if status or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss > _LARGE:
+            return int(status)
+        gc.collect()
+        for number, stream in enumerate(own):
+            os.dup2(stream, number)
+        channel.sendall(_READY)
 
 
 if __name__ == "__main__":
     try:
-        serving = sys.argv[1] == "--serve"
-        sys.exit(_run(_serve(socket.socket(fileno=int(sys.argv[2])))) if serving else _request(sys.argv[1:]))
+        sys.exit(_work(socket.socket(fileno=int(sys.argv[2]))) if sys.argv[1] == "--work" else _request(sys.argv[1:]))
     except KeyboardInterrupt:
         sys.exit(130)

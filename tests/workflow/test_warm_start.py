@@ -32,6 +32,27 @@ def test_results_and_statuses_are_the_commands(client, tmp_path):
     assert refused.returncode == 2 and "gamma: must lie in" in refused.stderr
 
 
+def test_a_worker_carries_nothing_from_one_job_to_the_next(client, tmp_path):
+    def run(command, permeability, out, *options):
+        (tmp_path / "k.txt").write_text(f"1 {permeability}\n{permeability} 1\n")
+        done = launch(
+            *command, "upscale", "p.yaml", "--no-pictures", "--max-steps", 2, "--out", out, *options, cwd=tmp_path
+        )
+        assert done.returncode == 0, done.stderr
+        return untimed(read_history(tmp_path / out / "history.csv")), done.stderr.count("notice:")
+
+    (tmp_path / "p.yaml").write_text("grid: {cells: [2, 2], size: [1, 1], permeability: k.txt}")
+    run(client, 10, "first", "--element", "bdm1", "--solver", "iterative")
+    assert run(client, 100, "second") == run(COMMAND, 100, "cold")
+
+
+def test_only_the_first_job_starts_firedrake(client, tmp_path):
+    environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    command = [*client, "kellogg", "--max-steps", 1, "--no-pictures"]
+    runs = [launch(*command, cwd=tmp_path, env=environment) for _ in range(2)]
+    assert [(done.returncode, " firedrake.mesh" in done.stderr) for done in runs] == [(0, True), (0, False)]
+
+
 def test_a_cancelled_job_ends_its_run(client, tmp_path):
     command = [*client, "kellogg", "--tol", "0", "--max-steps", "150", "--out", tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=dict(os.environ)) as job:
