@@ -11,6 +11,7 @@ from . import memory
 from .errors import InputError, blame
 from .estimator import cautions
 from .estimator.budget import water_budget
+from .estimator.error import ErrorColumns
 from .estimator.quantities import fluxes
 from .loading import Source, as_problem
 from .output import paraview
@@ -79,7 +80,8 @@ def solve(
     planned = bool(settings.goals) and not chosen(problem.defaults, options) & {"marking", "bulk"}
     with Run("solve", problem, settings, out, resume, progress, comm, callback) as run:
         cautions.before_solving(problem, settings)
-        outcome = run.adapt("", problem, partial(flow_step, problem, wanted, settings, run.comm), planned)
+        step = partial(flow_step, problem, wanted, settings, run.comm, ErrorColumns(problem, run.comm))
+        outcome = run.adapt("", problem, step, planned)
         system, solution, *_, guarantee = outcome.step
         summary = run.describe(problem, outcome) | {"planned": planned}
         if guarantee is None and (settings.guarantee or settings.conservative):

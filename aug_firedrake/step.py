@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .arrays import Array, Row
 from .errors import InputError
-from .estimator.error import error_columns
+from .estimator.error import ErrorColumns
 from .estimator.guarantee import ALGEBRAIC_ERROR, Guarantee
 from .estimator.indicators import Estimate, estimate
 from .fem.solution import Guess, Solution
@@ -29,7 +29,13 @@ class Step(NamedTuple):
 
 
 def flow_step(
-    problem: Problem, quantities: list[Quantity], settings: Settings, comm: Comm, mesh: Mesh, guess: Guess | None
+    problem: Problem,
+    quantities: list[Quantity],
+    settings: Settings,
+    comm: Comm,
+    errors: ErrorColumns,
+    mesh: Mesh,
+    guess: Guess | None,
 ) -> Step:
     system = System(problem, Spaces(mesh, ELEMENTS[settings.element], comm), METHODS[settings.method])
     if system.method == CONSERVATIVE and settings.guarantee:
@@ -40,7 +46,7 @@ def flow_step(
         solution = solve_system(system, settings, guess)
         guarantee = vouch_for(system, solution, quantities, settings) if settings.goals else None
     indicators = estimate(system.problem, solution, comm)
-    columns, for_marking = _accuracy(problem, settings, comm, solution, indicators), indicators.for_marking
+    columns, for_marking = _accuracy(problem, settings, errors, solution, indicators), indicators.for_marking
     if guarantee:
         for key, interval in guarantee.intervals.items():
             columns |= {f"{key}.lower": interval.lower, f"{key}.upper": interval.upper}
@@ -70,11 +76,13 @@ def _ratio(top: float, bottom: float) -> float:
     return top / bottom if bottom else math.inf if top else 0.0
 
 
-def _accuracy(problem: Problem, settings: Settings, comm: Comm, solution: Solution, estimate: Estimate) -> Row:
+def _accuracy(
+    problem: Problem, settings: Settings, errors: ErrorColumns, solution: Solution, estimate: Estimate
+) -> Row:
     columns: Row = {}
     error, norm = max(estimate.estimator, estimate.oscillation), estimate.norm
     if problem.exact_gradient is not None:
-        columns = error_columns(problem, solution, comm)
+        columns = errors(solution)
         columns["effectivity"] = estimate.estimator / columns["error"] if columns["error"] else math.nan
         suffix = "_7_point" if settings.error_rule == "paper" else ""
         error, norm = columns["error" + suffix], columns["exact_norm" + suffix]

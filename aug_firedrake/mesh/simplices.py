@@ -139,3 +139,19 @@ class Mesh:
             return -1, -math.inf
         depth = barycentric(self.corners[near], point[None, None])[:, 0].min(axis=1)
         return int(near[depth.argmax()]), float(depth.max())
+
+
+def same_cells(mesh: Mesh, other: Mesh) -> Array:
+    """For each cell, one of `other` with the same region and the same corners in the same order, or -1."""
+
+    def rows_and_keys(each: Mesh) -> tuple[Array, Array]:
+        bits = each.corners.reshape(-1, each.dim * (each.dim + 1)).view(np.uint64)
+        keys = each.region.astype(np.uint64)
+        for column in bits.T:
+            keys = (keys ^ (keys >> np.uint64(29)) ^ column) * np.uint64(0x9E3779B97F4A7C15)
+        return bits, keys
+
+    (bits, keys), (other_bits, other_keys) = rows_and_keys(mesh), rows_and_keys(other)
+    order = np.argsort(other_keys)
+    found = order[np.minimum(np.searchsorted(other_keys[order], keys), len(order) - 1)]
+    return np.where((bits == other_bits[found]).all(axis=1) & (mesh.region == other.region[found]), found, -1)
