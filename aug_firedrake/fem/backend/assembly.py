@@ -169,10 +169,17 @@ def _empty_matrix(rows: Any, columns: Any, only: Array | None = None) -> Any:
     room = tuple(count.astype(PETSc.IntType) for count in (np.minimum(local, width), remote))
     sizes = (height, None), (width, None)
     matrix = PETSc.Mat().createAIJ(sizes, nnz=room if height else (0, 0), comm=rows.comm)
-    matrix.setLGMap(rows.dof_dset.lgmap, columns.dof_dset.lgmap)
+    matrix.setLGMap(_numbering(rows), _numbering(columns))
     # Rounding may zero an entry but not its mirror image, and PETSc's orderings crash on such a pattern.
     matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, rows is not columns)
     return matrix
+
+
+def _numbering(space: Any) -> Any:
+    """On one rank this is the identity, which Firedrake would find through a halo."""
+    if space.comm.size > 1:
+        return space.dof_dset.lgmap
+    return PETSc.LGMap().create(np.arange(space.node_count, dtype=PETSc.IntType), comm=space.comm)
 
 
 def sum_over_ranks(space: Any, nodes: Array, values: Array) -> Array:
