@@ -37,7 +37,7 @@ def main() -> int:
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"unknown cases: {', '.join(unknown)}")
     if any(CASES[name].peer for name in arguments.cases) and not find_spec("ngsolve"):
-        parser.error("NGSolve is missing: ./run pip install ngsolve==6.2.2608")
+        parser.error("NGSolve is missing: run benchmarks/install.sh")
 
     print("| work | dofs | iterations | seconds | GB | against | seconds | GB | ratio |\n|" + " --- |" * 9)
     status = 0
