@@ -15,6 +15,8 @@ from .options import petsc_options
 # LDLᵀ survives pivots that rounding has spoilt. The ordering is minimum fill.
 _CHOLESKY = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 _CHOLESKY |= {"mat_mumps_icntl_7": "2", "mat_mumps_icntl_14": "200"}
+# Without the filter the coarse matrices fill in, and on flat cells the set-up takes minutes.
+_MULTIGRID = MULTIGRID | {"pc_gamg_prolongator_filter": 0.03}
 
 
 class Definite:
@@ -41,11 +43,11 @@ class Definite:
         matrix.diagonalScale(self._vec(self.scale), self._vec(self.scale))
         matrix.setDiagonal(self._vec(np.ones(len(free))))
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        krylov = MULTIGRID | {"ksp_type": "cg", "ksp_norm_type": "natural"}
+        krylov = _MULTIGRID | {"ksp_type": "cg", "ksp_norm_type": "natural"}
         self.coarse, unscale = coarse, np.divide(1, self.scale, out=np.zeros(len(free)), where=self.scale > 0)
         if coarse is not None:
             coarse.diagonalScale(L=self._vec(unscale))
-            krylov |= {"pc_type": "mg"} | {f"mg_coarse_{key}": value for key, value in MULTIGRID.items()}
+            krylov |= {"pc_type": "mg"} | {f"mg_coarse_{key}": value for key, value in _MULTIGRID.items()}
         elif iterative and (null := self._vec(constant * unscale)).normalize():
             matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[null], comm=self.comm))
         # The direct solver takes over if the iterative one fails.
@@ -64,8 +66,7 @@ class Definite:
         self.ksp.setTolerances(max_it=MAX_ITERATIONS)
         if self.iterative and self.coarse is not None:
             below, pc = self.matrix.ptap(self.coarse), self.ksp.getPC()
-            below.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-            below.setDiagonal(self._vec(1.0 * (below.getDiagonal().array <= 0)), PETSc.InsertMode.ADD_VALUES)
+            self._fill_diagonal(below)
             below.setOption(PETSc.Mat.Option.SPD, True)
             pc.setType("mg")
             pc.setMGLevels(2)
@@ -74,7 +75,23 @@ class Definite:
         with petsc_options({f"{name}_{key}": value for key, value in recipe.items()}, self.options):
             self.ksp.setFromOptions()
             self.ksp.setUp()
+            self._fill_levels(self.ksp.getPC())
             self.ksp.setUpOnBlocks()
+
+    def _fill_diagonal(self, matrix: Any) -> None:
+        """A coarse unknown that no fine one depends on gets the identity's row."""
+        empty = matrix.getDiagonal().array <= 0
+        if total(self.comm, int(empty.any())):
+            matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+            matrix.setDiagonal(self._vec(1.0 * empty), PETSc.InsertMode.ADD_VALUES)
+
+    def _fill_levels(self, pc: Any) -> None:
+        """At high contrast, the filter can drop all of a coarse unknown's entries."""
+        if pc.getType() in ("mg", "gamg"):
+            pc.setUp()
+            for level in range(pc.getMGLevels() - 1):
+                self._fill_diagonal(pc.getMGSmoother(level).getOperators()[0])
+            self._fill_levels(pc.getMGCoarseSolve().getPC())
 
     def solve(self, residual: Array, relative: float, absolute: float = 0.0) -> tuple[Array, float]:
         """The correction, and an estimate of the error's energy norm: after it if iterative, and else before it."""
@@ -103,6 +120,8 @@ class Definite:
             self.ksp.setTolerances(rtol=relative, atol=max(absolute, 1e-300))
             self.ksp.solve(self._vec(right), self._vec(x))
         except PETSc.Error as error:
+            if self.iterative and self.ksp is not None:
+                self.ksp.incRef()  # An interrupted cycle keeps vectors that it does not own, and would free them.
             return str(error).strip().splitlines()[-1]
         reason = self.ksp.getConvergedReason()
         # A limit on the iterations that the user has set is meant.
