@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from ..arrays import Array
 from ..errors import SolverError, log
 from ..parallel import total
-from .iterative import MAX_ITERATIONS, MULTIGRID
+from .iterative import MAX_ITERATIONS, MULTIGRID, solve_with
 from .options import petsc_options
 
 # LDLᵀ survives pivots that rounding has spoilt. The ordering is minimum fill.
@@ -118,10 +118,8 @@ class Definite:
             if self.ksp is None:
                 self._set_up()
             self.ksp.setTolerances(rtol=relative, atol=max(absolute, 1e-300))
-            self.ksp.solve(self._vec(right), self._vec(x))
+            solve_with(self.ksp, self._vec(right), self._vec(x))
         except PETSc.Error as error:
-            if self.iterative and self.ksp is not None:
-                self.ksp.incRef()  # An interrupted cycle keeps vectors that it does not own, and would free them.
             return str(error).strip().splitlines()[-1]
         reason = self.ksp.getConvergedReason()
         # A limit on the iterations that the user has set is meant.

@@ -42,6 +42,15 @@ _MASS_AND_DIVERGENCE = {
 }
 
 
+def solve_with(ksp: Any, right: Any, x: Any) -> None:
+    """A solver that fails here is never freed: an interrupted multigrid cycle holds vectors that it does not own."""
+    try:
+        ksp.solve(right, x)
+    except PETSc.Error:
+        ksp.incRef()
+        raise
+
+
 class Iterative:
     def __init__(self, blocks: Blocks, accuracy: float, options: str) -> None:
         """`accuracy` is the algebraic error to aim for, relative to η."""
@@ -93,14 +102,14 @@ class Iterative:
         """Solve for σ, u and p in turn. This overwrites `residual`."""
         blocks, work = self.blocks, self.work
         r, z = blocks.vecs(residual), blocks.vecs(out)
-        self.solvers[FLUX].solve(r[FLUX], z[FLUX])
+        solve_with(self.solvers[FLUX], r[FLUX], z[FLUX])
         for field in range(PRESSURE, len(r)):
             if field == P:  # σ follows u first: that is what couples p to u.
                 blocks.upper[PRESSURE].mult(z[PRESSURE], work[FLUX])
-                self.solvers[FLUX].solve(work[FLUX], r[FLUX])
+                solve_with(self.solvers[FLUX], work[FLUX], r[FLUX])
                 z[FLUX].axpy(-1, r[FLUX])
             blocks.upper[field].multTransposeAdd(z[FLUX], r[field], work[field])
-            self.solvers[field].solve(work[field], z[field])
+            solve_with(self.solvers[field], work[field], z[field])
 
     def _weigh(self, x: Array, out: Array) -> float:
         """The norm of x. `out` receives the norm's matrix times x."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import checkerboard, column, solved, system_on, uniformly_refined
+from scipy.ndimage import gaussian_filter
 
 import aug_firedrake as af
 from aug_firedrake.mesh.bisect import bisect
@@ -77,3 +78,14 @@ def test_stretched_cells_do_not_deceive_the_iterative_solver(size, vertical):
     iterative, direct = (af.solve(description, solver=solver, **options).summary for solver in ("iterative", "direct"))
     assert iterative["boundary_flux"]["xmax"] == pytest.approx(direct["boundary_flux"]["xmax"], rel=1e-4)
     assert "too stretched" in iterative["notices"][0]
+
+
+def test_a_cycle_that_fails_halfway_falls_back_too():
+    """This filter leaves coarse unknowns without a diagonal entry, which the smoother meets within the cycle."""
+    noise = gaussian_filter(np.random.default_rng(0).standard_normal((60, 60)), 1.5)
+    grid = {"cells": [60, 60], "size": [1, 1], "permeability": np.where(noise > 0.02, 1e5, 1.0)}
+    problem = {"grid": grid, "boundaries": {"xmin": {"pressure": 1}, "xmax": {"pressure": 0}}}
+    options = {"max_steps": 0, "guarantee": False, "petsc_options": "-pressure_pc_gamg_prolongator_filter 0.99"}
+    failed, direct = (af.solve(problem, solver=solver, **options).summary for solver in ("iterative", "direct"))
+    assert any("falling back" in notice for notice in failed["notices"])
+    assert failed["estimator"] == pytest.approx(direct["estimator"], rel=1e-10)
