@@ -45,7 +45,7 @@ def test_the_coarse_levels_stay_sparse_on_flat_cells():
 def test_coarse_unknowns_that_the_filter_empties_do_no_harm(repaired, monkeypatch):
     """Without the repair a cycle fails halfway, and even then the direct solver must take over."""
     if not repaired:
-        monkeypatch.setattr(Definite, "_fill_levels", lambda *_: None)
+        monkeypatch.setattr("aug_firedrake.fem.linalg.definite.fill_levels", lambda *_: None)
     solver, sparse = network(np.where(NOISE > 0.02, 1e5, 1.0), options="-test_pc_gamg_prolongator_filter 0.9")
     assert solves(solver, sparse) and solver.iterative == repaired
     solver.destroy()

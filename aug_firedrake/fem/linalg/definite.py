@@ -9,14 +9,13 @@ from petsc4py import PETSc
 from ...common.arrays import Array
 from ...common.parallel import total
 from ...errors import SolverError, log
-from .iterative import MAX_ITERATIONS, MULTIGRID, solve_with
+from .iterative import MAX_ITERATIONS, solve_with
+from .multigrid import FILTERED, TWO_LEVELS, fill_levels, set_coarse_level
 from .options import petsc_options
 
 # LDLᵀ survives pivots that rounding has spoilt. The ordering is minimum fill.
 _CHOLESKY = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 _CHOLESKY |= {"mat_mumps_icntl_7": "2", "mat_mumps_icntl_14": "200"}
-# Without the filter the coarse matrices fill in, and on flat cells the set-up takes minutes.
-_MULTIGRID = MULTIGRID | {"pc_gamg_prolongator_filter": 0.03}
 
 
 class Definite:
@@ -53,11 +52,10 @@ class Definite:
         matrix.diagonalScale(self._vec(self.scale), self._vec(self.scale))
         matrix.setDiagonal(self._vec(np.ones(len(free))))
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        krylov = _MULTIGRID | {"ksp_type": "cg", "ksp_norm_type": "natural"}
+        krylov = (FILTERED if coarse is None else TWO_LEVELS) | {"ksp_type": "cg", "ksp_norm_type": "natural"}
         self.coarse, unscale = coarse, np.divide(1, self.scale, out=np.zeros(len(free)), where=self.scale > 0)
         if coarse is not None:
             coarse.diagonalScale(L=self._vec(unscale))
-            krylov |= {"pc_type": "mg"} | {f"mg_coarse_{key}": value for key, value in _MULTIGRID.items()}
         elif iterative and (null := self._vec(constant * unscale)).normalize():
             matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[null], comm=self.comm))
         # The direct solver takes over if the iterative one fails.
@@ -75,34 +73,12 @@ class Definite:
         self.ksp.setOperators(self.matrix)
         self.ksp.setTolerances(max_it=MAX_ITERATIONS)
         if self.iterative and self.coarse is not None:
-            below, pc = self.matrix.ptap(self.coarse), self.ksp.getPC()
-            below.scale(1 / self.overcorrection)
-            self._fill_diagonal(below)
-            below.setOption(PETSc.Mat.Option.SPD, True)
-            pc.setType("mg")
-            pc.setMGLevels(2)
-            pc.setMGInterpolation(1, self.coarse)
-            pc.getMGCoarseSolve().setOperators(below)
+            set_coarse_level(self.ksp.getPC(), self.matrix, self.coarse, self.overcorrection)
         with petsc_options({f"{name}_{key}": value for key, value in recipe.items()}, self.options):
             self.ksp.setFromOptions()
             self.ksp.setUp()
-            self._fill_levels(self.ksp.getPC())
+            fill_levels(self.ksp.getPC())
             self.ksp.setUpOnBlocks()
-
-    def _fill_diagonal(self, matrix: Any) -> None:
-        """A coarse unknown that no fine one depends on gets the identity's row."""
-        empty = matrix.getDiagonal().array <= 0
-        if total(self.comm, int(empty.any())):
-            matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-            matrix.setDiagonal(self._vec(1.0 * empty), PETSc.InsertMode.ADD_VALUES)
-
-    def _fill_levels(self, pc: Any) -> None:
-        """At high contrast, the filter can drop all of a coarse unknown's entries."""
-        if pc.getType() in ("mg", "gamg"):
-            pc.setUp()
-            for level in range(pc.getMGLevels() - 1):
-                self._fill_diagonal(pc.getMGSmoother(level).getOperators()[0])
-            self._fill_levels(pc.getMGCoarseSolve().getPC())
 
     def solve(self, residual: Array, relative: float, absolute: float = 0.0) -> tuple[Array, float]:
         """The correction, and an estimate of the error's energy norm: after it if iterative, and else before it."""

@@ -16,21 +16,12 @@ from ...common.arrays import Array
 from ...common.parallel import total
 from ...errors import SolverError
 from .blocks import FLUX, PRESSURE, Blocks, P
+from .multigrid import GAMG
 from .options import petsc_options
 
 RESTART = 30
 MAX_ITERATIONS = 600
 
-MULTIGRID: dict[str, Any] = {
-    "ksp_type": "preonly",
-    "pc_type": "gamg",
-    "pc_gamg_threshold": 0.02,
-    "pc_gamg_aggressive_coarsening": 1,
-    "pc_gamg_coarse_eq_limit": 500,
-    "mg_levels_ksp_type": "richardson",
-    "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "sor",
-}
 _MASS = {"ksp_type": "preonly", "pc_type": "sor"}
 # With h² div div added, the mass matrix has a condition number of some tens, on any mesh of good cells.
 _MASS_AND_DIVERGENCE = {
@@ -56,12 +47,12 @@ class Iterative:
         """`accuracy` is the algebraic error to aim for, relative to η."""
         self.blocks, self.accuracy, self.iterations = blocks, accuracy, 0
         self.norms = list(blocks.diagonal)
-        recipes: dict[str, Any] = {"flux": _MASS_AND_DIVERGENCE, "pressure": MULTIGRID}
+        recipes: dict[str, Any] = {"flux": _MASS_AND_DIVERGENCE, "pressure": GAMG}
         if len(blocks.sizes) > P:
             # Eliminating σ with the diagonal of M leaves a cell-centred diffusion operator for p.
             self.norms[P] = blocks.upper[P].transposeMatMult(blocks.upper[P])
             self.norms[P].axpy(1, blocks.diagonal[P])
-            recipes |= {"flux": _MASS, "divergence": MULTIGRID}
+            recipes |= {"flux": _MASS, "divergence": GAMG}
         defaults = {f"{name}_{key}": value for name, recipe in recipes.items() for key, value in recipe.items()}
         with petsc_options(defaults, options):
             parts = zip(recipes, self.norms, blocks.split(blocks.scale), strict=True)

@@ -1,0 +1,50 @@
+"""PETSc's multigrid: algebraic, or below a first coarse level that is given."""
+
+from typing import Any
+
+from petsc4py import PETSc
+
+from ...common.parallel import total
+
+GAMG: dict[str, Any] = {
+    "ksp_type": "preonly",
+    "pc_type": "gamg",
+    "pc_gamg_threshold": 0.02,
+    "pc_gamg_aggressive_coarsening": 1,
+    "pc_gamg_coarse_eq_limit": 500,
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
+# Without the filter the coarse matrices fill in, and on flat cells the set-up takes minutes.
+FILTERED = GAMG | {"pc_gamg_prolongator_filter": 0.03}
+TWO_LEVELS = FILTERED | {"pc_type": "mg"} | {f"mg_coarse_{key}": value for key, value in FILTERED.items()}
+
+
+def set_coarse_level(pc: Any, matrix: Any, interpolation: Any, overcorrection: float = 1) -> None:
+    below = matrix.ptap(interpolation)
+    below.scale(1 / overcorrection)
+    _fill_diagonal(below)
+    below.setOption(PETSc.Mat.Option.SPD, True)
+    pc.setType("mg")
+    pc.setMGLevels(2)
+    pc.setMGInterpolation(1, interpolation)
+    pc.getMGCoarseSolve().setOperators(below)
+
+
+def fill_levels(pc: Any) -> None:
+    """At high contrast, the filter can drop all of a coarse unknown's entries."""
+    if pc.getType() in ("mg", "gamg"):
+        pc.setUp()
+        for level in range(pc.getMGLevels() - 1):
+            _fill_diagonal(pc.getMGSmoother(level).getOperators()[0])
+        fill_levels(pc.getMGCoarseSolve().getPC())
+
+
+def _fill_diagonal(matrix: Any) -> None:
+    """A coarse unknown that no fine one depends on gets the identity's row."""
+    diagonal = matrix.getDiagonal()
+    diagonal.array[:] = diagonal.array <= 0
+    if total(matrix.comm.tompi4py(), int(diagonal.array.any())):
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        matrix.setDiagonal(diagonal, PETSc.InsertMode.ADD_VALUES)
