@@ -37,6 +37,13 @@ def diameters(corners: Array) -> Array:
     return np.sqrt(longest)
 
 
+def squared_diameters(corners: Array, metric: Array) -> Array:
+    """In a metric that is given for each simplex."""
+    start, end = local_edges(corners.shape[1] - 1).T
+    edges = corners[:, start] - corners[:, end]
+    return np.einsum("nei,nei->ne", edges @ metric, edges).max(axis=1)
+
+
 def area_vectors(corners: Array) -> Array:
     """For facets with the given corners, a normal whose length is the facet's measure."""
     a = corners[:, 1] - corners[:, 0]

@@ -15,7 +15,7 @@ from ..common.arrays import Array
 from ..common.polynomials import evaluate
 from ..mesh.domain import Domain
 from ..mesh.quadrature import Singularities
-from ..mesh.simplices import Mesh, local_edges
+from ..mesh.simplices import Mesh, squared_diameters
 from .fields import Piecewise
 from .permeability import CellPermeability, Varying
 from .statement import Statement
@@ -98,7 +98,7 @@ class Problem:
 
     def reach(self, mesh: Mesh) -> Array:
         """Each cell's squared diameter in the metric of A⁻¹, or of a bound on it."""
-        return _squared_diameters(mesh, self.permeability_on(mesh).upper_resistance)
+        return squared_diameters(mesh.corners, self.permeability_on(mesh).upper_resistance)
 
     @cached_property
     def stretched(self) -> bool:
@@ -109,7 +109,7 @@ class Problem:
         mesh = self.domain.mesh.select(slice(None, None, len(self.domain.mesh.cells) // 5000 | 1))
         resistance = self.resistance[mesh.region]
         volumes = math.factorial(self.dim) * mesh.volumes * np.sqrt(np.linalg.det(resistance))
-        return bool(np.mean(_squared_diameters(mesh, resistance) ** (self.dim / 2) > 150 * volumes) > 0.02)
+        return bool(np.mean(squared_diameters(mesh.corners, resistance) ** (self.dim / 2) > 150 * volumes) > 0.02)
 
     def points(self, corners: Array, barycentric: Array) -> Array:
         """Points of the given simplices, in the user's coordinates."""
@@ -182,11 +182,3 @@ class Problem:
                     if data.fields[number].text is None:
                         add(np.nan_to_num(data.fields[number].unchecked(self.sample_points)), "<f4")
         return digest.hexdigest()
-
-
-def _squared_diameters(mesh: Mesh, metric: Array) -> Array:
-    longest = np.zeros(len(mesh.cells))
-    for i, j in local_edges(mesh.dim):
-        edge = mesh.corners[:, i] - mesh.corners[:, j]
-        np.maximum(longest, np.einsum("ni,nij,nj->n", edge, metric, edge), out=longest)
-    return longest
