@@ -78,8 +78,8 @@ def uniformly_refined(problem, times):
     return mesh
 
 
-def system_on(problem, mesh, method, element, with_p=None, facets=False):
-    return System(problem, Spaces(mesh, ELEMENTS[element], MPI.COMM_SELF, facets), METHODS[method], with_p)
+def system_on(problem, mesh, method, element, with_p=None):
+    return System(problem, Spaces(mesh, ELEMENTS[element], MPI.COMM_SELF), METHODS[method], with_p)
 
 
 def solved(problem, mesh, method, element, with_p=None, **options):

@@ -34,9 +34,9 @@ def _count_entities(mesh: Mesh, dim: int, comm: Comm) -> int:
 class Spaces:
     """The spaces of σ and u, and discontinuous ones on demand. `mesh` is numbered as Firedrake's is."""
 
-    def __init__(self, mesh: Mesh, pair: Element, comm: Comm, facets: bool = False) -> None:
+    def __init__(self, mesh: Mesh, pair: Element, comm: Comm) -> None:
         self.pair, self.comm = pair, comm
-        self.firedrake_mesh, self.mesh = meshes.to_firedrake(mesh, comm, facets)
+        self.firedrake_mesh, self.mesh = meshes.to_firedrake(mesh, comm)
         self._made: dict[Any, Any] = {}
 
     @classmethod

@@ -4,12 +4,10 @@ import ctypes
 import gc
 from collections.abc import Mapping
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
 import firedrake as fd
 import numpy as np
-from firedrake import mesh as firedrake_mesh
 from firedrake.cython.dmcommon import CELL_SETS_LABEL, FACE_SETS_LABEL
 from firedrake.petsc import PETSc
 
@@ -17,23 +15,20 @@ from ...common.arrays import Array
 from ...common.parallel import Comm, Shared
 from ...mesh.simplices import Mesh, local_facets
 from . import one_rank
-from .topology import AS_IT_IS, NAME, bare_topology, classify_points, set_label
+from .topology import NAME, bare_topology, classify_points, set_label, without_facets
 
 
-def to_firedrake(mesh: Mesh, comm: Comm, facets: bool = False) -> tuple[Any, Mesh]:
+def to_firedrake(mesh: Mesh, comm: Comm) -> tuple[Any, Mesh]:
     """The Firedrake mesh of this rank's cells, and `mesh` with each cell's vertices in Firedrake's order.
 
-    The cells keep their order. Only with `facets` does the result support facet integrals.
+    The cells keep their order. The result does not support facet integrals.
     """
     mesh = _in_cell_order(mesh)
-    plex = _plex(mesh, comm)
-    order = classify_points(plex)
-    if facets:
-        result = fd.Mesh(plex, reorder=False, perm_is=order, distribution_parameters=AS_IT_IS, comm=comm)
+    if comm.size == 1:
+        result = one_rank.plain_mesh(mesh.points, mesh.cells, comm)
     else:
-        topology = bare_topology(plex, order, comm)
-        topology.interior_facets = topology.exterior_facets = SimpleNamespace(set=None)
-        result = firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh")
+        plex = _plex(mesh, comm)
+        result = without_facets(bare_topology(plex, classify_points(plex), comm))
     cells = (result.cell_closure[:, : mesh.dim + 1] - len(mesh.cells)).astype(np.int32)
     patch = np.full_like(mesh.patch, -1)
     cell, side = mesh.patched
@@ -85,8 +80,6 @@ def _in_cell_order(mesh: Mesh) -> Mesh:
 def _plex(mesh: Mesh, comm: Comm) -> Any:
     cells = np.ascontiguousarray(mesh.cells, dtype=PETSc.IntType)
     points = np.ascontiguousarray(mesh.points, dtype=PETSc.RealType)
-    if comm.size == 1:
-        return PETSc.DMPlex().createFromCellList(mesh.dim, cells, points, comm=comm)
     # petsc4py takes cells from rank 0 alone, so the two public C functions are called directly.
     petsc, integer = ctypes.CDLL(PETSc.__file__), np.ctypeslib.as_ctypes_type(PETSc.IntType)
     plex = PETSc.DMPlex().create(comm=comm)

@@ -16,7 +16,7 @@ from firedrake.petsc import PETSc
 
 from ...common.arrays import Array, number_rows
 from ...common.parallel import Comm
-from .topology import bare_topology, classify_points, set_label
+from .topology import bare_topology, classify_points, set_label, without_facets
 
 # By dimension, the sides of a simplex in PETSc's order, and the orientation that PETSc expects of each.
 _SIDES = {1: [[0], [1]], 2: [[0, 1], [1, 2], [0, 2]], 3: [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]}
@@ -99,6 +99,19 @@ def _plex(entities: Entities, points: Array, comm: Comm) -> Any:
     return plex
 
 
+def _topology(plex: Any, closure: Array, comm: Comm) -> Any:
+    topology = bare_topology(plex, classify_points(plex), comm)
+    topology.cell_closure = closure
+    topology.entity_orientations = np.tile(dmcommon.entity_orientations(topology, closure[:1]), (len(closure), 1))
+    return topology
+
+
+def plain_mesh(points: Array, cells: Array, comm: Comm) -> Any:
+    """The mesh without facet integrals. Its cells keep their order."""
+    entities = Entities(np.sort(cells, axis=1), len(points))
+    return without_facets(_topology(_plex(entities, points, comm), entities.in_firedrakes_order(), comm))
+
+
 def tagged_mesh(
     points: Array, cells: Array, cell_tags: Mapping[int, Array], facet_tags: Mapping[int, Array], comm: Comm
 ) -> tuple[Any, Array]:
@@ -119,8 +132,6 @@ def tagged_mesh(
 
     set_label(plex, dmcommon.FACE_SETS_LABEL, {tag: tagged(flat) for tag, flat in facet_tags.items()})
 
-    topology = bare_topology(plex, classify_points(plex), comm)
+    topology = _topology(plex, closure, comm)
     topology._facet_ordering = np.arange(*plex.getHeightStratum(1), dtype=PETSc.IntType)
-    topology.cell_closure = closure
-    topology.entity_orientations = np.tile(dmcommon.entity_orientations(topology, closure[:1]), (len(cells), 1))
     return firedrake_mesh.make_mesh_from_mesh_topology(topology, firedrake_mesh.DEFAULT_MESH_NAME), order

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import firedrake as fd
@@ -65,3 +66,9 @@ def bare_topology(plex: Any, order: Any, comm: Comm) -> Any:
     new._cell_numbering, new._vertex_numbering = (new.create_section(dofs)[0] for dofs in (cells, vertices))
     new._shared_data_cache, new._subsets = defaultdict(dict), {}
     return new
+
+
+def without_facets(topology: Any) -> Any:
+    """The mesh of a topology that supports only integrals over cells."""
+    topology.interior_facets = topology.exterior_facets = SimpleNamespace(set=None)
+    return firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh")
