@@ -10,6 +10,8 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.polynomials import basis, degree_of, evaluate, nodes
 
+_BATCH = 2000  # cells, whose tables fit in the cache
+
 
 @cache
 def local_edges(dim: int) -> Array:
@@ -189,6 +191,9 @@ def same_cells(mesh: Mesh, other: Mesh) -> Array:
 def restricted(nodal: Array, corners: Array, smaller: Array) -> Array:
     """From a polynomial's values at the nodes of each simplex `corners`, those at the nodes of `smaller`."""
     dim = corners.shape[2]
-    degree = degree_of(dim, nodal)
-    table = basis(degree, evaluate(nodes(dim, degree), barycentric(corners, smaller)))
-    return table @ nodal if nodal.ndim == 3 else (table @ nodal[:, :, None])[:, :, 0]
+    degree, result = degree_of(dim, nodal), np.empty(nodal.shape)
+    for start in range(0, len(nodal), _BATCH):
+        cells = slice(start, start + _BATCH)
+        table = basis(degree, evaluate(nodes(dim, degree), barycentric(corners[cells], smaller[cells])))
+        result[cells] = (table @ np.atleast_3d(nodal[cells])).reshape(result[cells].shape)
+    return result
