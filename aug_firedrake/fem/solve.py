@@ -11,12 +11,14 @@ from ..common.arrays import Array
 from ..common.parallel import total
 from ..errors import SolverError, log
 from ..settings import Method
+from .columns import find_columns
 from .fields.solution import Guess, Solution
 from .fields.squares import Squares
 from .limit.solver import Limit
 from .linalg.blocks import Blocks
 from .linalg.direct import Direct
-from .linalg.iterative import Iterative
+from .linalg.iterative import FlatCells, Iterative
+from .linalg.options import sets_block_solvers
 from .system import System
 
 _PASSES = 40
@@ -72,7 +74,7 @@ def solve_system(system: System, solvers: Solvers, guess: Guess | None = None) -
     try:
         if iterative and not solvers.too_stretched:
             try:
-                gmres = Iterative(blocks, _ALGEBRAIC_ERROR, solvers.options)
+                gmres = Iterative(blocks, _ALGEBRAIC_ERROR, solvers.options, _flat_cells(system, solvers.options))
                 return replace(_correct(system, blocks, gmres, system.start(guess)), iterative=True)
             except (SolverError, PETSc.Error) as error:
                 log.warning(f"the iterative solver failed ({_cause(error)}): falling back to the direct solver")
@@ -84,6 +86,21 @@ def solve_system(system: System, solvers: Solvers, guess: Guess | None = None) -
             raise SolverError(f"the direct solver failed: {_cause(error)}") from error
     finally:
         blocks.destroy()
+
+
+def _flat_cells(system: System, options: str) -> FlatCells | None:
+    """With the third unknown, columns do not help: its Schur complement is the weak block."""
+    columns = None if system.with_p else find_columns(system.problem, system.spaces)
+    if columns is None:
+        return None
+    if sets_block_solvers(options):
+        log.warning(
+            "the cells are flat, and petsc_options replaces the solvers that are made for them: "
+            "GMRES may need many iterations, and misjudge its error"
+        )
+        return None
+    linear = system.spaces.from_linear_pressures()
+    return FlatCells(columns.inner_fluxes, columns.on_sides.shape[1], columns.pressure_patches, linear)
 
 
 def _cause(error: Exception) -> str:

@@ -13,6 +13,7 @@ from ..mesh.simplices import Mesh
 from ..settings import Element
 from . import reference
 from .backend import meshes
+from .backend.assembly import from_vertices
 
 
 def count_dofs(mesh: Mesh, pair: Element, comm: Comm) -> int:
@@ -66,6 +67,13 @@ class Spaces:
     def divergence(self) -> Any:
         """The space that holds div σ_h."""
         return self.space("DG", self.pair.flux_degree - 1)
+
+    def from_linear_pressures(self) -> Any:
+        """The PETSc matrix to the pressure's unknowns from the vertices, or None if they are the same."""
+        if self.pair.pressure_degree == 1:
+            return None
+        table = reference.linear_pressures(self.mesh.dim, self.pair.pressure_degree)
+        return from_vertices(self.pressure, self.space("CG", 1), table)
 
     def cell_data(self, values: Array) -> Any:
         """The piecewise constant function with one value for each cell."""

@@ -9,13 +9,10 @@ from petsc4py import PETSc
 from ...common.arrays import Array
 from ...common.parallel import total
 from ...errors import SolverError, log
+from . import patches
 from .iterative import MAX_ITERATIONS, solve_with
-from .multigrid import FILTERED, TWO_LEVELS, fill_levels, set_coarse_level
+from .multigrid import CHOLESKY, FILTERED, TWO_LEVELS, fill_levels, set_coarse_level
 from .options import petsc_options
-
-# LDLᵀ survives pivots that rounding has spoilt. The ordering is minimum fill.
-_CHOLESKY = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
-_CHOLESKY |= {"mat_mumps_icntl_7": "2", "mat_mumps_icntl_14": "200"}
 
 
 class Definite:
@@ -30,6 +27,8 @@ class Definite:
         aggregates. Algebraic multigrid, whose set-up is dear, starts from there.
     overcorrection
         The factor on the correction from that level.
+    sets
+        The `Patches` of the smoother above that level, in place of single unknowns.
     name
         The prefix of PETSc's options for the iterative solver.
     """
@@ -44,6 +43,7 @@ class Definite:
         options: str,
         coarse: Any = None,
         overcorrection: float = 1,
+        sets: Any = None,
     ) -> None:
         self.matrix, self.comm, self.options = matrix, matrix.comm.tompi4py(), options
         self.iterative, self.iterations, self.overcorrection = iterative, 0, overcorrection
@@ -52,14 +52,16 @@ class Definite:
         matrix.diagonalScale(self._vec(self.scale), self._vec(self.scale))
         matrix.setDiagonal(self._vec(np.ones(len(free))))
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        krylov = (FILTERED if coarse is None else TWO_LEVELS) | {"ksp_type": "cg", "ksp_norm_type": "natural"}
+        self.sets = sets
+        cycle = FILTERED if coarse is None else TWO_LEVELS if sets is None else patches.options(coarse.size[1])
+        krylov = cycle | {"ksp_type": "cg", "ksp_norm_type": "natural"}
         self.coarse, unscale = coarse, np.divide(1, self.scale, out=np.zeros(len(free)), where=self.scale > 0)
         if coarse is not None:
             coarse.diagonalScale(L=self._vec(unscale))
         elif iterative and (null := self._vec(constant * unscale)).normalize():
             matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[null], comm=self.comm))
         # The direct solver takes over if the iterative one fails.
-        self._recipes = [(name, krylov)] * iterative + [("direct", _CHOLESKY)]
+        self._recipes = [(name, krylov)] * iterative + [("direct", CHOLESKY)]
         self.ksp: Any = None
 
     def _vec(self, entries: Array) -> Any:
@@ -74,6 +76,8 @@ class Definite:
         self.ksp.setTolerances(max_it=MAX_ITERATIONS)
         if self.iterative and self.coarse is not None:
             set_coarse_level(self.ksp.getPC(), self.matrix, self.coarse, self.overcorrection)
+            if self.sets is not None:
+                patches.smooth_on_patches(self.ksp.getPC(), self.matrix, self.sets)
         with petsc_options({f"{name}_{key}": value for key, value in recipe.items()}, self.options):
             self.ksp.setFromOptions()
             self.ksp.setUp()

@@ -7,7 +7,7 @@ tiny cells and to low permeability.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
@@ -15,8 +15,9 @@ from petsc4py import PETSc
 from ...common.arrays import Array
 from ...common.parallel import total
 from ...errors import SolverError
+from . import condensation, patches
 from .blocks import FLUX, PRESSURE, Blocks, P
-from .multigrid import GAMG
+from .multigrid import GAMG, fill_levels, set_coarse_level
 from .options import petsc_options
 
 RESTART = 30
@@ -33,6 +34,15 @@ _MASS_AND_DIVERGENCE = {
 }
 
 
+class FlatCells(NamedTuple):
+    """What the block solvers need to know about columns of flat cells."""
+
+    inner: Array  # whether each flux unknown lies within a column
+    block_size: int  # the flux unknowns of a facet
+    patches: Any  # the sets of pressure unknowns to solve for together
+    linear: Any  # the matrix to the pressure from linear ones, or None if it is linear
+
+
 def solve_with(ksp: Any, right: Any, x: Any) -> None:
     """A solver that fails here is never freed: an interrupted multigrid cycle holds vectors that it does not own."""
     try:
@@ -43,11 +53,13 @@ def solve_with(ksp: Any, right: Any, x: Any) -> None:
 
 
 class Iterative:
-    def __init__(self, blocks: Blocks, accuracy: float, options: str) -> None:
+    def __init__(self, blocks: Blocks, accuracy: float, options: str, flat: FlatCells | None = None) -> None:
         """`accuracy` is the algebraic error to aim for, relative to η."""
-        self.blocks, self.accuracy, self.iterations = blocks, accuracy, 0
+        self.blocks, self.accuracy, self.iterations, self.flat = blocks, accuracy, 0, flat
         self.norms = list(blocks.diagonal)
-        recipes: dict[str, Any] = {"flux": _MASS_AND_DIVERGENCE, "pressure": GAMG}
+        recipes: dict[str, Any] = {"flux": condensation.OPTIONS if flat else _MASS_AND_DIVERGENCE, "pressure": GAMG}
+        if flat and flat.linear:
+            recipes["pressure"] = patches.options(flat.linear.size[1])
         if len(blocks.sizes) > P:
             # Eliminating σ with the diagonal of M leaves a cell-centred diffusion operator for p.
             self.norms[P] = blocks.upper[P].transposeMatMult(blocks.upper[P])
@@ -61,16 +73,25 @@ class Iterative:
         self.image = np.empty(len(blocks.scale))
 
     def _block_solver(self, name: str, matrix: Any, scale: Array) -> Any:
-        if name != "flux":
-            constant = self.blocks.vec(np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0))
-            if constant.normalize():
-                matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[constant], comm=self.blocks.comm))
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         ksp = PETSc.KSP().create(self.blocks.comm)
         ksp.setOptionsPrefix(f"{name}_")
         ksp.setOperators(matrix)
+        constant = self.blocks.vec(np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0))
+        pc, flat = ksp.getPC(), self.flat
+        if name == "flux" and flat:
+            pc.setType("python")
+            pc.setPythonContext(condensation.Condensation(matrix, flat.inner, flat.block_size, "flux_"))
+        elif name == "pressure" and flat and flat.linear:
+            flat.linear.diagonalScale(L=constant)
+            set_coarse_level(pc, matrix, flat.linear)
+            patches.smooth_on_patches(pc, matrix, flat.patches)
+        elif name != "flux" and constant.normalize():
+            matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[constant], comm=self.blocks.comm))
         ksp.setFromOptions()
         ksp.setUp()
+        if pc.getType() == "mg":
+            fill_levels(pc)
         ksp.setUpOnBlocks()
         return ksp
 

@@ -6,6 +6,9 @@ from petsc4py import PETSc
 
 from ...common.parallel import total
 
+# LDLᵀ survives pivots that rounding has spoilt. The ordering is minimum fill.
+CHOLESKY = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+CHOLESKY |= {"mat_mumps_icntl_7": "2", "mat_mumps_icntl_14": "200"}
 GAMG: dict[str, Any] = {
     "ksp_type": "preonly",
     "pc_type": "gamg",

@@ -13,6 +13,11 @@ _NAME = re.compile(r"--?(?!inf(inity)?$|nan$)[A-Za-z]\S*", re.IGNORECASE)
 _unused: ContextVar[list[str] | None] = ContextVar("unused", default=None)
 
 
+def sets_block_solvers(given: str) -> bool:
+    """Whether these options are for the iterative solvers of the flux or the pressure."""
+    return any(word.lstrip("-").startswith(("flux_", "pressure_")) for word in _WORD.findall(given))
+
+
 @contextmanager
 def watching(given: str) -> Iterator[list[str]]:
     """The words of `given` that no solver has read so far: the options' names, and values that follow no name."""
