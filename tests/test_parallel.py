@@ -43,7 +43,14 @@ CASES = {
     ),
     "iterative": (af.solve, lambda: checkerboard(100), {"solver": "iterative", "max_steps": 12}),
     "iterative, θ = 1": (af.solve, lambda: TWO_CELLS, {"method": "aug", "solver": "iterative", "max_steps": 8}),
+    "flat cells": (af.solve, lambda: flat([4, 4, 3], [100, 100, 3]), {"solver": "iterative", "max_steps": 0}),
+    "flat cells, empty rank": (af.solve, lambda: flat([1, 1], [1, 0.05]), {"solver": "iterative", "max_steps": 0}),
 }
+
+
+def flat(cells, size):
+    field = np.random.default_rng(0).uniform(1, 9, cells[::-1])
+    return checkerboard(1, grid={"cells": cells, "size": size, "permeability": field}, materials={"all": {"source": 1}})
 
 
 @pytest.mark.parallel([2, 3])

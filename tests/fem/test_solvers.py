@@ -6,6 +6,8 @@ from helpers import checkerboard, column, solved, system_on, uniformly_refined
 from scipy.ndimage import gaussian_filter
 
 import aug_firedrake as af
+from aug_firedrake.fem.columns import find_columns
+from aug_firedrake.fem.limit.solver import Limit
 from aug_firedrake.mesh.refinement.bisect import bisect
 
 
@@ -78,6 +80,74 @@ def test_stretched_cells_do_not_deceive_the_iterative_solver(size, vertical):
     iterative, direct = (af.solve(description, solver=solver, **options).summary for solver in ("iterative", "direct"))
     assert iterative["boundary_flux"]["xmax"] == pytest.approx(direct["boundary_flux"]["xmax"], rel=1e-4)
     assert "too stretched" in iterative["notices"][0]
+
+
+def aquifer(cells, box, vertical=1.0):
+    field = np.exp(1.5 * np.random.default_rng(0).standard_normal((*cells[::-1], 1)))
+    tensor = field * [*[1] * (len(cells) - 1), vertical]
+    grid = {"cells": cells, "size": np.multiply(cells, box).tolist(), "permeability": tensor}
+    return af.load_problem({"grid": grid, "boundaries": {"xmin": {"pressure": 1}, "xmax": {"pressure": 0}}})
+
+
+@pytest.mark.parametrize(
+    ("cells", "box", "vertical", "element"),
+    [
+        ([4, 4, 3], [45, 45, 1], 1, "bdm1"),
+        ([4, 4, 3], [1, 30, 30], 1, "bdm1"),
+        ([4, 4, 3], [1, 1, 1], 1e3, "bdm1"),
+        ([3, 3, 3], [25, 25, 1], 1, "rt1"),
+        ([20, 20], [100, 1], 1, "rt1"),
+    ],
+)
+def test_flat_cells_take_few_iterations_and_give_the_direct_answer(cells, box, vertical, element):
+    """Solvers that ignore the columns take over 100 iterations on these, and leave the last flux 9% off."""
+    problem = aquifer(cells, box, vertical)
+    mesh = problem.domain.mesh
+    for _ in range(3):
+        iterative, direct = (solved(problem, mesh, "aug-h", element, solver=s) for s in ("iterative", "direct"))
+        assert iterative.iterative and iterative.iterations <= 30
+        assert estimator(iterative) == pytest.approx(estimator(direct), rel=1e-5)
+        assert iterative.flux == pytest.approx(direct.flux, abs=1e-4 * np.abs(direct.flux).max())
+        mesh = bisect(problem.domain, mesh, np.arange(len(mesh.cells)) % 7 == 0)[0]
+
+
+def test_a_column_of_a_flat_grid_is_a_prism_and_large_ones_are_cut(monkeypatch):
+    def sizes(box):
+        system = system_on(problem := aquifer([4, 3, 5], box), problem.domain.mesh, "aug-h", "bdm1")
+        columns = find_columns(problem, system.spaces)
+        return columns and sorted(np.bincount(columns.label).tolist())
+
+    assert sizes([25, 25, 1]) == [3 * 5] * (2 * 4 * 3)
+    assert sizes([1, 1, 1]) is None and sizes([1, 1, 11]) is None
+    monkeypatch.setattr("aug_firedrake.fem.columns._LARGEST", 10)
+    assert sizes([25, 25, 1]) == [5] * 24 + [10] * 24
+
+
+def test_the_conservative_flux_takes_few_iterations_on_flat_cells():
+    problem = aquifer([6, 6, 4], [45, 45, 1])
+    system = system_on(problem, problem.domain.mesh, "aug-inf", "bdm1")
+    with Limit(system, iterative=True) as limit:
+        iterative = limit.solve(system)
+        assert iterative.iterative and limit.flux.solver.iterations <= 20
+    direct = solved(problem, problem.domain.mesh, "aug-inf", "bdm1", solver="direct")
+    assert estimator(iterative) == pytest.approx(estimator(direct), rel=1e-4)
+
+
+def test_a_failed_iteration_on_flat_cells_falls_back_too(monkeypatch):
+    """By then the flux block is stored in another form."""
+    problem = aquifer([3, 3, 3], [25, 25, 1])
+    monkeypatch.setattr("aug_firedrake.fem.linalg.iterative.MAX_ITERATIONS", 2)
+    failed, direct = (solved(problem, problem.domain.mesh, "aug-h", "bdm1", solver=s) for s in ("iterative", "direct"))
+    assert not failed.iterative and estimator(failed) == pytest.approx(estimator(direct), rel=1e-10)
+
+
+def test_options_that_replace_the_solvers_for_flat_cells_get_a_notice():
+    def notices(options):
+        run = {"solver": "iterative", "petsc_options": options, "max_steps": 0, "tol": 0, "guarantee": False}
+        return af.solve(aquifer([3, 3, 3], [25, 25, 1]), **run).summary["notices"]
+
+    assert any("cells are flat" in notice for notice in notices("-flux_ksp_max_it 20"))
+    assert not any("cells are flat" in notice for notice in notices("-direct_mat_mumps_icntl_14 50"))
 
 
 def test_a_cycle_that_fails_halfway_falls_back_too():

@@ -8,7 +8,7 @@ Whatever jumps a loose solve leaves are averaged away, and what that unbalances 
 import math
 from collections.abc import Iterator
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -57,7 +57,8 @@ def _times(matrices: Array, rows: Array) -> Array:
 class Hybrid:
     """The matrices, which serve every `System` on the same spaces with the same kinds of boundary."""
 
-    def __init__(self, system: System, iterative: bool, options: str) -> None:
+    def __init__(self, system: System, iterative: bool, options: str, sets: Any = None) -> None:
+        """`sets` are the multipliers that the smoother solves for together."""
         mesh, self.space, self.comm = system.spaces.mesh, system.spaces.flux, system.comm
         self.element = system.spaces.pair.family, mesh.dim, system.spaces.pair.flux_degree
         self.tables = tables = _tables(*self.element)
@@ -91,7 +92,7 @@ class Hybrid:
             coarse = from_vertices(
                 self.space, system.spaces.space("CG", 1), reference.linear_multipliers(*self.element)
             )
-        self.solver = Definite(matrix, free, constant / self.holders, iterative, "flux", options, coarse)
+        self.solver = Definite(matrix, free, constant / self.holders, iterative, "flux", options, coarse, sets=sets)
         self.tree = _spanning_tree(
             system, global_numbers(self.space, self.nodes[:, :: self.nodes.shape[1] // (mesh.dim + 1)])
         )

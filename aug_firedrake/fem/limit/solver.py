@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ...common.activity import doing
-from ..backend.assembly import from_vertices
+from ..columns import find_columns
 from ..fields.solution import Guess, Solution
 from ..linalg.blocks import FLUX, PRESSURE
 from ..linalg.definite import Definite
-from ..reference import linear_pressures
+from ..linalg.options import sets_block_solvers
 from ..system import System
 from .hybrid import Hybrid
 
@@ -30,11 +30,12 @@ class Limit:
         doing("assembling the pressure and the conservative flux", system.dofs)
         free = system.split(system.free)[PRESSURE]
         matrix = system.matrix(PRESSURE, PRESSURE)
-        spaces, degree, coarse = system.spaces, system.spaces.pair.pressure_degree, None
-        if iterative and degree > 1:
-            coarse = from_vertices(spaces.pressure, spaces.space("CG", 1), linear_pressures(spaces.mesh.dim, degree))
-        self.pressure = Definite(matrix, free, np.ones(len(free)), iterative, "pressure", options, coarse)
-        self.flux = Hybrid(system, iterative, options)
+        coarse = system.spaces.from_linear_pressures() if iterative else None
+        by_columns = coarse is not None and not sets_block_solvers(options)
+        columns = find_columns(system.problem, system.spaces) if by_columns else None
+        sets = columns and columns.pressure_patches
+        self.pressure = Definite(matrix, free, np.ones(len(free)), iterative, "pressure", options, coarse, sets=sets)
+        self.flux = Hybrid(system, iterative, options, columns and columns.flux_patches)
 
     def __enter__(self) -> "Limit":
         return self
