@@ -1,5 +1,7 @@
 """A medium on a structured grid, the hp spaces on it, and the active cells of such a space."""
 
+import math
+from collections.abc import Iterator
 from functools import cached_property, reduce
 from itertools import product
 from typing import NamedTuple
@@ -70,25 +72,35 @@ class Medium:
             lines.append(np.append(line[parents] + np.diff(line)[parents] * starts, line[-1]))
         return lines
 
-    @cached_property
-    def _entities(self) -> dict[tuple[bool, ...], Array]:
+    def _find_entities(self) -> Iterator[tuple[tuple[bool, ...], Array]]:
         """The vertices, edges, faces and cells that belong to active cells, by the axes that they extend along."""
-        found = {}
+        active = self.region >= 0
         for spans in product((False, True), repeat=self.dim):
-            mask = np.pad(self.region >= 0, [(1 - span,) * 2 for span in spans])
+            mask = np.pad(active, [(1 - span,) * 2 for span in spans])
             for axis in (i for i, span in enumerate(spans) if not span):
                 mask = mask[part(axis, 1, None)] | mask[part(axis, None, -1)]
-            found[spans] = mask
-        return found
+            yield spans, mask
+
+    @cached_property
+    def _entities(self) -> dict[tuple[bool, ...], Array]:
+        return dict(self._find_entities())
+
+    @cached_property
+    def _counts(self) -> dict[tuple[bool, ...], int]:
+        """They are all that uniform spaces need."""
+        return {spans: int(np.count_nonzero(mask)) for spans, mask in self._find_entities()}
 
     def dofs(self, space: Space) -> int:
         """Of the pressure and the flux. A doubled node counts once."""
         gauss = [space.order * np.bincount(parents) for parents in space.parents]
 
         def count(weights: list[Array | None]) -> int:
-            mask = self._entities[tuple(each is not None for each in weights)]
+            spans, given = tuple(each is not None for each in weights), [each for each in weights if each is not None]
+            if all(each.min() == each.max() for each in given):
+                return self._counts[spans] * math.prod(int(each[0]) for each in given)
+            mask = self._entities[spans]
             sums = mask.sum(axis=tuple(i for i, each in enumerate(weights) if each is None))
-            return int(reduce(np.matmul, [each for each in weights[::-1] if each is not None], sums))
+            return int(reduce(np.matmul, given[::-1], sums))
 
         pressure = sum(count(list(weights)) for weights in product(*([None, each - 1] for each in gauss)))
         flux = sum(count([*gauss[:i], own, *gauss[i + 1 :]]) for i in range(self.dim) for own in (None, gauss[i] - 1))
