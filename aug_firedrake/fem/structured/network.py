@@ -6,13 +6,13 @@ from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
-from petsc4py import PETSc
 from scipy.sparse import coo_array, csr_array, diags_array
 
 from ...common.arrays import Array
-from ...common.parallel import offset, total
+from ...common.parallel import total
 from ..linalg.aggregates import aggregates
 from ..linalg.definite import Definite
+from ..linalg.rows import Rows
 from ..linalg.semicoarsening import Semicoarsening
 from .space import Cells
 
@@ -46,11 +46,6 @@ def laplacian(size: int, groups: Iterable[Links]) -> Any:
     return (diags_array(diagonal[1:]) - onward - onward.T).tocsr()
 
 
-def with_global_columns(matrix: Any, numbers: Array, size: int) -> Any:
-    """A copy, since sorting its columns moves its entries."""
-    return csr_array((matrix.data.copy(), numbers[matrix.indices], matrix.indptr), shape=(matrix.shape[0], size))
-
-
 def suits_two_levels(cells: Cells, order: int) -> bool:
     """Whether Jacobi's method damps all that order 1 cannot hold. It does on cells that are nearly cubes."""
     isotropic = (cells.conductance.max(axis=0) <= 5 * cells.conductance.min(axis=0)).all()
@@ -66,39 +61,32 @@ class Multigrid(ExitStack):
         plain = cells.dim == 2 and not cells.periodic and cells.comm.size == 1
         self.rectangular = plain and cells.count > 0.98 * cells.number.size
 
-    def inverse(self, matrix: Any, positions: Callable[[], Array]) -> Operator:
-        """For this rank's rows, with global columns. `positions` gives the nodes' places on the grid, by axis."""
-        (rows, size), cells = matrix.shape, self.cells
+    def inverse(self, matrix: Rows, positions: Callable[[], Array]) -> Operator:
+        """It uses up the matrix. `positions` gives the nodes' places on the grid, by axis."""
+        (rows, size), cells, own = matrix.other.shape, self.cells, matrix.own
         if not size:
             return np.copy
-        if self.rectangular and not self.careful and size > _SMALL and (cycle := semicoarsening(matrix, positions())):
+        if self.rectangular and not self.careful and size > _SMALL and (cycle := semicoarsening(own, positions())):
             return cycle
-        matrix.sort_indices()
-        indices = (array.astype(PETSc.IntType, copy=False) for array in (matrix.indptr, matrix.indices))
-        petsc = PETSc.Mat().createAIJ([(rows, size)] * 2, csr=(*indices, matrix.data), comm=cells.comm)
         separator = size / max(cells.whole_shape) / (size / cells.whole_count) ** (1 / cells.dim)
         iterative = size > _SMALL and separator > (_CAREFUL_SEPARATOR if self.careful else _SEPARATOR)[cells.dim]
         ones = np.ones(rows)
-        coarse = self._aggregation(matrix, positions()) if iterative and not self.careful else None
+        coarse = self._aggregation(own, positions(), size) if iterative and not self.careful else None
+        petsc = matrix.to_petsc(cells.comm)
         solver = Definite(petsc, ones > 0, ones, iterative, "grid", _ONE_CYCLE, coarse, _OVERCORRECTION)
         self.callback(solver.destroy)
         return lambda residual: solver.solve(residual, 0)[0]
 
-    def _aggregation(self, matrix: Any, positions: Array) -> Any:
+    def _aggregation(self, own: Any, positions: Array, size: int) -> Any:
         """The prolongation from aggregates within this rank. None if they are too small to be worth a level."""
-        comm, (rows, size) = self.cells.comm, matrix.shape
-        start = offset(comm, rows)
-        own = matrix if comm.size == 1 else matrix[:, start : start + rows]
+        comm, rows = self.cells.comm, own.shape[0]
         for width in _WIDTHS:
             number = aggregates(own, positions, width) if rows else np.empty(0, dtype=int)
             count = int(number.max(initial=-1)) + 1
-            if _LEAST_AGGREGATE * total(comm, count) <= size:
-                break
-        else:
-            return None
-        indices = (np.arange(rows + 1), offset(comm, count) + number)
-        csr = *(array.astype(PETSc.IntType) for array in indices), np.ones(rows)
-        return PETSc.Mat().createAIJ([(rows, size), (count, PETSc.DETERMINE)], csr=csr, comm=comm)
+            if _LEAST_AGGREGATE * (whole := total(comm, count)) <= size:
+                prolongation = csr_array((np.ones(rows), number, np.arange(rows + 1)), (rows, count))
+                return Rows.local(prolongation, whole).to_petsc(comm)
+        return None
 
 
 def semicoarsening(matrix: Any, positions: Array) -> Operator | None:

@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from ...common.arrays import Array
 from ...common.parallel import Comm, offset, total
-from .network import with_global_columns
+from ..linalg.rows import Rows, with_global_columns
 from .slab import swap
 from .space import Cells
 
@@ -53,16 +53,30 @@ class Seams(NamedTuple):
     def owned(self) -> Array:
         return np.delete(np.arange(self.size), self.high)
 
-    def assembled(self, matrix: Any) -> Any:
-        """The owned rows of the sum of all ranks' matrices, with global columns."""
+    def assembled(self, matrix: Any, nodes: Array) -> Rows:
+        """The owned rows of the sum of all ranks' symmetric matrices, in which these `nodes` stand for ours."""
+        owned = self.owned
+        own, size = matrix[nodes[owned]][:, nodes[owned]], total(self.comm, len(owned))
         if self.comm.size == 1:
-            return matrix
-        owned, numbers = self.owned, np.empty(self.size, dtype=np.int64)
-        numbers[owned] = offset(self.comm, len(owned)) + np.arange(len(owned))
-        matrix = with_global_columns(matrix, self.copied(numbers), total(self.comm, len(owned)))
-        below, count = swap(self.comm, None, matrix[self.high])[0], len(self.low)
-        into_low = csr_array((np.ones(count), (self.low, np.arange(count))), shape=(self.size, count))
-        return (matrix + into_low @ below)[owned]
+            return Rows.local(own, size)
+        start, numbers = offset(self.comm, len(owned)), np.empty(self.size, dtype=np.int64)
+        numbers[owned] = start + np.arange(len(owned))
+        self.copied(numbers)
+
+        # Our rows at the upper seam go to its owner: its couplings within itself, and those with our own nodes.
+        top = matrix[nodes[self.high]]
+        along, across = top[:, nodes[self.high]], top[:, nodes[owned]]
+        upwards = with_global_columns(across.T.tocsr(), numbers[self.high], size)
+        along, across = swap(self.comm, None, (along, with_global_columns(across, numbers[owned], size)))[0]
+        count = len(self.low)
+        to_low = csr_array((np.ones(count), (numbers[self.low] - start, np.arange(count))), (len(owned), count))
+        return Rows(own + _narrow(to_low @ along @ to_low.T), upwards + to_low @ across)
+
+
+def _narrow(matrix: Any) -> Any:
+    """With sorted indices of 32 bits. Otherwise a sum would widen those of the large matrix, and unsort them."""
+    matrix = matrix.tocsr().sorted_indices()
+    return csr_array((matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)), matrix.shape)
 
 
 class Nodes(NamedTuple):

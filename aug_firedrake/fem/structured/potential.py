@@ -146,7 +146,7 @@ class PressureSolver:
         network = (space.network + diags_array(lumped)).tocsr() if self._leaky else space.network
         self._owned = kept[seams.owned]
         self._inverse: Operator = multigrid.inverse(
-            seams.assembled(network[kept][:, kept]), lambda: space.network_positions()[:, self._owned]
+            seams.assembled(network, kept), lambda: space.network_positions()[:, self._owned]
         )
 
     def _leakage(self, u: Array, load: Load) -> tuple[Array, float]:

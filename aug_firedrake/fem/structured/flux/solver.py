@@ -11,9 +11,10 @@ import numpy as np
 
 from ....common.arrays import Array
 from ....common.parallel import offset, total
+from ...linalg.rows import Rows, with_global_columns
 from ..conditions import Conditions, Load
 from ..interval import along_all, interval, lagrange, outer, part
-from ..network import Links, Multigrid, conjugate_gradients, laplacian, suits_two_levels, with_global_columns
+from ..network import Links, Multigrid, conjugate_gradients, laplacian, suits_two_levels
 from ..space import Cells
 from .equilibration import Forest, balance_within_cells, imbalance
 from .faces import Faces, Forcing, divergence
@@ -31,14 +32,12 @@ class FluxSolver:
         # Two-point finite volumes on the cells, and on the subcells.
         number = np.arange(cells.count)
         self._network = self._laplacian(number, [*(faces.links for faces in self.faces), self._ground])
-        self._on_cells = self._precondition = multigrid.inverse(
-            self._global(number, self._network), lambda: cells.index
-        )
+        self._on_cells = self._precondition = multigrid.inverse(self._rows(number, self._network), lambda: cells.index)
         if suits_two_levels(cells, order):
             self._diagonal, self._precondition = self._subcell_diagonal(), self._two_levels
         elif order > 1:
             number = np.arange(np.prod(self.shape)).reshape(self.shape)
-            network = self._global(number, self._laplacian(number, self._subcell_links()))
+            network = self._rows(number, self._laplacian(number, self._subcell_links()))
             self._precondition = multigrid.inverse(
                 network, lambda: cells.positions(order, order).reshape(cells.dim, -1)
             )
@@ -49,18 +48,15 @@ class FluxSolver:
         return number.size + np.arange(np.prod(shape)).reshape(shape)
 
     def _laplacian(self, number: Array, links: Iterable[Links]) -> Any:
-        """This rank's rows."""
-        matrix = laplacian(number.size + self._ghosts(number).size, links)
-        return matrix if matrix.shape[0] == number.size else matrix[: number.size]
+        """The rows of the ghosts are incomplete."""
+        return laplacian(number.size + self._ghosts(number).size, links)
 
-    def _global(self, number: Array, matrix: Any) -> Any:
-        comm, count = self.cells.comm, self.cells.count
-        if comm.size == 1:
-            return matrix
-        numbers = self.cells.with_ghosts(number + offset(comm, number.size))
-        return with_global_columns(
-            matrix, np.append(numbers[..., :count], numbers[..., count:]), total(comm, number.size)
-        )
+    def _rows(self, number: Array, matrix: Any) -> Rows:
+        """A copy of this rank's."""
+        comm, count, size = self.cells.comm, self.cells.count, number.size
+        ghosts = self.cells.with_ghosts(number + offset(comm, size))[..., count:].ravel()
+        other = with_global_columns(matrix[size:, :size].T.tocsr(), ghosts, total(comm, size))
+        return Rows(matrix[:size, :size], other)
 
     def _dot(self, x: Array, y: Array) -> float:
         return float(total(self.cells.comm, x @ y))
@@ -93,6 +89,9 @@ class FluxSolver:
         local = pressure.reshape(self.shape)
         return divergence([faces.rates(local) for faces in self.faces]).ravel()
 
+    def _two_point(self, pressure: Array) -> Array:
+        return (self._network @ self.cells.with_ghosts(pressure))[: self.cells.count]
+
     def _energy(self, flux: Iterable[Array]) -> float:
         return total(self.cells.comm, sum(faces.energy(rates) for faces, rates in zip(self.faces, flux, strict=True)))
 
@@ -102,9 +101,7 @@ class FluxSolver:
         excess = imbalance(flux, source).reshape(-1, self.cells.count).sum(axis=0)
         residual, correction = -excess, np.zeros(self.cells.count)
         if self.tree.energy(excess) > allowed:
-            steps = conjugate_gradients(
-                lambda x: self._network @ self.cells.with_ghosts(x), self._on_cells, self._dot, residual, correction
-            )
+            steps = conjugate_gradients(self._two_point, self._on_cells, self._dot, residual, correction)
             for _ in islice(steps, 1, 20, 2):
                 if self.tree.energy(residual) <= allowed:
                     break

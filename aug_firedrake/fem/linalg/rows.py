@@ -1,0 +1,34 @@
+"""One rank's rows of a matrix, in the two parts that PETSc stores, so that it need not sort them out."""
+
+from typing import Any, NamedTuple
+
+from petsc4py import PETSc
+from scipy.sparse import csr_array
+
+from ...common.arrays import Array
+from ...common.parallel import Comm
+
+
+class Rows(NamedTuple):
+    own: Any  # the columns of this rank, numbered from 0
+    other: Any  # those of the other ranks, with their global numbers
+
+    @classmethod
+    def local(cls, own: Any, columns: int) -> "Rows":
+        """Rows that have no entries in other ranks' columns. `columns` counts those of all ranks."""
+        return cls(own, csr_array((own.shape[0], columns)))
+
+    def to_petsc(self, comm: Comm) -> Any:
+        """It takes over the arrays, and will change them."""
+        sizes = (self.own.shape[0], None), (self.own.shape[1], self.other.shape[1])
+        arrays = tuple(map(_arrays, self))
+        return PETSc.Mat().createAIJWithArrays(sizes, arrays if comm.size > 1 else arrays[0], comm=comm)
+
+
+def _arrays(matrix: Any) -> tuple[Array, ...]:
+    matrix.sort_indices()
+    return *(array.astype(PETSc.IntType, copy=False) for array in (matrix.indptr, matrix.indices)), matrix.data
+
+
+def with_global_columns(matrix: Any, numbers: Array, size: int) -> Any:
+    return csr_array((matrix.data, numbers[matrix.indices], matrix.indptr), shape=(matrix.shape[0], size))
