@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
+from scipy import ndimage
 
 from ...common.arrays import Array
 from ...common.parallel import Comm, total
@@ -169,6 +170,12 @@ class Cells:
             return [np.empty(0, dtype=int)] * 2
         lines, continued = self.lines(self.split_axis), self.continued(self.split_axis)
         return [lines[continued[:, end], end] for end in (0, -1)]
+
+    @cached_property
+    def blobs(self) -> Array:
+        """For each cell, from 1: the piece of the slab that faces join it to."""
+        active = self.number.T >= 0
+        return ndimage.label(active)[0][active]
 
     def with_ghosts(self, values: Array) -> Array:
         """Append the values of the other ranks' cells across the seams: those below, and then those above."""
