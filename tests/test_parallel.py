@@ -12,8 +12,9 @@ from helpers import COMMAND, EXAMPLES, checkerboard, column, launch, leaves, zon
 from mpi4py import MPI
 
 import aug_firedrake as af
+from aug_firedrake.mesh.simplices import signed_volumes
 from aug_firedrake.output.files.history import read_history
-from aug_firedrake.output.plots.slices import read_picture
+from aug_firedrake.output.plots.slices import picture_of, read_picture, whole
 
 MPIEXEC = ["mpiexec", "--oversubscribe"]
 TWO_CELLS = {
@@ -118,6 +119,24 @@ def check_slabs_give_what_the_whole_grid_does(name):
     assert energies[0] == pytest.approx(energies[1], rel=0.02)
 
 
+HOLES = [(np.s_[2, 0], 2.5, 6 * 7), (np.s_[2], None, 7 * 7)]
+
+
+@pytest.mark.parallel([2, 3])
+@pytest.mark.parametrize("method", ["aug-h", "aug-inf"])
+@pytest.mark.parametrize(("hole", "level", "area"), HOLES)
+def check_the_slice_is_whole(method, hole, level, area):
+    """Some ranks have no cell on it. If no rank has one in the middle, it runs through the first cell."""
+    field = np.ones((5, 7, 7))
+    field[hole] = 0
+    problem = {"grid": {"spacing": 1, "permeability": field}, "boundaries": {"xmin": {"pressure": 1}}}
+    options = {"method": method, "max_steps": 1, "guarantee": method == "aug-inf"}
+    comm, result = MPI.COMM_WORLD, af.solve(problem, **options)
+    picture = whole(comm.allgather(picture_of([result._fields.stages[""]()], None, comm.allgather)))
+    assert np.abs(signed_volumes(picture.corners)).sum() == pytest.approx(area)
+    assert picture.level == pytest.approx(level) if level else not 2 <= picture.level <= 3
+
+
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_ranks_agree(ranks):
     """Open MPI cannot start from within pytest's own MPI process, so one launch runs all the checks."""
@@ -135,7 +154,7 @@ def test_ranks_agree(ranks):
     ]
     done = launch(*MPIEXEC, "-n", ranks, sys.executable, "-m", "pytest", __file__, *options)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert f"{len(CASES) + len(GRIDS)} passed" in done.stdout
+    assert f"{len(CASES) + len(GRIDS) + 2 * len(HOLES)} passed" in done.stdout
 
 
 def test_parallel_output_resumes_on_one_rank(tmp_path):
@@ -144,8 +163,8 @@ def test_parallel_output_resumes_on_one_rank(tmp_path):
     assert len(list(ElementTree.parse(tmp_path / "solution.pvtu").iter("Piece"))) == 2
     assert len(read_picture(tmp_path / "solution.pvd").corners) == read_history(tmp_path / "history.csv")[-1]["cells"]
     resumed = af.solve(af.kellogg_problem(), out=tmp_path, resume=True, max_steps=8, pictures=False).history
-    whole = af.solve(af.kellogg_problem(), max_steps=8).history
-    assert column(resumed, "estimator") == pytest.approx(column(whole, "estimator"), rel=1e-10)
+    unbroken = af.solve(af.kellogg_problem(), max_steps=8).history
+    assert column(resumed, "estimator") == pytest.approx(column(unbroken, "estimator"), rel=1e-10)
 
 
 def test_a_grid_in_slabs_is_written_whole_and_resumes(tmp_path):
@@ -155,7 +174,8 @@ def test_a_grid_in_slabs_is_written_whole_and_resumes(tmp_path):
     arguments = [*MPIEXEC, "-n", 2, *COMMAND, "upscale", tmp_path / "grid.yaml", *options]
     assert launch(*arguments).returncode == 0
     history = read_history(tmp_path / "out/history.csv")
-    assert history[0]["cells"] == np.count_nonzero(field) and (tmp_path / "out/pressure_x.png").exists()
+    assert history[0]["cells"] == np.count_nonzero(field)
+    assert all((tmp_path / f"out/{name}.png").exists() for name in ("pressure_x", "pressure_y", "convergence"))
     assert launch(*arguments, "--resume", "--no-pictures").returncode == 0
     assert read_history(tmp_path / "out/history.csv") == history
 

@@ -13,7 +13,7 @@ from ..fem.interop.export import to_functions
 from ..mesh.domain import AXES, Domain
 from ..mesh.parts.tags import Tags, by_label, cell_groups, facet_groups
 from ..output import overview
-from ..output.plots.slices import picture_of
+from ..output.plots.slices import picture_of, whole
 from ..problem.model import Problem
 
 if TYPE_CHECKING:
@@ -85,8 +85,8 @@ class Result:
         if what == "convergence":
             return pictures.plot_convergence(ax, self.history, problem)
         stage = along or next(iter(stages))
-        pieces = [piece for piece in self._comm.allgather(stages[stage]()) if len(piece.points)]
-        picture = picture_of(pieces, AXES.index(stage) if stage else None)
+        own = picture_of([stages[stage]()], AXES.index(stage) if stage else None, self._comm.allgather)
+        picture = whole(self._comm.allgather(own))
         return pictures.plot_field(ax, what, problem, stage, picture)
 
     @cached_property

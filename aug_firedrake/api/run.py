@@ -17,18 +17,20 @@ from ..adapt.step import Step
 from ..adapt.stopping import Stopping
 from ..common.activity import doing, line_printed, shown
 from ..common.arrays import Row
-from ..common.parallel import Comm, on_first_rank, total
+from ..common.parallel import Comm, on_every_rank, on_first_rank, total
 from ..errors import InputError, SolverError, log, recording
 from ..fem.fields.sampled import Discrete, Sampled
 from ..fem.fields.solution import Interpolant
 from ..fem.linalg.options import watching
 from ..fem.postprocess.quantities import fluxes, probe_values, with_zero_mean
+from ..mesh.domain import AXES
 from ..mesh.refinement.balance import share
 from ..output.files import paraview, summary
 from ..output.files.checkpoint import Checkpoint
 from ..output.files.folder import Folder
 from ..output.files.history import write_history
 from ..output.files.identity import Identity
+from ..output.plots.slices import Picture, picture_of, whole
 from ..output.terminal import progress_line
 from ..problem.model import Problem
 from ..settings import Settings
@@ -54,6 +56,7 @@ class Run:
         route: Route,
         out: str | os.PathLike[str] | None,
         resume: bool,
+        pictures: bool,
         progress: bool,
         comm: Comm | None,
         callback: Callback | None,
@@ -65,6 +68,8 @@ class Run:
         self.folder = None if out is None else Folder(Path(out))
         self.history: list[Row] = []
         self.stages: dict[str, Callable[[], Any]] = {}  # what gives each one's fields
+        self.pictures = pictures and out is not None
+        self._to_draw: dict[str, Picture] = {}  # The ranks take turns with the stages.
         if resume and out is None:
             raise InputError("resume: needs the folder of the run to continue")
         if self.folder or self.comm.size > 1:
@@ -185,9 +190,23 @@ class Run:
         self.stages[stage] = fields
         if self.folder:
             doing("writing the fields")
-            paraview.write_stage(self.work, stage, fields(), self.comm)
+            piece = fields()
+            paraview.write_stage(self.work, stage, piece, self.comm)
+            if self.pictures:
+                own = picture_of([piece], AXES.index(stage) if stage else None, self.comm.allgather)
+                if parts := self.comm.gather(own, root=(len(self.stages) - 1) % self.comm.size):
+                    self._to_draw[stage] = whole(parts)
 
-    def finish(self, values: dict[str, Any], solution: Discrete | Callable[[], Interpolant], pictures: bool) -> Result:
+    def _draw(self) -> None:
+        from ..output.plots.pictures import draw_charts, draw_fields
+
+        doing("drawing the pictures")
+        if self.comm.rank == self.comm.size - 1:
+            draw_charts(self.work, self.history, self.problem)
+        for stage, picture in self._to_draw.items():
+            draw_fields(self.work, stage, picture, self.problem)
+
+    def finish(self, values: dict[str, Any], solution: Discrete | Callable[[], Interpolant]) -> Result:
         elsewhere = self.comm.allgather(self.unused_options)
         if unused := [word for word in self.unused_options if all(word in others for others in elsewhere)]:
             log.warning(
@@ -203,16 +222,11 @@ class Run:
         def write(folder: Folder) -> None:
             self._write_history(self.history)  # A resumed run may have taken no step.
             paraview.write_collection(self.work, list(self.stages), self.comm.size)
-            if pictures:
-                from ..output.plots.pictures import draw_all
-
-                doing("drawing the pictures")
-                draw_all(self.work, list(self.stages), self.history, self.problem)
             summary.write_summary(self.work / "summary.json", content)
             folder.publish(self.work)
 
         if folder := self.folder:
-            self.comm.barrier()
+            on_every_rank(self.comm, self._draw if self.pictures else lambda: None)
             on_first_rank(self.comm, lambda: write(folder))
         return Result(
             self.history, content, solution, self.problem.domain, self.comm, Fields(self.problem, self.stages)

@@ -72,3 +72,16 @@ def on_first_rank(comm: Comm, action: Callable[[], T]) -> T:
     if isinstance(result, Exception):
         raise result
     return result
+
+
+def on_every_rank(comm: Comm, action: Callable[[], None]) -> None:
+    """Do something that needs no communication. All ranks wait for each other, and raise the first one's error."""
+    if comm.size == 1:
+        return action()
+    failure = None
+    try:
+        action()
+    except Exception as error:
+        failure = error
+    for each in filter(None, comm.allgather(failure)):
+        raise each

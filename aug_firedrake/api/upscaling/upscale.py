@@ -69,13 +69,13 @@ def upscale(
     else:
         memory.require(memory.needed(settings, problem.dim, len(problem.domain.mesh.cells) / (comm or COMM_WORLD).size))
     driven = (pressure_drop if is_sealed else linear_pressure)(problem, 0).with_data(notices=problem.notices + notices)
-    with Run("upscale", driven, settings, route, out, resume, progress, comm, callback) as run:
+    with Run("upscale", driven, settings, route, out, resume, pictures, progress, comm, callback) as run:
         summary, solution = sealed(run, driven) if is_sealed else whole_tensor(run, driven)
         if grid := problem.domain.grid:
             summary["active_fraction"] = grid.active_fraction
         reason = CURVED if problem.domain.surfaces else unproved_permeability(problem)
         summary["guaranteed"] = {"rigorous": False, "reason": reason} if reason else {"rigorous": True}
-        return run.finish(summary, solution, pictures)
+        return run.finish(summary, solution)
 
 
 def _with_sides_of_sample(problem: Problem) -> Problem:

@@ -22,7 +22,7 @@ from . import charts
 from .edges import joined, outline
 from .labels import borders, named_boundaries, named_materials
 from .raster import Raster
-from .slices import Picture, read_picture
+from .slices import Picture
 from .streamlines import streamlines
 from .style import figure
 
@@ -31,21 +31,22 @@ _PIXELS = 170  # to an inch
 _INK = "#16324F"
 
 
-def draw_all(folder: Path, stages: list[str], history: list[Row], problem: Problem) -> None:
+def draw_charts(folder: Path, history: list[Row], problem: Problem) -> None:
     with figure([folder / "convergence.png"], 5, 3.6) as canvas:
         plot_convergence(canvas.subplots(), history, problem)
     if quantities := charts.intervals_of(history):
         with figure([folder / "intervals.png"], 7, 0.8 + 1.9 * len(quantities)) as canvas:
             charts.intervals(canvas, quantities)
             canvas.suptitle(_title(problem), fontsize=11, parse_math=False)
-    for index, stage in enumerate(stages):
-        picture = read_picture(folder / "solution.pvd", index, AXES.index(stage) if stage else None)
-        view = _View(problem, stage, picture)
-        for name in ("pressure", "flux", "mesh"):
-            if name == "pressure" and np.isnan(picture.pressure).all():  # The method gives only a flux.
-                continue
-            with view.sheet(folder / f"{name}{f'_{stage}' * bool(stage)}.png") as axes:
-                view.draw(name, axes)
+
+
+def draw_fields(folder: Path, stage: str, picture: Picture, problem: Problem) -> None:
+    view = _View(problem, stage, picture)
+    for name in ("pressure", "flux", "mesh"):
+        if name == "pressure" and np.isnan(picture.pressure).all():  # The method gives only a flux.
+            continue
+        with view.sheet(folder / f"{name}{f'_{stage}' * bool(stage)}.png") as axes:
+            view.draw(name, axes)
 
 
 def plot_convergence(axes: Axes | None, history: list[Row], problem: Problem) -> Axes:

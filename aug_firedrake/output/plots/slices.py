@@ -1,7 +1,8 @@
 """Turns the fields of ``solution.pvd`` into triangles that can be drawn: the mesh in 2D, a slice in 3D."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import meshio
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...common.arrays import Array
 
+Gather = Callable[[Any], list[Any]]
 _NAMES = ("flux", "permeability", "material")
 # For each axis, the low and the high face of VTK's hexahedron.
 _FACES = [([0, 3, 7, 4], [1, 2, 6, 5]), ([0, 1, 5, 4], [3, 2, 6, 7]), ([0, 1, 2, 3], [4, 5, 6, 7])]
@@ -39,50 +41,81 @@ def read_picture(collection: Path, index: int = 0, along: int | None = None) -> 
     return picture_of([meshio.vtu.read(file) for file in files], along)
 
 
-def picture_of(pieces: list[meshio.Mesh], along: int | None) -> Picture:
-    """A slice runs across the shortest side, but always holds the axis `along`."""
-    if pieces[0].cells[0].type in ("quad", "hexahedron"):
-        return _of_grid(pieces, along)
-    corners = np.concatenate([p.points[p.cells[0].data] for p in pieces])
-    pressure = np.concatenate([p.point_data["pressure"][p.cells[0].data] for p in pieces])
-    flux, k, material = (np.concatenate([p.cell_data[name][0] for p in pieces]) for name in _NAMES)
-    if corners.shape[1] == 3:
-        return Picture(corners[..., :2], pressure, flux, k, material, np.ones(pressure.shape, bool), [0, 1])
+def picture_of(pieces: list[meshio.Mesh], along: int | None, from_all: Gather = lambda own: [own]) -> Picture:
+    """A slice runs across the shortest side, but always holds the axis `along`.
 
-    normal, level = _middle_plane(corners.reshape(-1, 3), along)
-    if not ((corners[..., normal].min(axis=1) < level) & (corners[..., normal].max(axis=1) >= level)).any():
-        level = corners[0, :, normal].mean()
-    axes = [axis for axis in range(3) if axis != normal]
-    cells, values, edges = cut(corners[..., normal] - level, np.dstack([corners[..., axes], pressure]))
-    return Picture(values[..., :2], values[..., 2], flux[cells], k[cells], material[cells], edges, axes, level)
+    If other ranks hold pieces too, `from_all` gathers a value from each, and this is only a part of the picture.
+    """
+    kind = pieces[0].cells[0].type
+    plane = _plane(pieces, along, from_all) if kind in ("tetra", "hexahedron") else None
+    return whole([(_of_grid if kind in ("quad", "hexahedron") else _of_simplices)(piece, plane) for piece in pieces])
 
 
-def _middle_plane(points: Array, along: int | None) -> tuple[int, float]:
-    """Its normal and its level: just off the middle, which is often a plane of the mesh."""
-    low, extent = points.min(axis=0), np.ptp(points, axis=0)
+def whole(parts: list[Picture]) -> Picture:
+    corners, pressure, flux, k, material, edges = map(np.concatenate, zip(*(part[:6] for part in parts), strict=True))
+    return Picture(corners, pressure, flux, k, material, edges, parts[0].axes, parts[0].level)
+
+
+class _Plane(NamedTuple):
+    normal: int
+    level: float
+
+    @property
+    def axes(self) -> list[int]:
+        return [axis for axis in range(3) if axis != self.normal]
+
+
+def _plane(pieces: list[meshio.Mesh], along: int | None, from_all: Gather) -> _Plane:
+    """Just off the middle, which is often a plane of the mesh. If no cell is there, through the first one."""
+    boxes = [[(x.min(initial=np.inf), x.max(initial=-np.inf)) for x in piece.points.T] for piece in pieces]
+    low, high = np.concatenate(from_all(boxes)).T
+    low, extent = low.min(axis=1), high.max(axis=1) - low.min(axis=1)
     normal = int(np.where(np.arange(3) == along, np.inf, extent * [1, 1 - 1e-6, 1 - 2e-6]).argmin())
-    return normal, low[normal] + (0.5 - 1e-7) * extent[normal]
+    middle = _Plane(normal, low[normal] + (0.5 - 1e-7) * extent[normal])
+    if any(from_all(any(len(_crossed(piece, middle)) for piece in pieces))):
+        return middle
+    centres = [piece.points[piece.cells[0].data[:1], normal].mean(axis=1) for piece in pieces]
+    return _Plane(normal, np.concatenate(from_all(np.concatenate(centres)))[0])
 
 
-def _of_grid(pieces: list[meshio.Mesh], along: int | None) -> Picture:
+def _crossed(piece: meshio.Mesh, plane: _Plane) -> Array:
+    """The cells that have corners on both sides."""
+    below = (piece.points[:, plane.normal] < plane.level)[piece.cells[0].data]
+    return np.flatnonzero((below != below[:, :1]).any(axis=1))
+
+
+def _of_simplices(piece: meshio.Mesh, plane: _Plane | None) -> Picture:
+    shown = np.arange(len(piece.cells[0])) if plane is None else _crossed(piece, plane)
+    vertices = piece.cells[0].data[shown]
+    corners, pressure = piece.points[vertices], piece.point_data["pressure"][vertices]
+    if plane is None:
+        return _picture(piece, shown, corners[..., :2], pressure, np.ones(pressure.shape, bool), plane)
+    height = corners[..., plane.normal] - plane.level
+    cells, values, edges = cut(height, np.dstack([corners[..., plane.axes], pressure]))
+    return _picture(piece, shown[cells], values[..., :2], values[..., 2], edges, plane)
+
+
+def _of_grid(piece: meshio.Mesh, plane: _Plane | None) -> Picture:
     """Two triangles for each rectangle, without an edge between them."""
-    starts = np.cumsum([0, *(len(p.points) for p in pieces)]).tolist()
-    cells = np.concatenate([p.cells[0].data + start for p, start in zip(pieces, starts, strict=False)])
-    values = np.concatenate([np.column_stack([p.points, p.point_data["pressure"]]) for p in pieces])
-    if cells.shape[1] == 4:
-        shown, corners, axes, level = np.arange(len(cells)), values[cells], [0, 1], None
-    else:
-        normal, level = _middle_plane(values[:, :3], along)
-        low, high = values[cells[:, 0], normal], values[cells[:, 6], normal]
-        if not ((low < level) & (level <= high)).any():
-            level = (low[0] + high[0]) / 2
-        shown, axes = np.flatnonzero((low < level) & (level <= high)), [axis for axis in range(3) if axis != normal]
-        below, above = (values[cells[shown][:, face]] for face in _FACES[normal])
-        corners = below + ((level - low[shown]) / (high - low)[shown])[:, None, None] * (above - below)
-    corners, shown = corners[:, [0, 1, 2, 2, 3, 0]].reshape(-1, 3, 4), shown.repeat(2)
-    flux, k, material = (np.concatenate([p.cell_data[name][0] for p in pieces])[shown] for name in _NAMES)
+    shown = np.arange(len(piece.cells[0])) if plane is None else _crossed(piece, plane)
+    vertices = piece.cells[0].data[shown]
+    values = np.dstack([piece.points[vertices], piece.point_data["pressure"][vertices]])
+    if plane:
+        below, above = (values[:, face] for face in _FACES[plane.normal])
+        low, high = below[:, :1, plane.normal, None], above[:, :1, plane.normal, None]
+        values = below + (plane.level - low) / (high - low) * (above - below)
+    values, shown = values[:, [0, 1, 2, 2, 3, 0]].reshape(-1, 3, 4), shown.repeat(2)
     edges = np.tile([True, True, False], (len(shown), 1))
-    return Picture(corners[..., axes], corners[..., 3], flux, k, material, edges, axes, level)
+    return _picture(piece, shown, values[..., plane.axes if plane else [0, 1]], values[..., 3], edges, plane)
+
+
+def _picture(
+    piece: meshio.Mesh, cells: Array, corners: Array, pressure: Array, edges: Array, plane: _Plane | None
+) -> Picture:
+    flux, k, material = (piece.cell_data[name][0][cells] for name in _NAMES)
+    if plane is None:
+        return Picture(corners, pressure, flux, k, material, edges, [0, 1])
+    return Picture(corners, pressure, flux, k, material, edges, plane.axes, plane.level)
 
 
 def cut(height: Array, values: Array) -> tuple[Array, Array, Array]:
