@@ -11,7 +11,7 @@ from ...common.parallel import total
 from ...errors import SolverError, log
 from . import patches
 from .iterative import MAX_ITERATIONS, solve_with
-from .multigrid import CHOLESKY, FILTERED, TWO_LEVELS, fill_levels, set_coarse_level
+from .multigrid import CHOLESKY, FILTERED, TWO_LEVELS, fill_levels, product_options, set_coarse_level
 from .options import petsc_options
 
 
@@ -74,11 +74,12 @@ class Definite:
         self.ksp.setOptionsPrefix(f"{name}_")
         self.ksp.setOperators(self.matrix)
         self.ksp.setTolerances(max_it=MAX_ITERATIONS)
-        if self.iterative and self.coarse is not None:
-            set_coarse_level(self.ksp.getPC(), self.matrix, self.coarse, self.overcorrection)
-            if self.sets is not None:
-                patches.smooth_on_patches(self.ksp.getPC(), self.matrix, self.sets)
-        with petsc_options({f"{name}_{key}": value for key, value in recipe.items()}, self.options):
+        defaults = {f"{name}_{key}": value for key, value in recipe.items()} | product_options(self.comm.size)
+        with petsc_options(defaults, self.options):
+            if self.iterative and self.coarse is not None:
+                set_coarse_level(self.ksp.getPC(), self.matrix, self.coarse, self.overcorrection)
+                if self.sets is not None:
+                    patches.smooth_on_patches(self.ksp.getPC(), self.matrix, self.sets)
             self.ksp.setFromOptions()
             self.ksp.setUp()
             fill_levels(self.ksp.getPC())

@@ -22,6 +22,15 @@ GAMG: dict[str, Any] = {
 # Without the filter the coarse matrices fill in, and on flat cells the set-up takes minutes.
 FILTERED = GAMG | {"pc_gamg_prolongator_filter": 0.03}
 TWO_LEVELS = FILTERED | {"pc_type": "mg"} | {f"mg_coarse_{key}": value for key, value in FILTERED.items()}
+_FEW_RANKS = 16
+
+
+def product_options(ranks: int) -> dict[str, str]:
+    """On several ranks, PETSc multiplies large matrices in a way that saves memory, and takes three times as long.
+
+    The quick way needs one dense row of the product on each rank. On few ranks that is less than the matrix.
+    """
+    return dict.fromkeys(("matptap_via", "matmatmult_via"), "nonscalable") if 1 < ranks <= _FEW_RANKS else {}
 
 
 def set_coarse_level(pc: Any, matrix: Any, interpolation: Any, overcorrection: float = 1) -> None:
