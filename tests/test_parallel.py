@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import tracemalloc
 from xml.etree import ElementTree
 
 import firedrake as fd
@@ -10,8 +11,11 @@ import numpy as np
 import pytest
 from helpers import COMMAND, EXAMPLES, checkerboard, column, launch, leaves, zoned
 from mpi4py import MPI
+from scipy.sparse import eye_array
 
 import aug_firedrake as af
+from aug_firedrake.fem.linalg.definite import Definite
+from aug_firedrake.fem.linalg.rows import Rows
 from aug_firedrake.mesh.simplices import signed_volumes
 from aug_firedrake.output.files.history import read_history
 from aug_firedrake.output.plots.slices import picture_of, read_picture, whole
@@ -137,6 +141,19 @@ def check_the_slice_is_whole(method, hole, level, area):
     assert picture.level == pytest.approx(level) if level else not 2 <= picture.level <= 3
 
 
+@pytest.mark.parallel([2, 3])
+def check_repeated_solves_keep_no_vectors():
+    size, comm = 10_000, MPI.COMM_WORLD
+    ones, matrix = np.ones(size), Rows.local(2 * eye_array(size, format="csr"), comm.size * size).to_petsc(comm)
+    solver = Definite(matrix, ones > 0, ones, False, "test", "")
+    tracemalloc.start()
+    for _ in range(30):
+        assert solver.solve(ones, 0)[0][-1] == pytest.approx(0.5)
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert kept < 10 * ones.nbytes
+
+
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_ranks_agree(ranks):
     """Open MPI cannot start from within pytest's own MPI process, so one launch runs all the checks."""
@@ -154,7 +171,7 @@ def test_ranks_agree(ranks):
     ]
     done = launch(*MPIEXEC, "-n", ranks, sys.executable, "-m", "pytest", __file__, *options)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert f"{len(CASES) + len(GRIDS) + 2 * len(HOLES)} passed" in done.stdout
+    assert f"{len(CASES) + len(GRIDS) + 2 * len(HOLES) + 1} passed" in done.stdout
 
 
 def test_parallel_output_resumes_on_one_rank(tmp_path):

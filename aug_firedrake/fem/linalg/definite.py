@@ -10,7 +10,7 @@ from ...common.arrays import Array
 from ...common.parallel import total
 from ...errors import SolverError, log
 from . import patches
-from .iterative import MAX_ITERATIONS, solve_with
+from .iterative import MAX_ITERATIONS, free_discarded, solve_with
 from .multigrid import CHOLESKY, FILTERED, TWO_LEVELS, fill_levels, product_options, set_coarse_level
 from .options import petsc_options
 
@@ -100,6 +100,7 @@ class Definite:
                 raise SolverError(
                     f"the direct solver failed ({failure}): the matrix is singular, or the memory ran out"
                 )
+        free_discarded(self.comm)
         if self.iterative:
             self.iterations += self.ksp.getIterationNumber()
             return x * self.scale, self.ksp.getResidualNorm()

@@ -13,7 +13,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...common.arrays import Array
-from ...common.parallel import total
+from ...common.parallel import Comm, total
 from ...errors import SolverError
 from . import condensation, patches
 from .blocks import FLUX, PRESSURE, Blocks, P
@@ -50,6 +50,15 @@ def solve_with(ksp: Any, right: Any, x: Any) -> None:
     except PETSc.Error:
         ksp.incRef()
         raise
+
+
+def free_discarded(comm: Comm) -> None:
+    """On several ranks, a PETSc object that Python has dropped lives until this call, and so does a vector's array.
+
+    If `comm` came from a PETSc object, that must outlive the call: PETSc frees its communicator with the last one.
+    """
+    if comm.size > 1:
+        PETSc.garbage_cleanup(comm)
 
 
 class Iterative:
@@ -134,6 +143,7 @@ class Iterative:
 
         A target of 0 means that η is not known yet.
         """
+        free_discarded(self.blocks.comm)
         basis, weighed = np.empty((2, RESTART + 1, len(residual)))
         hessenberg = np.zeros((RESTART + 1, RESTART))
         self._precondition(residual, basis[0])

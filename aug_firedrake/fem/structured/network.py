@@ -12,6 +12,7 @@ from ...common.arrays import Array
 from ...common.parallel import total
 from ..linalg.aggregates import aggregates
 from ..linalg.definite import Definite
+from ..linalg.iterative import free_discarded
 from ..linalg.rows import Rows
 from ..linalg.semicoarsening import Semicoarsening
 from .space import Cells
@@ -58,6 +59,7 @@ class Multigrid(ExitStack):
     def __init__(self, cells: Cells, careful: bool) -> None:
         super().__init__()
         self.cells, self.careful = cells, careful
+        free_discarded(cells.comm)  # Not on leaving: after an error on one rank, that would wait for ever.
         plain = cells.dim == 2 and not cells.periodic and cells.comm.size == 1
         self.rectangular = plain and cells.count > 0.98 * cells.number.size
 
