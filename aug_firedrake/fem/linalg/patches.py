@@ -40,16 +40,16 @@ class Patches:
     def __init__(self, matrix: Any, sets: Any) -> None:
         self.unknown = sets.indices.astype(np.intp)
         self.alone = np.bincount(self.unknown, minlength=sets.shape[1]) == 0
-        self.factors = PETSc.PC().create(PETSc.COMM_SELF)
-        self.factors.setOperators(_side_by_side(matrix.getDiagonalBlock(), sets))
-        self.factors.setType("lu")  # PETSc solves with it sooner than with Cholesky's factor.
-        self.factors.setFactorOrdering("rcm")
-        self.factors.setUp()
-        self.right, self.solution = self.factors.getOperators()[0].createVecs()
+        blocks, lu = _side_by_side(matrix.getDiagonalBlock(), sets), PETSc.PC().create(PETSc.COMM_SELF)
+        lu.setOperators(blocks)
+        lu.setType("lu")  # PETSc solves with it sooner than with Cholesky's factor.
+        lu.setFactorOrdering("rcm")
+        lu.setUp()
+        self.factors, (self.right, self.solution) = lu.getFactorMatrix(), blocks.createVecs()
 
     def apply(self, _: Any, right: Any, x: Any) -> None:
         right.array_r.take(self.unknown, out=self.right.array_w, mode="clip")
-        self.factors.apply(self.right, self.solution)
+        self.factors.solve(self.right, self.solution)
         x.array_w[:] = np.bincount(self.unknown, self.solution.array_r, len(self.alone)) + self.alone * right.array_r
 
 
