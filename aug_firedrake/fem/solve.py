@@ -70,11 +70,13 @@ def solve_system(system: System, solvers: Solvers, guess: Guess | None = None) -
             "the cells are too stretched, or the tensors too anisotropic, for the iterative solver to know its "
             "error: the direct one is used. The method aug-inf has no such limit"
         )
-    blocks = system.blocks()
+    iterative = iterative and not solvers.too_stretched
+    flat = _flat_cells(system, solvers.options) if iterative else None
+    blocks = system.blocks(flat.block_size if flat else 0)
     try:
-        if iterative and not solvers.too_stretched:
+        if iterative:
             try:
-                gmres = Iterative(blocks, _ALGEBRAIC_ERROR, solvers.options, _flat_cells(system, solvers.options))
+                gmres = Iterative(blocks, _ALGEBRAIC_ERROR, solvers.options, flat)
                 return replace(_correct(system, blocks, gmres, system.start(guess)), iterative=True)
             except (SolverError, PETSc.Error) as error:
                 log.warning(f"the iterative solver failed ({_cause(error)}): falling back to the direct solver")

@@ -19,7 +19,7 @@ from ..problem.integrals.projection import LOOSE, TIGHT, means, oscillation, pro
 from ..problem.integrals.rates import on_mesh
 from ..problem.model import Problem
 from ..settings import Method
-from .backend.assembly import assemble
+from .backend.assembly import assemble, in_blocks
 from .boundary import boundary_values, leaky_facets
 from .fields.solution import Guess, Solution
 from .fields.squares import Squares, squares_form
@@ -145,9 +145,14 @@ class System:
             ("matrix", row, column, galerkin, self.with_p), form, spaces, self.data[1:3], self.leaks, by_cell
         )
 
-    def blocks(self) -> Blocks:
-        fields = range(len(self.sizes))
-        diagonal, upper = [self.matrix(field, field) for field in fields], [self.matrix(FLUX, f) for f in fields[1:]]
+    def blocks(self, facet_size: int = 0) -> Blocks:
+        """With the number of flux unknowns on a facet, the flux's own matrix is stored by blocks of that size."""
+        if facet_size:
+            mass = in_blocks(self.spaces.flux, self.matrix(FLUX, FLUX, by_cell=True), facet_size)
+        else:
+            mass = self.matrix(FLUX, FLUX)
+        others = range(PRESSURE, len(self.sizes))
+        diagonal, upper = [mass, *(self.matrix(f, f) for f in others)], [self.matrix(FLUX, f) for f in others]
         return Blocks(diagonal, upper, self.method.augmented, self.split(self.free), self.comm)
 
     def _load(self, x: Array) -> Fields:

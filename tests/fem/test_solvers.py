@@ -134,7 +134,7 @@ def test_the_conservative_flux_takes_few_iterations_on_flat_cells():
 
 
 def test_a_failed_iteration_on_flat_cells_falls_back_too(monkeypatch):
-    """By then the flux block is stored in another form."""
+    """The direct solver gets a flux matrix that is stored by blocks."""
     problem = aquifer([3, 3, 3], [25, 25, 1])
     monkeypatch.setattr("aug_firedrake.fem.linalg.iterative.MAX_ITERATIONS", 2)
     failed, direct = (solved(problem, problem.domain.mesh, "aug-h", "bdm1", solver=s) for s in ("iterative", "direct"))

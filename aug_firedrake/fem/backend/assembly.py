@@ -84,6 +84,16 @@ def from_cells(space: Any, columns: Array, pieces: Iterable[tuple[slice, Array]]
     return _finished(matrix)
 
 
+def in_blocks(space: Any, local: Array, size: int) -> Any:
+    """The matrix with these element matrices, stored by blocks. Each entity has a multiple of `size` unknowns."""
+    matrix = _empty_matrix(space, space, size=size)
+    blocks = np.ascontiguousarray(space.cell_node_list[:, ::size] // size, dtype=PETSc.IntType)
+    if len(local):
+        matrix.setValuesBlockedLocalRCV(blocks, blocks, local.reshape(len(local), -1), PETSc.InsertMode.ADD_VALUES)
+    matrix.assemble()
+    return matrix
+
+
 def from_vertices(space: Any, linear: Any, table: Array) -> Any:
     """The matrix from the space `linear` to `space`, which in each cell is `table`."""
     nodes, size = space.cell_node_list, space.dof_dset.size
@@ -155,8 +165,11 @@ def _finished(matrix: Any) -> Any:
     return compact
 
 
-def _empty_matrix(rows: Any, columns: Any, only: Array | None = None) -> Any:
-    """A matrix with room for an upper bound on its entries: counting them takes longer than assembly."""
+def _empty_matrix(rows: Any, columns: Any, only: Array | None = None, size: int = 0) -> Any:
+    """A matrix with room for an upper bound on its entries: counting them takes longer than assembly.
+
+    With a `size` it is square, and stored by blocks.
+    """
     height, width = rows.dof_dset.size, columns.dof_dset.size
     nodes, others = (rows.cell_node_list, columns.cell_node_list) if only is None else (only, only)
     entries = np.maximum(others.shape[1] * np.bincount(nodes.ravel(), minlength=rows.node_count), 1)
@@ -168,6 +181,12 @@ def _empty_matrix(rows: Any, columns: Any, only: Array | None = None) -> Any:
         local, remote = local + arriving, np.minimum(remote, total(rows.comm, width) - width)
     room = tuple(count.astype(PETSc.IntType) for count in (np.minimum(local, width), remote))
     sizes = (height, None), (width, None)
+    if size:
+        room = tuple(-(-count[::size] // size) for count in room)
+        matrix = PETSc.Mat().createBAIJ(sizes, size, nnz=room if height else (0, 0), comm=rows.comm)
+        numbers = (global_numbers(rows, np.arange(0, rows.node_count, size)) // size).astype(PETSc.IntType)
+        matrix.setLGMap(*[PETSc.LGMap().create(numbers, size, rows.comm)] * 2)
+        return matrix
     matrix = PETSc.Mat().createAIJ(sizes, nnz=room if height else (0, 0), comm=rows.comm)
     matrix.setLGMap(_numbering(rows), _numbering(columns))
     # Rounding may zero an entry but not its mirror image, and PETSc's orderings crash on such a pattern.

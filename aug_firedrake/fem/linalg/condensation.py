@@ -58,16 +58,11 @@ class _Schur:
 
 
 class Condensation:
-    """A PETSc preconditioner. The unknowns come in blocks of `size`, and `inner` marks the owned ones to eliminate.
+    """A PETSc preconditioner, for a matrix that is stored by blocks. `inner` marks the owned unknowns to eliminate."""
 
-    The matrix is converted in place, to be stored by blocks.
-    """
-
-    def __init__(self, matrix: Any, inner: Array, size: int, prefix: str) -> None:
+    def __init__(self, matrix: Any, inner: Array, prefix: str) -> None:
         self.inner, self.walls = np.flatnonzero(inner), np.flatnonzero(~inner)
-        matrix.setBlockSize(size)
-        matrix.convert("baij")
-        first = matrix.getOwnershipRange()[0]
+        size, first = matrix.getBlockSize(), matrix.getOwnershipRange()[0]
         blocks = (((first + part[::size]) // size).astype(PETSc.IntType) for part in (self.inner, self.walls))
         i, w = (PETSc.IS().createBlock(size, part, matrix.comm) for part in blocks)
         self.schur = _Schur(matrix, i, w, prefix)

@@ -90,7 +90,7 @@ class Iterative:
         pc, flat = ksp.getPC(), self.flat
         if name == "flux" and flat:
             pc.setType("python")
-            pc.setPythonContext(condensation.Condensation(matrix, flat.inner, flat.block_size, "flux_"))
+            pc.setPythonContext(condensation.Condensation(matrix, flat.inner, "flux_"))
         elif name == "pressure" and flat and flat.linear:
             flat.linear.diagonalScale(L=constant)
             set_coarse_level(pc, matrix, flat.linear)
