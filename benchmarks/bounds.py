@@ -91,12 +91,19 @@ def peer(name: str, ours: dict[str, Any], folder: Path, repeat: int) -> tuple[st
 def compare(name: str, values: Any, folder: Path, repeat: int, ranks: int) -> list[str]:
     field = FIELDS[name]
     command = ["upscale", write_problem(field, values, folder), "--tol", field.gap]
-    seconds, memory, summary = run(command, folder, repeat, ranks)
-    ours = summary["effective_permeability"]
-    steps = [row["seconds"] for row in read_history(folder / "out/history.csv")]
-    cells = [name, "×".join(map(str, field.shape[::-1])), f"{field.gap:.0%}", f"{gap(ours):.1%}", str(len(steps))]
-    cells += [f"{seconds:.1f} ({sum(steps):.1f})", f"{memory:.2f}"]
-    if ranks > 1 or not (found := peer(name, ours, folder, repeat)):
+
+    def measure(ranks: int) -> tuple[float, list[str], dict[str, Any]]:
+        seconds, memory, summary = run(command, folder, repeat, ranks)
+        steps = [row["seconds"] for row in read_history(folder / "out/history.csv")]
+        cells = [str(len(steps)), f"{seconds:.1f} ({sum(steps):.1f})", f"{memory:.2f}"]
+        return seconds, cells, summary["effective_permeability"]
+
+    seconds, cells, ours = measure(ranks)
+    cells = [name, "×".join(map(str, field.shape[::-1])), f"{field.gap:.0%}", f"{gap(ours):.1%}", *cells]
+    if ranks > 1:
+        alone, (_, times, memory), _ = measure(1)
+        return [*cells, f"one rank: {memory} GB", times, f"{alone / seconds:.2f}"]
+    if not (found := peer(name, ours, folder, repeat)):
         return [*cells, "", "", ""]
     return [*cells, found[0], f"{found[1]:.1f}", f"{found[1] / seconds:.2f}"]
 
@@ -107,7 +114,7 @@ def main() -> None:
     parser.add_argument("--spe10", type=Path, help="PERM_SPE10MODEL1.INC, from OPM's repository opm-data")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--repeat", type=int, default=2, help="the best of so many runs counts")
-    parser.add_argument("--ranks", type=int, default=1, help="with more than one, the peers are left out")
+    parser.add_argument("--ranks", type=int, default=1, help="with more than one, the peer is one rank")
     arguments = parser.parse_args()
     names = arguments.fields or [name for name in FIELDS if name != "spe10" or arguments.spe10]
     if set(names) - set(FIELDS) or ("spe10" in names and not arguments.spe10):
