@@ -2,6 +2,7 @@
 
 import atexit
 import codecs
+import ctypes
 import gc
 import io
 import os
@@ -16,6 +17,7 @@ from contextlib import suppress
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 _MPI_FOLDER = "OMPI_MCA_orte_tmpdir_base"
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # from malloc.h
 _SYMBOLS = {"∞": "infinity", "…": "...", "≤": "<=", "≥": ">=", "→": "->", "−": "-", "²": "^2", "³": "^3", "×": "x"}
 
 
@@ -66,12 +68,21 @@ def start_quickly() -> None:
         # Its processes share one temporary folder, and one that ends removes it under one that starts.
         folder = os.environ[_MPI_FOLDER] = tempfile.mkdtemp(prefix="aug-mpi-", dir=os.environ.get(_MPI_FOLDER))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    else:
+        _keep_freed_memory()
     sys.meta_path.insert(0, _WithoutExtras())
     # Once glibc has freed a block this large, it reuses NumPy's temporaries and stops mapping each one anew.
     bytes(30 * 2**20)
     # The imports make many objects that live to the end, and need not be searched for garbage.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+def _keep_freed_memory() -> None:
+    """Ranks on one machine slow each other down by asking the kernel for pages, so glibc is to reuse its own."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_MAX, 0)
+        mallopt(_M_TRIM_THRESHOLD, -1)
 
 
 def fail(status: int, message: str) -> int:
