@@ -37,7 +37,7 @@ class CellProblems(Conditions):
         touches = np.zeros((medium.dim, 2, count), dtype=bool)
         for axis in self.open:
             for end in (0, -1):
-                regions = medium.region.take([end], axis)
+                regions = np.moveaxis(medium.region, axis, 0)[end]
                 touches[axis, end, self.parts[regions[regions >= 0]]] = True
         self.floating, self.at_inlet = touches.sum(axis=(0, 1)) == 0, touches[:, 0]
         if self.periodic:
@@ -77,7 +77,7 @@ def _windings(medium: Medium) -> tuple[Array, Array, Array]:
     count, steps = medium.parts.max() + 1, np.eye(medium.dim, dtype=int)
     neighbours = defaultdict(list)
     for axis, step in enumerate(steps):
-        ends = np.array([medium.region.take(end, axis).ravel() for end in (-1, 0)])
+        ends = np.array([np.moveaxis(medium.region, axis, 0)[end].ravel() for end in (-1, 0)])
         for high, low in np.unique(medium.parts[ends[:, (ends >= 0).all(axis=0)]], axis=1).T.tolist():
             neighbours[high].append((low, step))
             neighbours[low].append((high, -step))
