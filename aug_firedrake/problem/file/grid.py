@@ -22,7 +22,7 @@ from . import values
 from .deck import deck_domain
 from .grid_lines import AGREE, grid_lines, grid_origin
 from .materials import Entries
-from .permeability import Sites, evaluate, tensors
+from .permeability import Sites, checked, evaluate
 
 MAX_MATERIALS = 65_536
 _KEYS = ("cells", "size", "spacing", "origin", "permeability", "source", "keywords", "first_row", "window", "dtype")
@@ -35,7 +35,7 @@ class GridCells(NamedTuple):
     lines: list[Array]
     active: Array
     materials: list[Group]
-    permeability: Array | None  # None if the materials give it
+    permeability: Array | None  # scalars, diagonals or tensors, or None if the materials give it
 
     @property
     def sites(self) -> Sites:
@@ -67,7 +67,7 @@ def read_grid(value: Any, folder: Path, entries: Entries) -> GridCells | Domain:
             materials, permeability = _materials(file.values, active, entries), None
         else:
             given = np.where(active.reshape(-1, *[1] * (file.values.ndim - 1)), file.values, 0.0)
-            materials, permeability = [], tensors(given, len(file.counts))
+            materials, permeability = [], checked(given, len(file.counts))
     lines = [line[cut.start : cut.stop + 1] for line, cut in zip(grid_lines(spec, file), part, strict=True)]
     return GridCells(lines, active, materials, permeability)
 

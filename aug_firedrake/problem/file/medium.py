@@ -17,7 +17,7 @@ from ..permeability import Varying
 from .deck import with_deck
 from .grid import GridCells, read_grid
 from .materials import Entries, Materials, names, owners, read_entries, source_array
-from .permeability import Sites, check_zeros, evaluate, is_function, tensor_field, varies
+from .permeability import Sites, as_tensors, check_zeros, evaluate, is_function, tensor_field, varies
 from .sources import domain_of, source_key
 
 _KEY = "permeability"
@@ -127,7 +127,8 @@ def _on_grid(cells: GridCells, entries: Entries) -> tuple[Domain, Array]:
             raise InputError("a grid has its own permeability")
     with blame("grid"):
         active = _active(permeability)
-        return grid_domain(cells.lines, active, cells.materials), permeability if active.all() else permeability[active]
+        kept = as_tensors(permeability if active.all() else permeability[active], len(cells.lines))
+        return grid_domain(cells.lines, active, cells.materials), kept
 
 
 def _on_mesh(domain: Domain, entries: Entries) -> tuple[Domain, Array]:
@@ -172,7 +173,7 @@ def _assign(entries: Entries, groups: list[Group], sites: Sites, wanted: Array) 
 
 
 def _active(permeability: Array) -> Array:
-    active = permeability[:, 0, 0] > 0
+    active = permeability.reshape(len(permeability), -1)[:, 0] > 0
     if not active.any():
         raise InputError("every cell is inactive: the permeability must be positive somewhere")
     return active

@@ -169,6 +169,15 @@ def _components(array: Array, sites: Sites, what: str) -> Array:
 
 def tensors(entries: Array, dim: int, place: Callable[[int], str] | None = None, what: str = "cell") -> Array:
     """Checked tensors from an array of scalars, of diagonals or of full tensors."""
+    return as_tensors(checked(entries, dim, place, what), dim)
+
+
+def as_tensors(entries: Array, dim: int) -> Array:
+    return entries if entries.ndim == 3 else entries.reshape(len(entries), dim ** (entries.ndim - 1), 1) * np.eye(dim)
+
+
+def checked(entries: Array, dim: int, place: Callable[[int], str] | None = None, what: str = "cell") -> Array:
+    """Scalars, diagonals or full tensors, if they are permeabilities. Full ones are made exactly symmetric."""
     flat = entries.reshape(len(entries), dim ** (entries.ndim - 1))
     inactive = (flat == 0).all(axis=1)
 
@@ -183,13 +192,10 @@ def tensors(entries: Array, dim: int, place: Callable[[int], str] | None = None,
     diagonal = flat if entries.ndim < 3 else np.einsum("nii->ni", entries)
     require((diagonal >= 0).all(axis=1), "positive definite" if entries.ndim > 1 else "positive (definite)")
     require((diagonal > 0).all(axis=1), "positive definite: only a cell that is inactive in every direction may have 0")
-    if entries.ndim < 3:
-        full = flat[:, :, None] * np.eye(dim)
-    else:
+    if entries.ndim == 3:
         root = np.sqrt(diagonal) + inactive[:, None]
         scaled = entries / (root[:, :, None] * root[:, None, :])
         require(np.abs(scaled - scaled.transpose(0, 2, 1)).max(axis=(1, 2)) <= 1e-9, "symmetric")
         require(np.linalg.eigvalsh(scaled)[:, 0] > 1e-14, "positive definite")
-        full = (entries + entries.transpose(0, 2, 1)) / 2
     require(((diagonal >= 1e-60) & (diagonal <= 1e60)).all(axis=1), "between 1e-60 and 1e60")
-    return full
+    return (entries + entries.transpose(0, 2, 1)) / 2 if entries.ndim == 3 else entries
