@@ -5,15 +5,21 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
 
 from ..common.arrays import Array, number_rows
 from ..common.parallel import Comm, total
 from ..common.polynomials import evaluate
+from ..errors import InputError
 from ..mesh.simplices import Mesh
 from ..settings import Element
 from . import reference
 from .backend import meshes
 from .backend.assembly import from_vertices
+
+# Every solve passes through this module.
+if np.issubdtype(PETSc.ScalarType, np.complexfloating):
+    raise InputError("this Firedrake uses a complex build of PETSc, and aug_firedrake needs a real one")
 
 
 def count_dofs(mesh: Mesh, pair: Element, comm: Comm) -> int:
