@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.floats import keep_subnormals
 
 
 class Series(NamedTuple):
@@ -310,6 +311,7 @@ def apply(name: str, operands: list[Series], undefined: list[Array]) -> tuple[Se
 
     An undefined value stops the run, unless a test turns it into a number. Such a test is left open.
     """
+    keep_subnormals()
     first, partial = operands[0], np.any(undefined, axis=0)
     if name == "where":
         operands = [_pick(undefined[0], _rough(0 * partial, 1 + 0 * partial, first), first), *operands[1:]]
