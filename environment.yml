@@ -1,17 +1,21 @@
-# The conda route, which is untested: see docs/install.md.
-# tests/test_environment.py keeps these pins equal to those in environment/.
+# What conda-forge has of the environment. ./run builds from this file. To do so by hand:
+#   conda env create -f environment.yml
+#   conda activate aug_firedrake
+#   environment/finish.sh
+# The last command compiles h5py and Firedrake against this PETSc, which a pip section here could not do.
 name: aug_firedrake
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python=3.11
   - petsc=3.26.0=*real*
   - petsc4py=3.26.0
-  - openmpi
+  - openmpi=5
   - mpi4py=4.1.2
-  - h5py=3.16.0=mpi_openmpi*
   - numpy=2.4.6
   - scipy=1.17.1
+  - packaging=25.0
   - c-compiler
   - cxx-compiler
   - fortran-compiler
@@ -19,22 +23,16 @@ dependencies:
   - ninja
   - pkg-config
   - pip
-  - pip:
-      - firedrake==2026.10.0
-      - firedrake-rtree==2026.3.0
-      - libsupermesh==2026.3
-      - netgen-mesher==6.2.2608
-      - imagecodecs==2026.3.6
-      - shapely==2.2.0
-      - pythoncdt==2.0.2
-      - matplotlib==3.11.2
-      - meshio==5.3.5
-      - pillow==13.0.0
-      - PyYAML==6.0.5
-      - rasterio==1.4.4
-      - tifffile==2026.3.3
-      - vtk==9.7.1
-      - snakemake==9.27.2
-      - snakemake-executor-plugin-slurm==2.8.0
+# ./run reads these too, and needs each value in quotes.
 variables:
+  # PyOP2 knows the compilers only by these names.
+  OMPI_CC: "gcc"
+  OMPI_CXX: "g++"
+  # Open MPI's other way to pair network interfaces prints warnings in containers, even on one machine.
+  OMPI_MCA_reachable: "weighted"
   OMP_NUM_THREADS: "1"
+  OPENBLAS_NUM_THREADS: "1"
+  PYTHONNOUSERSITE: "1"
+  # In a container the user is often root.
+  OMPI_ALLOW_RUN_AS_ROOT: "1"
+  OMPI_ALLOW_RUN_AS_ROOT_CONFIRM: "1"
