@@ -67,6 +67,7 @@ def start_quickly() -> None:
             os.environ.setdefault(f"OMPI_MCA_{name}", value)
         # Its processes share one temporary folder, and one that ends removes it under one that starts.
         folder = os.environ[_MPI_FOLDER] = tempfile.mkdtemp(prefix="aug-mpi-", dir=os.environ.get(_MPI_FOLDER))
+        os.environ["TMPDIR"] = folder  # Open MPI 5 reads only this variable.
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
     else:
         _keep_freed_memory()
