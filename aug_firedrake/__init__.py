@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .problem.catalogue.kellogg import kellogg_parameters, kellogg_problem
     from .problem.model import Problem
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Approximation",
     "InputError",
