@@ -1,18 +1,21 @@
-"""The pins agree with each other, and the package installs."""
+"""The pins agree with each other, the package installs, and ./run finds or builds an environment."""
 
-import hashlib
 import os
+import platform
 import re
 import shutil
 import sys
 import tomllib
 
+import pytest
 import yaml
 from helpers import ROOT, launch
 from packaging.requirements import Requirement
 
+import aug_firedrake as af
+
 LINES = [
-    line
+    line.split(";")[0]
     for name in ("native.txt", "requirements.txt")
     for line in (ROOT / "environment" / name).read_text().splitlines()
 ]
@@ -20,11 +23,14 @@ PINS = dict(line.lower().replace("_", "-").split("==") for line in LINES if not 
 
 
 def test_the_conda_pins_are_the_projects():
-    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    entries = [re.split("=+", entry.lower()) for entry in (*conda, *pip["pip"])]
-    pinned = {name: rest[0] for name, *rest in entries if rest and name != "python"}
-    assert {"petsc", "petsc4py", "firedrake", "netgen-mesher", "snakemake"} <= set(pinned)
+    entries = [entry.split("=") for entry in yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]]
+    pinned = {name: rest[0] for name, *rest in entries if name in PINS}
+    assert {"petsc", "petsc4py", "mpi4py", "numpy"} <= set(pinned)
     assert pinned == {name: PINS[name] for name in pinned}
+
+
+def test_the_citation_has_the_packages_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == af.__version__
 
 
 def test_the_pins_satisfy_the_package():
@@ -52,43 +58,135 @@ def test_the_installed_package_runs_outside_the_checkout(tmp_path):
 def test_each_clone_runs_its_own_code(tmp_path):
     for name in ("aug_firedrake", "environment"):
         shutil.copytree(ROOT / name, tmp_path / name)
-    for name in ("run", "pyproject.toml"):
+    for name in ("run", "pyproject.toml", "environment.yml"):
         shutil.copy(ROOT / name, tmp_path)
     with (tmp_path / "aug_firedrake/__init__.py").open("a") as file:
         file.write("__version__ = 'the copy'\n")
     assert launch(tmp_path / "run", "aug-firedrake", "--version", cwd=ROOT).stdout == "the copy\n"
 
 
-def test_processors_do_not_share_compiled_kernels(tmp_path):
-    """An empty environment that claims to be ready stands for a built one."""
+class Machine:
+    """A copy of ./run on a path with a few of POSIX's tools. Its build script only records what it was asked for."""
 
-    def digest(*names):
-        lines = [line for name in names for line in (ROOT / "environment" / name).read_text().splitlines(True)]
-        return hashlib.sha256("".join(line for line in lines if line[0] != "#").encode()).hexdigest()[:12]
+    def __init__(self, folder):
+        self.folder, self.tools = folder, folder / "tools"
+        shutil.copytree(ROOT / "environment", folder / "environment")
+        for name in ("run", "environment.yml"):
+            shutil.copy(ROOT / name, folder)
+        (folder / "environment/build.sh").write_text(
+            'echo "built $1"; [ "$1" = "${UNAVAILABLE:-}" ] && exit 3; mkdir -p "$2"; echo "$3" > "$2/ready"'
+        )
+        self.tools.mkdir()
+        digest = "shasum" if shutil.which("shasum") else "sha256sum"
+        for name in ("bash", "cut", "dirname", "grep", "mkdir", "printenv", "readlink", "sed", "uname", digest):
+            (self.tools / name).symlink_to(shutil.which(name))
 
+    def add(self, name, script="exit 0"):
+        (self.tools / name).write_text(f"#!/bin/sh\n{script}\n")
+        (self.tools / name).chmod(0o755)
+
+    def run(self, *command, **variables):
+        environment = {"PATH": str(self.tools), "HOME": str(self.folder), "AUG_FIREDRAKE_BUILD": "1"} | variables
+        return launch(self.folder / "run", *command, env=environment)
+
+    def route(self, **variables):
+        """Return the routes that were built, and the kind of folder that was entered."""
+        done = self.run("printenv", "PYOP2_CACHE_DIR", **variables)
+        assert done.returncode == 0, done.stderr
+        return re.findall(r"built (\w+)", done.stdout), re.findall(r"aug_firedrake/(\w+)-\w+/kernels", done.stdout)[0]
+
+
+@pytest.fixture
+def machine(tmp_path):
+    return Machine(tmp_path)
+
+
+@pytest.mark.parametrize("client", ["micromamba", "mamba", "conda"])
+def test_a_conda_client_goes_before_apt(machine, client):
+    machine.add("dpkg-query")
+    machine.add(client)
+    assert machine.route() == (["conda"], "conda")
+    assert machine.route() == ([], "conda")
+    assert machine.run("printenv", "OMPI_CC").stdout == "gcc\n"
+    assert machine.route(AUG_FIREDRAKE_ROUTE="debian") == (["debian"], "env")
+
+
+def test_what_is_built_goes_before_a_new_client(machine):
+    machine.add("dpkg-query")
+    assert machine.route() == (["debian"], "env")
+    machine.add("conda")
+    assert machine.route() == ([], "env")
+    assert machine.route(AUG_FIREDRAKE_ROUTE="conda") == (["conda"], "conda")
+
+
+def test_apt_serves_when_condas_packages_cannot_be_had(machine):
+    machine.add("conda")
+    assert machine.run("printenv", UNAVAILABLE="conda").returncode == 1
+    machine.add("dpkg-query")
+    assert machine.run("printenv", UNAVAILABLE="conda", AUG_FIREDRAKE_ROUTE="conda").returncode == 1
+    assert machine.route(UNAVAILABLE="conda") == (["conda", "debian"], "env")
+
+
+@pytest.mark.parametrize(
+    ("route", "message"), [("", "Install micromamba"), ("debian", "needs apt"), ("pip", "must be conda or debian")]
+)
+def test_without_a_way_to_build_run_says_what_to_do(machine, route, message):
+    done = machine.run("printenv", AUG_FIREDRAKE_ROUTE=route)
+    assert done.returncode == 1 and message in done.stderr
+    assert not (machine.folder / ".cache").exists()
+
+
+def test_processors_do_not_share_compiled_kernels(machine):
     def folder(processor):
-        (tmp_path / "gcc").write_text(f"#!/bin/sh\necho -march={processor}\n")
-        (tmp_path / "gcc").chmod(0o755)
-        environment = {"PATH": f"{tmp_path}:/usr/bin:/bin", "XDG_CACHE_HOME": str(tmp_path)}
-        return launch(ROOT / "run", "printenv", "PYOP2_CACHE_DIR", env=environment).stdout
+        machine.add("gcc", f"echo -march={processor}")
+        return machine.run("printenv", "PYOP2_CACHE_DIR").stdout.splitlines()[-1]
 
-    prefix = tmp_path / "aug_firedrake" / f"env-{digest('native.txt')}"
-    prefix.mkdir(parents=True)
-    (prefix / "ready").write_text(digest("requirements.txt", "debian.txt"))
-    for name, status in (("dpkg-query", 0), ("python3", 1), ("flock", 1)):
-        (tmp_path / name).write_text(f"#!/bin/sh\nexit {status}\n")
-        (tmp_path / name).chmod(0o755)
+    machine.add("conda")
     assert folder("znver3") == folder("znver3") != folder("znver4")
 
 
-def test_off_debian_run_says_what_to_do(tmp_path):
-    """The path holds the shell's basic tools, and neither Python nor dpkg."""
-    for name in ("bash", "dirname", "readlink", "sed"):
-        (tmp_path / name).symlink_to(shutil.which(name))
-    done = launch(ROOT / "run", "true", env={"PATH": str(tmp_path), "HOME": str(tmp_path)})
-    assert done.returncode == 1
-    assert f"Install Firedrake {PINS['firedrake']}" in done.stderr and "Debian 12 container" in done.stderr
-    assert not (tmp_path / ".cache").exists()
+def test_a_failed_build_resumes_at_its_stage(tmp_path):
+    script = f"""set -euo pipefail; prefix={tmp_path}; source {ROOT}/environment/stages.sh; wait_for_other_builds
+        first() {{ echo first; }}; slow() {{ echo second; [[ $FAIL == no ]]; }}; quick() {{ true; }}
+        second() {{ side_by_side slow quick; }}
+        stage first 1; stage second 2"""
+    statuses = [launch("bash", "-c", script, env=os.environ | {"FAIL": fail}).returncode for fail in ("yes", "no")]
+    assert statuses == [1, 0]
+    assert re.findall("first|second", (tmp_path / "build.log").read_text()) == ["first", "second", "second"]
+
+
+def test_a_complex_petsc_is_refused_by_name(tmp_path):
+    (tmp_path / "include").mkdir()
+    (tmp_path / "include/petscconf.h").write_text("#define PETSC_USE_COMPLEX 1\n")
+    (tmp_path / "petsc4py.py").write_text(f"def get_config(): return dict(PETSC_DIR='{tmp_path}', PETSC_ARCH='')")
+    command = [sys.executable, ROOT / "environment/complete.py", ROOT / "pyproject.toml", tmp_path]
+    done = launch(*command, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert done.returncode == 1 and "complex build" in done.stderr
+
+
+@pytest.mark.skipif("aug_firedrake" not in sys.prefix, reason="This environment is not of our making.")
+def test_our_environments_keep_subnormal_numbers_after_a_solve():
+    script = """import firedrake as fd, numpy as np
+fd.assemble(fd.SpatialCoordinate(fd.UnitSquareMesh(1, 1))[0] * fd.dx)
+print(np.nextafter(0.0, 1.0) > 0)"""
+    assert launch(sys.executable, "-c", script).stdout == "True\n"
+
+
+@pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="It sets an x86 register.")
+def test_interval_arithmetic_holds_after_a_library_has_flushed_subnormal_numbers(tmp_path):
+    (tmp_path / "flush.c").write_text("void flush(void) { __builtin_ia32_ldmxcsr(__builtin_ia32_stmxcsr() | 0x8040); }")
+    assert launch("gcc", "-shared", "-fPIC", "flush.c", "-o", "flush.so", cwd=tmp_path).returncode == 0
+    script = """import ctypes, numpy as np
+from aug_firedrake.common.arrays import search_tree
+from aug_firedrake.problem.formulas import enclosure
+x = enclosure.coordinate(np.array([1e-155]), np.array([2e-155]), 2)
+ctypes.CDLL("./flush.so").flush()
+assert not np.nextafter(0.0, 1.0) > 0
+assert search_tree(np.eye(100, 2)).query([2, 0])[1] == 0
+square, _ = enclosure.apply("multiply", [x, x], [np.array([False])] * 2)
+assert 3.9e-310 < square.high[0] < 4.1e-310"""
+    done = launch(sys.executable, "-c", script, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
 
 
 def test_an_active_firedrake_is_checked_against_the_project(tmp_path):
