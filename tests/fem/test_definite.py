@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from petsc4py import PETSc
 from scipy.ndimage import gaussian_filter
-from scipy.sparse import diags_array, eye_array, kron
+from scipy.sparse import csr_array, diags_array, eye_array, kron
 
 from aug_firedrake.fem.linalg.definite import Definite
 
@@ -49,3 +49,13 @@ def test_coarse_unknowns_that_the_filter_empties_do_no_harm(repaired, monkeypatc
     solver, sparse = network(np.where(NOISE > 0.02, 1e5, 1.0), options="-test_pc_gamg_prolongator_filter 0.9")
     assert solves(solver, sparse) and solver.iterative == repaired
     solver.destroy()
+
+
+def test_a_coarse_level_may_be_exactly_singular(caplog):
+    """Two coarse unknowns with the same function give a zero pivot in any arithmetic."""
+    matrix = PETSc.Mat().createAIJ((4, 4), csr=(range(5), range(4), [1.0] * 4), comm=PETSc.COMM_SELF)
+    coarse = PETSc.Mat().createAIJ((4, 2), csr=(range(0, 9, 2), [0, 1] * 4, [1.0] * 8), comm=PETSc.COMM_SELF)
+    sets = csr_array(np.ones((1, 4)))
+    solver = Definite(matrix, np.ones(4, dtype=bool), np.ones(4), True, "test", "", coarse, sets=sets)
+    assert solver.solve(np.arange(4.0), 1e-12)[0] == pytest.approx(np.arange(4))
+    assert solver.iterative and not caplog.text

@@ -148,7 +148,7 @@ class Iterative:
         hessenberg = np.zeros((RESTART + 1, RESTART))
         self._precondition(residual, basis[0])
         size = length = self._weigh(basis[0], weighed[0])
-        if any(solver.getConvergedReason() < 0 for solver in self.solvers):
+        if total(self.blocks.comm, sum(solver.getConvergedReason() < 0 for solver in self.solvers)):
             raise SolverError("a block solver broke down")
         if not size > 2 * target:
             return np.zeros_like(residual), size

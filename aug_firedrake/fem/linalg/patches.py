@@ -20,13 +20,16 @@ _SMOOTHER = {
     "esteig_ksp_max_it": 6,
     "pc_type": "python",
 }
+# The coarse matrix is singular where the fixed unknowns leave fewer free ones than there are vertices, as in a domain
+# that is one cell wide. Its null vectors interpolate to 0, so MUMPS may drop their pivots.
+_COARSE_FACTORS = CHOLESKY | {"mat_mumps_icntl_24": "1"}
 _BATCH = 500  # sets
 _FACTORISED_UP_TO = 200_000  # coarse unknowns. GAMG needs twice the iterations on flat cells that have been bisected.
 
 
 def options(coarse_unknowns: int) -> dict[str, Any]:
     """For a cycle on two levels."""
-    coarse = CHOLESKY if coarse_unknowns <= _FACTORISED_UP_TO else {}
+    coarse = _COARSE_FACTORS if coarse_unknowns <= _FACTORISED_UP_TO else {}
     levels = {f"mg_levels_{key}": value for key, value in _SMOOTHER.items()}
     return TWO_LEVELS | levels | {f"mg_coarse_{key}": value for key, value in coarse.items()}
 
@@ -79,6 +82,10 @@ def _blocks(matrix: Any, sets: Any) -> Any:
 
 def smooth_on_patches(pc: Any, matrix: Any, sets: Any) -> None:
     """Make this the smoother on the finer of two levels."""
+    coarse = pc.getMGCoarseSolve().getOperators()[0]
+    if coarse.size[0] <= _FACTORISED_UP_TO:  # MUMPS looks for null pivots only if it is not told that there are none.
+        coarse.setOption(PETSc.Mat.Option.SPD, False)
+        coarse.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     smoother = pc.getMGSmoother(1).getPC()
     smoother.setType("python")
     smoother.setPythonContext(Patches(matrix, sets))
