@@ -8,6 +8,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from . import latex
 from .rounding import directed
 
 
@@ -25,19 +26,6 @@ class Column(NamedTuple):
         return format(value, self.style)
 
 
-_LATEX = {
-    **{mark: "\\" + mark for mark in "&%$#_{}"},
-    **{"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\\": r"\textbackslash{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"},
-    **{"η": r"$\eta$", "γ": r"$\gamma$", "φ": r"$\phi$", "ρ": r"$\rho$", "π": r"$\pi$", "θ": r"$\theta$"},
-    **{"≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "²": r"$^2$", "√": r"$\surd$", "∞": r"$\infty$", "\n": " "},
-}
-
-
-def latex_text(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
-
-
 def markdown_text(text: str) -> str:
     text = re.sub(r"([\\`*_\[\]|$~])", r"\\\1", " ".join(text.split()))
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
@@ -49,14 +37,20 @@ def _csv_value(value: Any) -> Any:
 
 
 def write_table(
-    paths: Iterable[Path | str], caption: str, columns: Sequence[Column], rows: Sequence[dict[str, Any]]
+    paths: Iterable[Path | str],
+    caption: str,
+    columns: Sequence[Column],
+    rows: Sequence[dict[str, Any]],
+    blocks: str | None = None,
 ) -> None:
     """Write the format that each path's suffix names. The CSV file has full precision, and no caption.
 
-    Blank lines part the caption's paragraphs.
+    Blank lines part the caption's paragraphs. `blocks` is a key of the rows: except in the CSV file, neighbouring rows
+    with the same value stand under it as a heading, and it is no column.
     """
-    cells = [[column.title for column in columns]]
-    cells += [[column.text(row.get(column.key)) for column in columns] for row in rows]
+    shown = [column for column in columns if column.key != blocks]
+    cells = [[column.text(row.get(column.key)) for column in shown] for row in rows]
+    headings = [str(row[blocks]) if blocks else "" for row in rows]
     for path in map(Path, paths):
         with path.open("w", newline="", encoding="utf-8") as file:
             if path.suffix == ".csv":
@@ -64,43 +58,47 @@ def write_table(
                 writer.writerow(_csv_value(column.key) for column in columns)
                 writer.writerows([_csv_value(row.get(column.key)) for column in columns] for row in rows)
             else:
-                lines = {".md": _markdown, ".tex": _latex, ".html": _html}[path.suffix](caption, columns, cells)
+                lines = {".md": _markdown, ".tex": _latex, ".html": _html}[path.suffix](caption, shown, cells, headings)
                 file.write("\n".join(lines) + "\n")
 
 
-def _markdown(caption: str, columns: Sequence[Column], cells: list[list[str]]) -> list[str]:
-    head, *body = ("| " + " | ".join(map(markdown_text, row)) + " |" for row in cells)
-    rule = "|" + "".join(" ---: |" if column.style else " --- |" for column in columns)
-    return [*(markdown_text(part) + "\n" for part in caption.split("\n\n")), head, rule, *body]
+def _markdown(caption: str, columns: Sequence[Column], cells: list[list[str]], headings: list[str]) -> list[str]:
+    def row(texts: Iterable[str]) -> str:
+        return "| " + " | ".join(texts) + " |"
+
+    lines = [markdown_text(part) + "\n" for part in caption.split("\n\n")]
+    lines.append(row(markdown_text(column.title) for column in columns))
+    lines.append(row("---:" if column.style else "---" for column in columns))
+    for texts, heading, last in zip(cells, headings, ["", *headings], strict=False):
+        if heading != last:
+            lines.append(row([f"**{markdown_text(heading)}**", *[""] * (len(columns) - 1)]))
+        lines.append(row(map(markdown_text, texts)))
+    return lines
 
 
-def _latex(caption: str, columns: Sequence[Column], cells: list[list[str]]) -> list[str]:
-    head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in cells)
-    alignment = "".join("r" if column.style else "l" for column in columns)
-    return [
-        r"% Needs the package graphicx.",
-        r"\begin{table}",
-        r"\centering",
-        rf"\caption{{{latex_text(caption)}}}",
-        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-        rf"\begin{{tabular}}{{{alignment}}}",
-        *(r"\hline", head, r"\hline", *body, r"\hline"),
-        r"\end{tabular}}",
-        r"\end{table}",
+def _latex(caption: str, columns: Sequence[Column], cells: list[list[str]], headings: list[str]) -> list[str]:
+    by_column = [
+        latex.Cells(column.title, [texts[i] for texts in cells], bool(column.style)) for i, column in enumerate(columns)
     ]
+    return latex.table(caption, by_column, headings)
 
 
-def _html(caption: str, columns: Sequence[Column], cells: list[list[str]]) -> list[str]:
+def _html(caption: str, columns: Sequence[Column], cells: list[list[str]], headings: list[str]) -> list[str]:
     def row(tag: str, texts: list[str]) -> str:
         sides = ("right" if column.style else "left" for column in columns)
         pairs = zip(sides, map(html.escape, texts), strict=True)
         return "<tr>" + "".join(f'<{tag} style="text-align: {side}">{text}</{tag}>' for side, text in pairs) + "</tr>"
 
     paragraphs = html.escape(caption).split("\n\n")
-    return [
+    lines = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{paragraphs[0]}</title>',
         "<style>body {font: 15px sans-serif; margin: 2em; background: white} table {border-collapse: collapse}",
         "th, td {padding: 0.4em 0.7em; border-bottom: 1px solid #ccc}</style>",
         *(f"<p>{paragraph}</p>" for paragraph in paragraphs),
-        *("<table>", row("th", cells[0]), *(row("td", texts) for texts in cells[1:]), "</table></html>"),
+        *("<table>", row("th", [column.title for column in columns])),
     ]
+    for texts, heading, last in zip(cells, headings, ["", *headings], strict=False):
+        if heading != last:
+            lines.append(f'<tr><th colspan="{len(columns)}" style="text-align: left">{html.escape(heading)}</th></tr>')
+        lines.append(row("td", texts))
+    return [*lines, "</table></html>"]

@@ -16,10 +16,26 @@ def test_names_stay_plain_text(tmp_path):
     csv, markdown, latex, html = (path.read_text() for path in paths)
     assert f"'{name},-1" in csv
     assert markdown.count(r"=&lt;b&gt;a\_1\|\$x\$ &amp; 5%\\input") == 3
-    assert latex.count(r"a\_1\textbar{}\$x\$ \& 5\%\textbackslash{}input") == 3
+    assert latex.count(r"a\_1\textbar{}\$x\$ \& 5\%\textbackslash{}input") == 4  # Later pages repeat the head.
     assert "<b>" not in html
     (tmp_path / "$a^^$.yaml").write_text("grid: {cells: [1, 1], size: [1, 1], permeability: 1}")
     assert main(["solve", str(tmp_path / "$a^^$.yaml"), "--out", str(tmp_path / "out")]) == 0
+
+
+def test_a_wide_latex_table_is_set_in_parts_and_loses_nothing(tmp_path):
+    columns = [Column("problem", "problem"), Column("method", "method"), Column("note", "note")]
+    columns += [Column(f"c{j}", f"column {j}", ".4f") for j in range(14)]
+    rows = [
+        {"problem": f"P{i // 5}", "method": f"M{i % 5}", "note": "a long note " * 9 * (i == 7)}
+        | {f"c{j}": i + j / 100 for j in range(14)}
+        for i in range(40)
+    ]
+    write_table([tmp_path / "t.tex"], "Above.\n\nBelow.", columns, rows, blocks="problem")
+    text = (tmp_path / "t.tex").read_text()
+    parts = text.split(r"\begin{longtable}")[1:]
+    assert len(parts) > 2 and all(part.count("M3 & ") == 8 and r"\emph{P7}" in part for part in parts)
+    assert all(text.count(f" {row[f'c{j}']:.4f} ") == 1 for row in rows for j in range(14))
+    assert max(line.count("&") for line in text.splitlines()) < 8 and "p{" in parts[0] and "Below." in parts[-1]
 
 
 @pytest.mark.parametrize("style", [".7g", ".2e"])
