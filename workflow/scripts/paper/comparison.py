@@ -16,4 +16,4 @@ columns = [Column("source", "source"), Column("claim", "claim")]
 columns += [Column("measured", "measured, default"), Column("verdict", "verdict, default")]
 columns += [Column("stated_measured", "measured, as stated"), Column("stated_verdict", "verdict, as stated")]
 caption = f"{both} of {len(rows)} claims hold under both settings.\n\n{snakemake.params.caption}"
-write_table(snakemake.output, caption, columns, rows)
+write_table(snakemake.output, caption, columns, rows, blocks="source")

@@ -33,4 +33,14 @@ columns = [
     Column("published_contrast", "R, paper", ".15g"),
     Column("residual", "residual", ".0e"),
 ]
-write_table(snakemake.output, snakemake.params.caption, columns, rows)
+csv_file, *other_files = snakemake.output
+write_table([csv_file], "", columns, rows)
+
+shown = [row | {"block": "Computed"} for row in rows]
+shown += [
+    row | {"block": "Published", "phi": row["published_phi"], "contrast": row["published_contrast"], "residual": None}
+    for row in rows
+    if "published_phi" in row
+]
+columns = [column for column in columns if not column.key.startswith("published_")]
+write_table(other_files, snakemake.params.caption, columns, shown, blocks="block")
