@@ -58,6 +58,7 @@ def pytest_collection_modifyitems(items):
 
 def _forget_mpi_variables():
     """mpi-pytest has started MPI here, which sets variables behind os.environ. They would mislead xdist's workers."""
-    for entry in subprocess.check_output(["env", "-0"]).split(b"\0"):
-        if (name := entry.partition(b"=")[0]) and name not in os.environb:
+    script = "import os, sys; sys.stdout.buffer.write(b'\\0'.join(os.environb))"
+    for name in subprocess.check_output([sys.executable, "-S", "-c", script]).split(b"\0"):
+        if name not in os.environb:
             os.unsetenv(name)

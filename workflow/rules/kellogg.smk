@@ -14,8 +14,8 @@ rule library:
         ENVIRONMENT
     message:
         "Recording the library's source files"
-    shell:
-        "sha256sum {input:q} > {output:q} 2> {log:q}"
+    script:
+        "../scripts/library.py"
 
 
 rule kellogg:
