@@ -43,6 +43,11 @@ def _flags(options: Mapping[str, Any]) -> list[str]:
     return flags + ["--no-guarantee"] * (not options.get("guarantee", True))
 
 
+def _absolute(path: Path | str) -> str:
+    """Name a user's file so that a module's `prefix`, which Snakemake puts before relative inputs, leaves it alone."""
+    return str(Path(path).absolute())
+
+
 def _describe(bc: str, method: str, element: str) -> str:
     title = _TITLES.get(method, "Method")
     return f"{title} ({method}, {element}), {'Dirichlet' if bc == 'dirichlet' else bc} boundary conditions"
@@ -70,7 +75,7 @@ class Methods:
 
     def files(self, label: str) -> list[str]:
         located = method_file(self.options[label])
-        return [str(located[0])] if located else []
+        return [_absolute(located[0])] if located else []
 
 
 class Kellogg:
@@ -135,7 +140,7 @@ class Kellogg:
     def table_caption(self, wildcards: Wildcards) -> str:
         return (
             f"{_describe(*self.tables[wildcards.table])}. Effectivity is η/error after k refinements, on n cells. "
-            "As in the paper, the error is integrated with 7 points a cell, except in the columns marked accurate."
+            "As in the paper, the error is integrated with 7 points a cell."
         )
 
     def figure_files(self, wildcards: Wildcards) -> dict[str, str]:
@@ -174,7 +179,7 @@ def _entry(given: str | Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _files(entry: Mapping[str, Any], methods: Methods, label: str) -> list[str]:
-    return [*map(str, (entry["path"], *referenced_files(entry["path"]))), *methods.files(label)]
+    return [*map(_absolute, (entry["path"], *referenced_files(entry["path"]))), *methods.files(label)]
 
 
 def _arguments(entry: Mapping[str, Any], parameters: Mapping[str, Any], options: Mapping[str, Any]) -> list[str]:
@@ -245,17 +250,18 @@ class Survey:
         options |= {"method": self.known.options[wildcards.method], "element": self.config["element"]}
         return _arguments(entry, entry["parameters"], options)
 
+    def _chosen(self, wildcards: Wildcards) -> list[tuple[str, str]]:
+        """Return the folder and the method of each run: of one problem if the wildcards name it, and else of all."""
+        folders = [folder for folder in self.entries if wildcards.get("problem", folder) == folder]
+        return list(product(folders, self.methods))
+
     def runs(self, wildcards: Wildcards) -> list[dict[str, str]]:
-        """Those of one problem if the wildcards name it, and otherwise all."""
         return [
-            {"problem": entry["name"], "method": method, "folder": f"results/survey/runs/{folder}/{method}"}
-            for folder, entry in self.entries.items()
-            if wildcards.get("problem", folder) == folder
-            for method in self.methods
+            {"problem": self.entries[folder]["name"], "method": method} for folder, method in self._chosen(wildcards)
         ]
 
     def statuses(self, wildcards: Wildcards) -> list[str]:
-        return [f"{run['folder']}/status" for run in self.runs(wildcards)]
+        return [f"results/survey/runs/{folder}/{method}/status" for folder, method in self._chosen(wildcards)]
 
 
 def _has_exact_solution(path: Path) -> bool:

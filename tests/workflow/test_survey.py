@@ -1,9 +1,12 @@
 """The survey's measures on made-up runs, and a small survey and sweep through Snakemake."""
 
+import sys
+
 import pytest
 from test_workflow import clone, snakemake  # noqa: F401
 
 from aug_firedrake.output.files.history import read_history, write_history
+from workflow import time_limit
 from workflow.scripts.survey import runs
 from workflow.scripts.survey.findings import findings
 
@@ -29,13 +32,14 @@ def made_up(folder, method, constant, rate, effectivity, status=0):
     write_history(folder / "history.csv", steps)
     (folder / "status").write_text(f"{status}\n")
     (folder / "summary.json").write_text('{"stop_reason": "max_dofs"}')
-    return {"problem": "p", "method": method, "folder": str(folder)}
+    return {"problem": "p", "method": method}
 
 
 def test_rates_costs_and_findings(tmp_path, monkeypatch):
     monkeypatch.setattr(runs, "_dimension", lambda folder: 2)
     given = [("aug", 2, 0.5, 0.8), ("galerkin", 1, 0.5, 3), ("ls-h", 1, 0.1, 0.1), ("mixed", 9, 0.5, 2, 124)]
-    aug, galerkin, slow, late = rows = runs.read_runs([made_up(tmp_path, *each) for each in given], "rt0")
+    made = [made_up(tmp_path, *each) for each in given]
+    aug, galerkin, slow, late = rows = runs.read_runs(made, [tmp_path / each[0] / "status" for each in given], "rt0")
     assert [row["outcome"] for row in rows] == ["converges", "converges", "stalled", "timed out"]
     assert (aug["rate"], slow["rate"], aug["target"]) == pytest.approx((0.5, 0.1, 2 / 80))
     assert (aug["target_dofs"], galerkin["target_dofs"]) == (6400, 1600) and "target_dofs" not in slow | late
@@ -43,6 +47,11 @@ def test_rates_costs_and_findings(tmp_path, monkeypatch):
     effectivity, dofs = findings(rows)[:2]
     assert effectivity["verdict"] == "win" and "1.25 for aug against 2 for mixed" in effectivity["finding"]
     assert dofs["verdict"] == "lose" and "6400 for aug against 1600 for galerkin" in dofs["finding"]
+
+
+@pytest.mark.parametrize(("seconds", "code", "status"), [(600, "exit(3)", 3), (0.1, "while True: pass", 124)])
+def test_the_time_limit_tells_a_late_run_from_a_failed_one(seconds, code, status):
+    assert time_limit.main(seconds, [sys.executable, "-c", code]) == status
 
 
 def test_a_survey_and_a_sweep_with_ones_own_methods(clone):  # noqa: F811

@@ -27,7 +27,7 @@ rule survey_run:
         "rm -rf {params.out:q}; mkdir {params.out:q}; status=0; "
         + launched(
             "aug-firedrake {params.arguments:q} --no-pictures --out {params.out:q} > {log:q} 2>&1 || status=$?",
-            within="timeout --foreground --kill-after 5 {params.seconds}",
+            within='python3 -S "$AUG_FIREDRAKE_CLONE/workflow/time_limit.py" {params.seconds}',
         )
         + "; echo $status > {output:q}"
 
@@ -36,7 +36,7 @@ rule survey_table:
     input:
         SURVEY_CODE,
         str(SCRIPTS / "survey/findings.py"),
-        SURVEY.statuses,
+        statuses=SURVEY.statuses,
     output:
         table=table("results/survey/table", "Survey", "2. Table"),
         findings=table("results/survey/findings", "Survey", "1. Findings"),
@@ -58,7 +58,7 @@ rule survey_table:
 rule survey_figure:
     input:
         SURVEY_CODE,
-        SURVEY.statuses,
+        statuses=SURVEY.statuses,
     output:
         figure("results/survey/problems/{problem}", "Survey", "Problem {problem}"),
     log:

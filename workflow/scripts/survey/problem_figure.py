@@ -20,7 +20,7 @@ OTHER_COLOURS = ["#6A3D9A", "#8C510A", "#17BECF", "#808000", "#E7298A", "0.5"]
 
 snakemake: Any
 begin(snakemake)
-rows = read_runs(snakemake.params.runs, snakemake.params.element)
+rows = read_runs(snakemake.params.runs, snakemake.input.statuses, snakemake.params.element)
 others = ({"color": colour, "marker": marker} for colour, marker in zip(cycle(OTHER_COLOURS), cycle("^D*<>p")))
 styles = {row["method"]: METHOD_STYLES.get(row["method"]) or next(others) for row in rows}
 lines = math.ceil(len(rows) / ACROSS)

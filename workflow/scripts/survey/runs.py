@@ -14,12 +14,12 @@ from aug_firedrake.output.files.history import Row, read_history
 from aug_firedrake.output.files.summary import read_summary
 from aug_firedrake.output.plots.slices import read_picture
 from aug_firedrake.settings import ELEMENTS
+from workflow import time_limit
 from workflow.scripts.common import column, distinct, rate, select
 
 CONVERGES, EXACT, STALLED, TIMED_OUT, FAILED = "converges", "exact", "stalled", "timed out", "failed"
 _ROUNDING = 1e-7  # of the solution's norm
 _STALLED = 1 / 3  # of the best rate that the element allows
-_TIMEOUT = 124  # the status of the command timeout
 
 
 def _common_error(step: Row, end: str) -> float:
@@ -50,14 +50,13 @@ def _dimension(folder: Path) -> int:
     return 2 if read_picture(folder / "solution.pvd").level is None else 3
 
 
-def _read(run: Row, element: str) -> Row:
-    folder = Path(run["folder"])
+def _read(run: Row, folder: Path, element: str) -> Row:
     status = int((folder / "status").read_text())
     steps = read_history(folder / "history.csv") if (folder / "history.csv").exists() else []
     history = [_measured(step) for step in steps if "error" in step or "error.lower" in step]
     inexact = [step for step in history if step["common.upper"] > _ROUNDING * step["solution_norm"]]
     exact = bool(history) and history[-1]["common.upper"] <= _ROUNDING * history[-1]["solution_norm"]
-    row: Row = run | {"history": inexact, "outcome": EXACT if exact else CONVERGES, "note": ""}
+    row: Row = run | {"folder": folder, "history": inexact, "outcome": EXACT if exact else CONVERGES, "note": ""}
     if history:
         row |= {"steps": history[-1]["step"], "dofs": history[-1]["dofs"], "error": history[-1]["common"]}
         row["measured"] = "enclosed" if "error.lower" in steps[-1] else "exact solution"
@@ -66,7 +65,7 @@ def _read(run: Row, element: str) -> Row:
         row["greatest_effectivity"] = max(column(estimated, "effectivity.upper"))
     if not exact and len(history) > 1 and math.isfinite(fitted := rate(history, "common")):
         row["rate"] = fitted
-    if status == _TIMEOUT:
+    if status == time_limit.TIMED_OUT:
         return row | {"outcome": TIMED_OUT}
     if status:
         return row | {"outcome": FAILED, "note": _cause(folder.with_name(f"{folder.name}.log"), status)}
@@ -97,9 +96,12 @@ def _cost(history: list[Row], target: float) -> Row:
     }
 
 
-def read_runs(runs: Iterable[Row], element: str) -> list[Row]:
-    """A problem's target is the least error that all its converging runs reach."""
-    rows = [_read(run, element) for run in runs]
+def read_runs(runs: Iterable[Row], statuses: Iterable[str], element: str) -> list[Row]:
+    """Return a row for each run, whose results lie beside its status file.
+
+    A problem's target is the least error that all its converging runs reach.
+    """
+    rows = [_read(run, Path(status).parent, element) for run, status in zip(runs, statuses, strict=True)]
     for problem in distinct(rows, "problem"):
         own = select(rows, **problem)
         reached = [min(column(row["history"], "common")) for row in select(own, outcome=CONVERGES)]

@@ -23,7 +23,7 @@ def cell_text(row: Row) -> str:
 EFFECTIVITIES = ("least_effectivity", "greatest_effectivity")
 snakemake: Any
 begin(snakemake)
-rows = read_runs(snakemake.params.runs, snakemake.params.element)
+rows = read_runs(snakemake.params.runs, snakemake.input.statuses, snakemake.params.element)
 
 columns = [Column("problem", "problem"), Column("method", "method"), Column("outcome", "outcome")]
 columns += [Column("steps", "k", "d"), Column("dofs", "dofs", "d"), Column("error", "error", ".2e")]
@@ -37,7 +37,7 @@ LEGEND = (
     " error is the least that all converging runs reach. Seconds leave out the first step, which compiles, and the"
     " enclosure."
 )
-write_table(snakemake.output.table, f"{snakemake.params.caption}\n\n{LEGEND}", columns, rows)
+write_table(snakemake.output.table, f"{snakemake.params.caption}\n\n{LEGEND}", columns, rows, blocks="problem")
 
 caption = (
     f"On each problem, the best of the augmented methods ({', '.join(AUGMENTED)}) meets the best of all the others."
