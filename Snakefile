@@ -2,20 +2,28 @@
 # that the paper states, `studies` tests its theorems, and `survey` tries every method on the catalogue.
 
 import sys
+from pathlib import Path
 
+from snakemake.exceptions import WorkflowError
 from snakemake.utils import min_version, validate
-
-sys.path.insert(0, workflow.basedir)  # This clone comes before any installed copy.
-
-from workflow.config_text import with_values
 
 min_version("9.27.2")
 
+ROOT = Path(str(workflow.current_basedir))  # the clone, also under --directory and as a module
+if not (ROOT / "aug_firedrake").is_dir():
+    raise WorkflowError(f"this workflow runs the code of its own clone, and {ROOT} is no clone on this machine.")
+sys.path.insert(0, str(ROOT))  # This clone comes before any installed copy.
 
-configfile: "config/config.yaml"
+from workflow.config_text import completed
+
+IS_MODULE = ROOT != Path(workflow.basedir)
+DEFAULTS = ROOT / "config/config.yaml"
 
 
-config.update(with_values(config))
+configfile: "config/config.yaml" if Path("config/config.yaml").exists() and not IS_MODULE else str(DEFAULTS)
+
+
+config = completed(config, DEFAULTS, always=IS_MODULE)
 validate(config, "workflow/schemas/config.schema.yaml")
 
 

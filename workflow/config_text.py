@@ -1,13 +1,30 @@
-"""Gives the config the values that its text means.
+"""Gives the config the values that its text means, and the defaults of what it leaves out.
 
 Within braces, --config leaves every value as text and reads {tol:0.05} as one key. And YAML takes 1e-3 for text.
 """
 
 import math
+from pathlib import Path
 from typing import Any
+
+import yaml
+from snakemake.utils import update_config
 
 _NUMBERS = {"bulk", "tol", "max_steps", "max_dofs", "ranks", "time_limit"}
 _SWITCHES = {"warm_start", "guarantee", "enclose_error"}
+_REQUIRED = {"data", "boundaries", "methods", "options"}
+
+
+def completed(config: dict[str, Any], defaults: Path, always: bool = False) -> dict[str, Any]:
+    """Lay `config` over the file `defaults`. A config with all required keys stands alone, unless `always` is set."""
+    config = with_values(config)
+    if config.keys() >= _REQUIRED and not always:
+        return config
+    whole = with_values(yaml.safe_load(defaults.read_text(encoding="utf-8")))
+    if "data" in config:  # Merging could only add rows, and never leave one out.
+        del whole["data"]
+    update_config(whole, config)
+    return whole
 
 
 def with_values(node: Any) -> Any:

@@ -76,6 +76,9 @@ def test_a_small_matrix_end_to_end(clone):
     assert float(usage["max_rss"]) > 100 and float(usage["cpu_time"]) > 0.2  # Firedrake alone takes more.
     assert snakemake(clone, "--report", "report.html", **small)[0] == 0
     assert "zoom on the origin" in (clone / "report.html").read_text()
+    latex = (clone / "results/tables/table4.tex").read_text()
+    assert r"data & effectivity & k & n & $\eta$ & error \\" in latex and "resizebox" not in latex
+    assert latex.count(" & 396 & ") == 2 and latex.index("Computed") < latex.index("Published")
 
     def reruns(**changes):
         output = snakemake(clone, "--dry-run", **small | changes)[1]
@@ -123,3 +126,40 @@ def test_the_studies_are_a_target_of_their_own(clone):
     default = snakemake(clone, "--dry-run")[1]
     assert "rule kellogg:" in default and "measure_study" not in default and "stated_" not in default
     assert snakemake(clone, "--dry-run", "studies")[1].count("rule measure_study:") == 7
+
+
+OWN_SNAKEFILE = """
+module darcy:
+    snakefile: "{clone}/Snakefile"
+    config: config["darcy"]
+    prefix: "study"
+
+use rule * from darcy as darcy_*
+
+onstart:
+    darcy.onstart()
+"""
+
+
+@pytest.mark.parametrize("as_module", [False, True])
+def test_a_researcher_keeps_methods_and_results_in_their_own_folder(tmp_path, as_module):
+    (tmp_path / "mine.py").write_text("import aug_firedrake as af\nsame = lambda level: af.methods.aug_h(level)")
+    own = {"data": {"A": 0.5}, "boundaries": ["dirichlet"], "methods": [{"method": "mine.py:same", "element": "rt0"}]}
+    own["survey"] = {"problems": ["catalogue:corner"], "methods": ["mine.py:same"], "options": {"max_steps": 2}}
+    own["overrides"] = [{"where": {}, "set": {"max_steps": 2}}]
+    (tmp_path / "config").mkdir()
+    if as_module:
+        (tmp_path / "config/config.yaml").write_text(yaml.safe_dump({"darcy": own, "theirs": 1}))
+        (tmp_path / "Snakefile").write_text('configfile: "config/config.yaml"' + OWN_SNAKEFILE.format(clone=ROOT))
+    else:
+        (tmp_path / "config/config.yaml").write_text(yaml.safe_dump(own))
+    results = "study/results" if as_module else "results"
+    targets = [f"{results}/tables/table_dirichlet_mine.same_rt0.csv", f"{results}/survey/table.csv"]
+    place = {"cwd": tmp_path if as_module else ROOT}
+    command = ["snakemake", *targets, "--cores", 2, *([] if as_module else ["--directory", tmp_path])]
+    done = launch(*command, **place)
+    assert done.returncode == 0, done.stderr
+    (row,), (run,) = (read_history(tmp_path / target) for target in targets)
+    assert (row["data"], row["step"], run["method"], run["steps"]) == ("A", 2, "mine.same", 2)
+    done = launch(*command, "--report", tmp_path / "report.html", **place)
+    assert done.returncode == 0 and "Unknown target" not in done.stderr + (tmp_path / "report.html").read_text()

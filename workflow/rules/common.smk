@@ -2,14 +2,13 @@
 
 import os
 import re
-from pathlib import Path
 
 from aug_firedrake.settings import ELEMENTS
 from workflow import warm_start
 from workflow.matrix import Kellogg, Problems, Survey
 
-ROOT = Path(workflow.basedir)
-ENVIRONMENT = str(ROOT / "environment.yml")
+# This is a link to environment.yml. Snakemake looks beside it for the script that finishes the environment.
+ENVIRONMENT = str(ROOT / "workflow/envs/firedrake.yaml")
 SCRIPTS = ROOT / "workflow/scripts"
 PUBLISHED = ROOT / "workflow/data/published_tables.csv"
 PARAMETERS = ROOT / "workflow/data/published_parameters.csv"
@@ -32,7 +31,11 @@ LIBRARY = "results/library.sha256"
 SOURCES = sorted(set(map(str, ROOT.glob("aug_firedrake/**/*.py"))) - set(PRESENTATION))
 
 # The jobs run the files that are watched, even where pip has installed a copy of the package.
-os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")])))
+os.environ.update(
+    PYTHONPATH=os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")])),
+    PATH=os.pathsep.join([str(ROOT / "environment/bin"), os.environ["PATH"]]),
+    AUG_FIREDRAKE_CLONE=str(ROOT),  # for --sdm conda, which removes PYTHONPATH
+)
 
 
 onstart:
@@ -53,7 +56,7 @@ def launched(command, within=""):
     """The shell line that starts a run: warm on one rank, and through MPI on several.
 
     Launchers that start together would race for Open MPI's temporary folder, so each has its own.
-    `within` is a command that runs the rest, such as timeout.
+    `within` is a command that runs the rest, such as the one that limits its time.
     """
     folder = "export OMPI_MCA_orte_tmpdir_base=$(mktemp -d); trap 'rm -rf \"$OMPI_MCA_orte_tmpdir_base\"' EXIT"
     alone, together = "echo ${{AUG_FIREDRAKE_WARM_START:-}}", "echo {resources.mpi} -n {resources.tasks}"
