@@ -10,16 +10,15 @@ from ..common.arrays import Array
 from ..common.polynomials import basis, nodes
 from ..errors import InputError
 from ..fem.backend.assembly import sum_over_ranks
-from ..fem.backend.pins import pinned
+from ..fem.backend.pins import Pin
 from ..mesh.simplices import local_facets
-from ..problem.integrals.balance import anchors
 from ..problem.integrals.projection import in_degree
 from .task import Task
 
 
 def tags_where(task: Task, patches: Array) -> dict[int, int]:
-    """Tag → entry of the boundary data, for the entries whose patches are among these."""
-    return {group.tag or 0: number for number, group in task.conditions.items() if patches[group.members[0]]}
+    """Tag → one of its patches, for the pieces of the outline that lie on these patches."""
+    return {piece.tag or 0: int(piece.members[0]) for piece in task.facet_tags.pieces if patches[piece.members[0]]}
 
 
 def neumann_patches(task: Task) -> Array:
@@ -28,16 +27,18 @@ def neumann_patches(task: Task) -> Array:
 
 def facet_values(task: Task, patches: Array) -> dict[int, Any]:
     """Tag → the data on these facets: a constant, or the normal component of a field that has them."""
-    values, varying = {}, None
-    for tag, number in tags_where(task, patches).items():
-        if (constant := task.problem.boundary_value.fields[number].constant) is not None:
-            values[tag] = fd.Constant(float(constant))
+    data = task.problem.boundary_value
+    entries = {tag: data.index[patch] for tag, patch in tags_where(task, patches).items()}
+    values, varying = {}, None  # Tags with the same entry share one object, so that UFL joins their integrals.
+    for entry in dict.fromkeys(entries.values()):
+        if (constant := data.fields[entry].constant) is not None:
+            values[entry] = fd.Constant(float(constant))
         else:
             if varying is None:
                 field = with_normal_component(task, patches, task.boundary.degree)
                 varying = ufl.dot(field, fd.FacetNormal(task.tagged.firedrake))
-            values[tag] = varying
-    return values
+            values[entry] = varying
+    return {tag: values[entry] for tag, entry in entries.items()}
 
 
 def with_normal_component(task: Task, patches: Array, degree: int) -> Any:
@@ -92,8 +93,7 @@ def pressure_bcs(task: Task, space: Any) -> list[Any]:
     if tags and space.finat_element.entity_closure_dofs()[task.mesh.dim - 1][0]:
         found.append(fd.DirichletBC(space, interpolated_pressure(task, space), tags))
     if task.problem.floating.any():
-        cells = np.flatnonzero(np.isin(task.tagged.cells, anchors(task.problem, task.mesh, task.comm)))
-        found.append(pinned(space, space.cell_node_list[cells, 0]))
+        found.append(Pin(space, 0, task.facet_tags.unused))
     return found
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import firedrake as fd
 
-from ..mesh.parts.tags import Tags, by_label, cell_groups, facet_groups
+from ..mesh.parts.tags import Tags, by_label, cell_groups
 from ..settings import ELEMENTS
 from . import conditions
 from .task import Task
@@ -77,10 +77,10 @@ class Level:
     @cached_property
     def leaky(self) -> dict[int, tuple[Any, Any]]:
         """Tag → (c, u_R), where σ·n = c(u - u_R)."""
-        task = self._task
-        leakance = {group.tag: task.problem.leakance[group.members[0]] for group in task.conditions.values()}
-        outside = conditions.facet_values(task, task.problem.leakance > 0)
-        return {tag: (fd.Constant(leakance[tag]), u_R) for tag, u_R in outside.items()}
+        task, leakance = self._task, self._task.problem.leakance
+        patches, outside = conditions.tags_where(task, leakance > 0), conditions.facet_values(task, leakance > 0)
+        constants = {leakance[patch]: fd.Constant(leakance[patch]) for patch in patches.values()}
+        return {tag: (constants[leakance[patch]], outside[tag]) for tag, patch in patches.items()}
 
     def pressure_bcs(self, V: Any) -> list[Any]:
         """The `DirichletBC` objects for a pressure in V, which may be part of a mixed space.
@@ -101,5 +101,5 @@ class Level:
 
     @property
     def facet_tags(self) -> Tags:
-        """For each boundary, interface and side, what ``ds`` or ``dS`` takes."""
-        return by_label(facet_groups(self._task.problem.domain))
+        """For each boundary, interface and side, what ``ds`` or ``dS`` takes: a tag, or a tuple of tags."""
+        return dict(self._task.facet_tags.by_name)

@@ -12,8 +12,9 @@ from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives,
 from ..common.arrays import Array
 from ..common.parallel import total
 from ..common.polynomials import basis, degree_of, evaluate
-from ..errors import log
+from ..errors import log, shorten
 from ..fem import reference
+from ..fem.backend.meshes import slate_has_read_facets
 from ..fem.fields.sampled import Discrete, Sampled, difference, divergence_of, gradient_of
 from ..fem.fields.squares import Norm, Squares
 from ..mesh.quadrature import gauss
@@ -41,6 +42,7 @@ def read(task: Task, given: Any, first: bool) -> Reading:
         error = _divergence_error(task, given.system.weight, given.system.g)
         return Reading(given.solution, squares.darcy + squares.mass, Norm(), given, error)
     check_approximation(task, given)
+    _mention_hidden_tags(task)
     indicators = None if given.indicators is None else indicator_values(task, given.indicators)
     norm = Norm(
         pressure=given.pressure is not None and given.norm != "flux",
@@ -54,6 +56,15 @@ def read(task: Task, given: Any, first: bool) -> Reading:
     return Reading(
         _sampled(task, given, weight, first), indicators, norm, None, _divergence_error(task, weight, task.g)
     )
+
+
+def _mention_hidden_tags(task: Task) -> None:
+    if (hidden := task.facet_tags.hidden) and slate_has_read_facets(task.tagged.firedrake):
+        log.warning(
+            f"the method uses Slate, which sees one tag on each facet, and none above 127. It misses some or all "
+            f"facets of the tag(s) {shorten(', '.join(map(str, hidden)))}: take tags from the level, and list under "
+            "'boundaries' any side that you integrate over"
+        )
 
 
 def _divergence_error(task: Task, weight: Array | None, g: Projection) -> float:

@@ -10,17 +10,17 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.parallel import Comm
 from ..common.polynomials import basis, evaluate, nodes
+from ..fem.backend.pins import Pins
 from ..fem.fields.solution import Guess
 from ..fem.interop.tagged import TaggedMesh
 from ..fem.solve import Solvers
-from ..mesh.domain import Group
-from ..mesh.parts.tags import facet_groups
 from ..mesh.quadrature import gauss
 from ..mesh.simplices import Mesh
-from ..problem.integrals.balance import balance, correction
+from ..problem.integrals.balance import anchors, balance, correction
 from ..problem.integrals.projection import LOOSE, Projection, mass_matrix, means, project, project_facets
 from ..problem.model import Problem
 from ..settings import ELEMENTS
+from .facet_tags import FacetTags
 
 
 @dataclass(eq=False)
@@ -52,21 +52,15 @@ class Task:
         return max(ELEMENTS[self.element].pressure_degree, 2)
 
     @cached_property
-    def conditions(self) -> dict[int, Group]:
-        """For each entry of the boundary data, its patches and a tag: the mesh's own, or else a new one."""
-        domain, entry = self.problem.domain, self.problem.boundary_value.index
-        groups, found = facet_groups(domain), {}
-        tags = [group.tag or 0 for group in groups]
-        alone = [g for g in groups if tags.count(g.tag or 0) == 1 and g.label not in domain.interfaces]
-        for number in np.unique(entry[domain.exterior]).tolist():
-            patches = np.flatnonzero((entry == number) & domain.exterior)
-            same = (group.tag for group in alone if np.array_equal(np.sort(group.members), patches))
-            found[number] = Group(None, next(same, max(tags, default=0) + 1 + number), patches)
-        return found
+    def facet_tags(self) -> FacetTags:
+        return FacetTags(self.problem)
 
     @cached_property
     def tagged(self) -> TaggedMesh:
-        return TaggedMesh(self.problem.domain, self.mesh, self.comm, list(self.conditions.values()))
+        pins = None
+        if self.problem.floating.any():
+            pins = Pins(self.facet_tags.unused, np.array(anchors(self.problem, self.mesh, self.comm), dtype=int))
+        return TaggedMesh(self.problem.domain, self.mesh, self.comm, self.facet_tags.pieces, pins)
 
     def function(self, nodal: Array, name: str) -> Any:
         """Data as a discontinuous function."""

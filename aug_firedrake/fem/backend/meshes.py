@@ -15,6 +15,7 @@ from ...common.arrays import Array
 from ...common.parallel import Comm, Shared
 from ...mesh.simplices import Mesh, local_facets
 from . import one_rank
+from .pins import Pins, label_pins
 from .topology import NAME, bare_topology, classify_points, set_label, without_facets
 
 
@@ -37,16 +38,22 @@ def to_firedrake(mesh: Mesh, comm: Comm) -> tuple[Any, Mesh]:
 
 
 def tagged_mesh(
-    mesh: Mesh, origin: Array, cell_tags: Mapping[int, Array], facet_tags: Mapping[int, Array], comm: Comm
+    mesh: Mesh,
+    origin: Array,
+    cell_tags: Mapping[int, Array],
+    facet_tags: Mapping[int, Array],
+    pins: Pins | None,
+    comm: Comm,
 ) -> tuple[Any, Array, Array]:
     """An ordinary Firedrake mesh, with its overlap and tags, moved by `origin`.
 
-    A cell tag lists cells, and a facet tag positions in ``mesh.patch``, flattened. Also returned, for
-    each cell that this rank owns: the cell of `mesh` that it is, and which corner of that each of its own is.
+    A cell tag lists cells, and a facet tag positions in ``mesh.patch``, flattened. Of a facet's several tags,
+    Slate sees the one that comes first in `facet_tags`. Also returned, for each cell that this rank owns: the cell of
+    `mesh` that it is, and which corner of that each of its own is.
     """
     if comm.size == 1:
         ordered = _in_cell_order(mesh)
-        result, order = one_rank.tagged_mesh(ordered.points + origin, ordered.cells, cell_tags, facet_tags, comm)
+        result, order = one_rank.tagged_mesh(ordered.points + origin, ordered.cells, cell_tags, facet_tags, pins, comm)
         return result, np.arange(len(order)), order
     plex = _plex(replace(mesh, points=mesh.points + origin), comm)
     plex.setName(NAME)
@@ -58,13 +65,31 @@ def tagged_mesh(
 
     set_label(plex, CELL_SETS_LABEL, cell_tags)
     set_label(plex, FACE_SETS_LABEL, {tag: facet_points(flat) for tag, flat in facet_tags.items()})
+    if pins:  # Every rank that holds a pinned vertex must mark it.
+        pinned = np.concatenate(comm.allgather(mesh.ids[mesh.cells[pins.cells, 0]]))
+        label_pins(plex, pins, len(mesh.cells) + np.flatnonzero(np.isin(mesh.ids, pinned)))
     result = fd.Mesh(plex, reorder=False, distribution_parameters={"partition": False}, comm=comm)
+    _reorder_facet_tags(result.topology_dm, list(facet_tags))
     cells = result.cell_closure[: result.cell_set.size, -1]
     # Adding the overlap has numbered the points anew, and other ranks' vertices are known by their coordinates.
     _, leaves, roots = result.sfBC.getGraph()
     cells = roots[np.argsort(leaves)[cells], 1]
     new = result.coordinates.dat.data_ro_with_halos[result.coordinates.function_space().cell_node_list[: len(cells)]]
     return result, cells, np.abs(new[:, :, None] - (mesh.corners[cells] + origin)[:, None]).sum(axis=3).argmin(axis=2)
+
+
+def _reorder_facet_tags(plex: Any, first: list[int]) -> None:
+    """Put these tags first, in this order. Adding the overlap has sorted the tags by their numbers."""
+    tags = dict.fromkeys([*first, *plex.getLabelIdIS(FACE_SETS_LABEL).indices.tolist()])
+    present = [tag for tag in tags if plex.getStratumSize(FACE_SETS_LABEL, tag)]
+    strata = {tag: plex.getStratumIS(FACE_SETS_LABEL, tag).indices.copy() for tag in present}
+    plex.removeLabel(FACE_SETS_LABEL)
+    set_label(plex, FACE_SETS_LABEL, strata)
+
+
+def slate_has_read_facets(mesh: Any) -> bool:
+    """Whether Slate has integrated over facets of this Firedrake mesh. Nothing else makes the table that it needs."""
+    return "cell_to_facets" in vars(mesh.topology)
 
 
 def _in_cell_order(mesh: Mesh) -> Mesh:

@@ -16,6 +16,7 @@ from firedrake.petsc import PETSc
 
 from ...common.arrays import Array, number_rows
 from ...common.parallel import Comm
+from .pins import Pins, label_pins
 from .topology import bare_topology, classify_points, set_label, without_facets
 
 # By dimension, the sides of a simplex in PETSc's order, and the orientation that PETSc expects of each.
@@ -113,7 +114,12 @@ def plain_mesh(points: Array, cells: Array, comm: Comm) -> Any:
 
 
 def tagged_mesh(
-    points: Array, cells: Array, cell_tags: Mapping[int, Array], facet_tags: Mapping[int, Array], comm: Comm
+    points: Array,
+    cells: Array,
+    cell_tags: Mapping[int, Array],
+    facet_tags: Mapping[int, Array],
+    pins: Pins | None,
+    comm: Comm,
 ) -> tuple[Any, Array]:
     """The mesh, whose cells keep their order; and for each cell, which of the given corners each of its own is."""
     order = np.argsort(cells, axis=1)
@@ -131,6 +137,8 @@ def tagged_mesh(
         return entities.with_closures(opposite[cell][order[cell] == side[:, None]])
 
     set_label(plex, dmcommon.FACE_SETS_LABEL, {tag: tagged(flat) for tag, flat in facet_tags.items()})
+    if pins:
+        label_pins(plex, pins, len(cells) + cells[pins.cells, 0])
 
     topology = _topology(plex, closure, comm)
     topology._facet_ordering = np.arange(*plex.getHeightStratum(1), dtype=PETSc.IntType)

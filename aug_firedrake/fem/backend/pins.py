@@ -1,28 +1,40 @@
-"""A Dirichlet condition at single nodes."""
+"""A Dirichlet condition at one node in each of a few cells.
+
+The mesh holds the places, and the condition only a tag. So Firedrake can carry the condition to other spaces,
+as it does for ``restrict=True`` and for multigrid.
+"""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import firedrake as fd
-import numpy as np
+from firedrake.cython.dmcommon import FACE_SETS_LABEL
 
 from ...common.arrays import Array
-from .assembly import sum_over_ranks
+from .topology import set_label
+
+_CELLS_LABEL = "pinned cells"
 
 
-class _AtNodes(fd.DirichletBC):
-    """Its subdomain lists the nodes, so that Firedrake's copies of it keep them.
+class Pins(NamedTuple):
+    tag: int  # a facet tag that no facet has
+    cells: Array  # those on this rank
 
-    Node n is listed as -1 - n. `firedrake.homogenize` makes a plain condition, which would take n for a boundary's tag.
-    """
+
+def label_pins(plex: Any, pins: Pins, vertices: Array) -> None:
+    """Mark the pinned cells, and give the tag to one vertex of each. `vertices` are points of the DMPlex."""
+    set_label(plex, FACE_SETS_LABEL, {pins.tag: vertices})
+    set_label(plex, _CELLS_LABEL, {pins.tag: pins.cells})
+
+
+class Pin(fd.DirichletBC):
+    """It fixes the tagged vertices, or in a space without a node at each vertex, the first node of each pinned cell."""
 
     @cached_property
     def nodes(self) -> Array:
-        return -1 - np.array(self.sub_domain, dtype=np.int32)
-
-
-def pinned(space: Any, nodes: Array) -> Any:
-    """The value 0 at these nodes of this rank, whichever rank owns them."""
-    marker = fd.Function(space)
-    marker.dat.data_wo[:] = sum_over_ranks(space, nodes, np.ones(len(nodes)))
-    return _AtNodes(space, 0, tuple((-1 - np.flatnonzero(marker.dat.data_ro_with_halos)).tolist()))
+        space, (tag,) = self.function_space(), self.sub_domain
+        if len(space.finat_element.entity_dofs()[0][0]) == 1:
+            return space.boundary_nodes(tag)
+        plex, numbering = space.mesh().topology_dm, space.mesh()._cell_numbering
+        points = plex.getStratumIS(_CELLS_LABEL, tag).indices if plex.getStratumSize(_CELLS_LABEL, tag) else []
+        return space.cell_node_list[[numbering.getOffset(point) for point in points], 0]

@@ -17,10 +17,13 @@ from ...mesh.parts.tags import cell_groups, facet_groups
 from ...mesh.simplices import Mesh
 from .. import reference
 from ..backend.meshes import tagged_mesh
+from ..backend.pins import Pins
 
 
 class TaggedMesh:
-    """`firedrake` is in the user's coordinates, and has the domain's tags and those of `further` groups of patches.
+    """`firedrake` is in the user's coordinates, and has the domain's tags.
+
+    It also has those of the `further` groups of patches, which come first on each facet, and the places of `pins`.
 
     Attributes
     ----------
@@ -29,17 +32,17 @@ class TaggedMesh:
         that each of its own corners is.
     """
 
-    def __init__(self, domain: Domain, mesh: Mesh, comm: Comm, further: Sequence[Group] = ()) -> None:
+    def __init__(self, domain: Domain, mesh: Mesh, comm: Comm, further: Sequence[Group] = (), pins: Pins | None = None) -> None:
         self.mesh, self.comm = mesh, comm
         materials = [(group, np.flatnonzero(np.isin(mesh.region, group.members))) for group in cell_groups(domain)]
         groups, (cell, side) = facet_groups(domain), mesh.patched
         patch, position = mesh.patch[cell, side], cell * (mesh.dim + 1) + side
-        facets = [(group, position[np.isin(patch, group.members)]) for group in (*groups, *further)]
+        facets = [(group, position[np.isin(patch, group.members)]) for group in (*further, *groups)]
         for inner in domain.inner_facets:
             group = next(g for g in groups if g.name == inner.name and inner.tag in (None, g.tag))
             facets.append((group, np.flatnonzero(facets_on(domain, mesh, inner.members))))
         self.firedrake, self.cells, self.order = tagged_mesh(
-            mesh, domain.origin, _by_tag(materials), _by_tag(facets), comm
+            mesh, domain.origin, _by_tag(materials), _by_tag(facets), pins, comm
         )
 
     def space(self, degree: int, shape: tuple[int, ...] = ()) -> Any:
