@@ -2,7 +2,8 @@
 
 A job runs `CLIENT aug-firedrake ARGUMENT…`. Snakemake's process hands the command and the job's streams to a worker,
 which has run earlier jobs in the same folder and environment, or to a new one. A worker ends with Snakemake, with a
-job that fails or is cancelled, and after one that took much memory.
+job that fails or is cancelled, and after one that took much memory. A user's own code can change anything in its
+process, and can depend on anything there. So a job that runs such code gets a new worker, which ends with it.
 """
 
 import atexit
@@ -61,6 +62,11 @@ def _receive(channel: socket.socket) -> tuple[list[int], Any]:
     streams = socket.recv_fds(channel, 1, 3)[1]
     with channel.makefile("rb") as file:
         return streams, json.loads(file.readline() or "null")
+
+
+def _runs_own_code(command: list[str]) -> bool:
+    """Whether a word has the form FILE.py:NAME. Only the command can name code: a problem file never does."""
+    return any(".py:" in word for word in command)
 
 
 def _request(command: list[str]) -> int:
@@ -133,6 +139,7 @@ class _Pool:
         self, job: socket.socket, streams: list[int], command: list[str], folder: str, environment: dict[str, str]
     ) -> int:
         idle = self.idle[json.dumps([folder, environment], sort_keys=True)]
+        idle = [] if _runs_own_code(command) else idle
         while True:
             try:
                 worker, fresh = idle.pop(), False
@@ -172,7 +179,7 @@ def _work(channel: socket.socket) -> int:
         sys.argv = command
         with warnings.catch_warnings():  # A warning that an earlier job has shown is shown again.
             status = import_module("aug_firedrake.cli").main(command[1:])
-        if status or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss > _LARGE:
+        if status or _runs_own_code(command) or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss > _LARGE:
             return int(status)
         gc.collect()
         for number, stream in enumerate(own):

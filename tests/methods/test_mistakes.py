@@ -87,3 +87,13 @@ def test_a_solution_of_zero_is_not_taken_for_exact_where_there_is_a_source():
     square["boundaries"] = {"all": {"pressure": 0}}
     result = af.solve(square, method="galerkin-zz", element="rt0", guarantee=False, max_steps=1)
     assert result.history[0]["estimator"] == 0 and result.summary["stop_reason"] == "max_steps"
+
+
+def test_two_method_files_in_one_process_each_import_their_own_neighbours(tmp_path):
+    source = "import aug_firedrake as af\ndef mine(level):\n    from my_params.sizes import DOFS\n"
+    source += "    return af.methods.aug_h(level).replace(dofs=DOFS)\n"
+    for dofs in (11, 12):
+        (package := tmp_path / str(dofs) / "my_params").mkdir(parents=True)
+        (package / "sizes.py").write_text(f"DOFS = {dofs}")
+        (path := package.with_name("mine.py")).write_text(source)
+        assert af.solve(checkerboard(9), method=f"{path}:mine", max_steps=0, guarantee=False).summary["dofs"] == dofs

@@ -72,3 +72,31 @@ def test_a_cancelled_job_ends_its_run(client, tmp_path):
         job.kill()
         rest = job.stdout.read()  # It ends when the run does.
     assert "step 150" not in rest and not (tmp_path / "summary.json").exists()
+
+
+METHOD = """
+import firedrake as fd
+import params
+
+import aug_firedrake as af
+
+fd.parameters["factor"] = fd.parameters.get("factor", 1) * params.FACTOR
+
+
+def scaled(level):
+    given = af.methods.aug_h(level)
+    return given.replace(indicators=given.indicators.assign(fd.parameters["factor"] ** 2 * given.indicators))
+"""
+
+
+def test_a_users_method_gets_neither_the_modules_nor_the_parameters_of_another(client, tmp_path):
+    estimators = []
+    for name, factor in (("a", 2), ("b", 6)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "params.py").write_text(f"FACTOR = {factor}")
+        (tmp_path / name / "mine.py").write_text(METHOD)
+        options = f"--method={name}/mine.py:scaled", "--max-steps=0", "--no-guarantee", "--no-pictures"
+        done = launch(*client, "kellogg", *options, "--out", name, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+        estimators.append(read_history(tmp_path / name / "history.csv")[0]["estimator"])
+    assert estimators[1] == pytest.approx(3 * estimators[0])
