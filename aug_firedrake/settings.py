@@ -78,6 +78,7 @@ class Settings:
     conditions: str = "sealed"
     enclose_error: bool = False
     refinement: str = "bisection"
+    oscillation: bool = True
 
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():
@@ -96,6 +97,9 @@ class Settings:
         object.__setattr__(self, "goals", tuple(goals))
         if self.goals and not self.guarantee:
             raise InputError("goals: a goal is an interval to narrow, so it needs the guarantee")
+        if self.oscillation not in (True, False):
+            raise InputError(f"oscillation: expected True or False, not '{shorten(self.oscillation)}'")
+        object.__setattr__(self, "oscillation", bool(self.oscillation))
         if self.max_dofs < 1:
             raise InputError("max_dofs: must be at least 1")
 

@@ -25,6 +25,10 @@ _UNRELIABLE = {
 
 
 def before_solving(problem: Problem, settings: Settings) -> None:
+    if settings.goals and callable(settings.marking):
+        log.warning(
+            "the marking function gets the method's η_K² if there are any, and the goals then only decide when to stop"
+        )
     if problem.exact_gradient is not None or settings.method == "aug-inf":
         return
     grid = problem.domain.grid

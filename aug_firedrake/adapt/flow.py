@@ -53,6 +53,9 @@ class Flow:
         columns, for_marking = self._accuracy(reading, estimate), estimate.for_marking
         if guarantee:
             for_marking = self._add_intervals(columns, guarantee, for_marking)
+        # Goals replace the indicators for the built-in rules, and for a user's function only if there are none.
+        by_goals = self.settings.goals and not (callable(self.settings.marking) and reading.indicators is not None)
+        plain = None if by_goals else estimate.squares
         start = time.perf_counter()
         if self.enclosure:
             columns |= self.enclosure.columns(solution, reading.norm, reading.divergence_error, estimate.estimator)
@@ -61,7 +64,7 @@ class Flow:
         if system and isinstance(solution, Solution):
             warm_start = WarmStart(solution, self.route.solvers.threshold(system.method))
         aside = time.perf_counter() - start
-        return Step(problem, solution, estimate, columns, for_marking, warm_start, system, guarantee, aside)
+        return Step(problem, solution, estimate, columns, for_marking, warm_start, system, guarantee, aside, plain)
 
     def _solve(self, task: Task) -> Reading:
         name = self.settings.recorded()["method"]

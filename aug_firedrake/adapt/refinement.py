@@ -2,9 +2,12 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from ..common.activity import doing
 from ..common.arrays import Array
-from ..common.parallel import Comm
+from ..common.parallel import Comm, total
+from ..errors import log
 from ..fem.fields.solution import Solution
 from ..fem.postprocess.indicators import estimate
 from ..mesh.domain import Domain
@@ -54,12 +57,25 @@ class Bisection:
     def __init__(self, domain: Domain, settings: Settings, comm: Comm) -> None:
         self.domain, self.settings, self.comm = domain, settings, comm
 
+    def squares(self, step: Step) -> Array:
+        """What to mark by. A user's function never gets the oscillation."""
+        is_wanted = self.settings.oscillation and not callable(self.settings.marking)
+        return step.for_marking if is_wanted or step.without_oscillation is None else step.without_oscillation
+
     def mark(self, step: Step) -> Marks:
-        mesh, rule, squares = step.solution.mesh, self.settings.marking, step.for_marking
+        mesh, rule, squares = step.solution.mesh, self.settings.marking, self.squares(step)
         if callable(rule):
             return Marks(mesh, mark_with(rule, squares, self.comm), squares)
         tie = ITERATIVE_TIE if step.solution.iterative else TIE
-        return Marks(mesh, mark(rule, squares, self.settings.bulk, mesh, self.comm, tie), squares)
+        marked, plain = mark(rule, squares, self.settings.bulk, mesh, self.comm, tie), step.without_oscillation
+        if plain is not None and plain is not squares:
+            changed = marked != mark(rule, plain, self.settings.bulk, mesh, self.comm, tie)
+            if total(self.comm, np.count_nonzero(changed)):
+                log.warning(
+                    "the oscillation of the data was added to η_K² in some steps, and changed which cells were "
+                    "marked: --no-oscillation marks by η_K² alone"
+                )
+        return Marks(mesh, marked, squares)
 
     def refine(self, marks: Marks) -> tuple[Mesh, Array | None]:
         doing("refining")
@@ -71,7 +87,8 @@ class PlannedBisection(Bisection):
 
     def mark(self, step: Step) -> Marks:
         mesh, degree = step.solution.mesh, ELEMENTS[self.settings.element].pressure_degree
-        return Marks(mesh, planning.levels(step.for_marking, mesh.dim, degree, self.comm), step.for_marking)
+        squares = self.squares(step)
+        return Marks(mesh, planning.levels(squares, mesh.dim, degree, self.comm), squares)
 
     def refine(self, marks: Marks) -> tuple[Mesh, Array | None]:
         doing("refining")

@@ -38,11 +38,12 @@ class Step(NamedTuple):
     solution: Discrete
     estimate: Estimate
     columns: Row  # for the history. Among them is "relative", which the tolerance applies to.
-    for_marking: Array
+    for_marking: Array  # η_K², with the oscillation if that is large; or for goals the cells' shares of the widths
     warm_start: WarmStart
     system: System | None = None  # for the paper's methods
     guarantee: Guarantee | None = None
     aside: float = 0.0  # the seconds spent on enclosing the error, which are not the method's
+    without_oscillation: Array | None = None  # `for_marking` less the oscillation, if that can be part of it
 
     def row(self, number: int, seconds: float, comm: Comm) -> Row:
         mesh = self.solution.mesh

@@ -61,9 +61,10 @@ def solve(
     **options
         The command line's options, with underscores: ``method``, ``element``, ``marking``, ``bulk``,
         ``tol``, ``max_steps``, ``max_dofs``, ``error_rule``, ``flux_rule``, ``solver``, ``form``,
-        ``conservative``, ``refinement``, ``petsc_options``, ``goals`` (a list), ``guarantee`` and
-        ``enclose_error``. They override the problem file. ``method`` may be a function from a `Level` to an
-        `Approximation`, and ``marking`` a function from the array of all η_K² to a mask of the cells to refine.
+        ``conservative``, ``refinement``, ``petsc_options``, ``goals`` (a list), ``guarantee``,
+        ``oscillation`` and ``enclose_error``. They override the problem file. ``method`` may be a function from a
+        `Level` to an `Approximation`, and ``marking`` a function from the array of all η_K² to a mask of the cells
+        to refine.
 
     Raises
     ------

@@ -26,6 +26,7 @@ class TensorBounds(NamedTuple):
     upper: Array
     gap: float  # the largest relative one, in any direction
     squares: Array  # each cell's share of it
+    flat_squares: Array  # the same without the estimate for curved surfaces
 
 
 def _whitening(matrix: Array) -> Array:
@@ -59,15 +60,15 @@ def tensor_bounds(systems: list[System], solutions: list[Solution], estimates: l
     best = best_fluxes(darcy, np.array([pair.flux for pair in pairs]), inner.comm)
     upper, lower = upper_matrix(darcy, inner.comm), total(inner.comm, best @ best.T)
     white, diagonal = _whitening(upper), np.diag(upper)
-    squares = np.sum([inner.squares(residual) for residual in white @ (darcy - best)], axis=0)
+    flat_squares = np.sum([inner.squares(residual) for residual in white @ (darcy - best)], axis=0)
 
     # Curved surfaces change the energies U_ii by about δ_i. U then changes by at most Σ δ_i/U_ii diag(U).
     weights = np.divide(SAFETY, diagonal, out=np.zeros(len(upper)), where=diagonal > 0)
     curvature = weights @ np.array([estimate.oscillation_squares for estimate in estimates])
-    squares += curvature * np.trace(white @ np.diag(diagonal) @ white.T)
+    squares = flat_squares + curvature * np.trace(white @ np.diag(diagonal) @ white.T)
 
     margin = inner.sum(curvature) * np.diag(diagonal) + rounding_margin(problem, upper)
     lower, upper = lower - margin, upper + margin
     white, volume = _whitening(upper), np.prod(box_sides(problem.domain))
     gap = np.linalg.eigvalsh(white @ (upper - lower) @ white.T).max(initial=0)
-    return TensorBounds(lower / volume, upper / volume, float(gap), squares)
+    return TensorBounds(lower / volume, upper / volume, float(gap), squares, flat_squares)

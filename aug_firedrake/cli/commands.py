@@ -62,6 +62,13 @@ def _parser() -> argparse.ArgumentParser:
         "--no-guarantee", action="store_false", dest="guarantee", help="skip the guaranteed errors and intervals"
     )
     run.add_argument(
+        "--no-oscillation",
+        action="store_false",
+        default=None,  # so that the problem file decides
+        dest="oscillation",
+        help="mark by η_K² alone, even where the mesh resolves the data poorly",
+    )
+    run.add_argument(
         "--enclose-error", action="store_true", help="bound the true error at each step, with no exact solution"
     )
     run.add_argument("--resume", action="store_true", help="continue from the checkpoint in DIR")

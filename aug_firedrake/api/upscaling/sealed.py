@@ -62,4 +62,4 @@ def _step(
     columns = bounds(problem, axis, solution, indicators, comm)
     row = {"axis": AXES[axis], **columns, "relative": columns["gap"]}
     warm_start = WarmStart(solution, route.solvers.limit_iterative_from)
-    return Step(problem, solution, indicators, row, indicators.for_marking, warm_start)
+    return Step(problem, solution, indicators, row, indicators.for_marking, warm_start, without_oscillation=indicators.squares)

@@ -54,7 +54,7 @@ def _linear_on_simplices(run: Run, problem: Problem) -> tuple[dict[str, Any], Di
         lower, upper = (max(float(np.trace(matrix)), 0.0) / problem.dim for matrix in tensor[:2])
         row = {"axis": names, "lower": lower, "upper": upper, "gap": tensor.gap, "relative": tensor.gap}
         warm_start = WarmStart(solutions[-1], solvers.limit_iterative_from)
-        return Step(driven[-1], solutions[-1], estimates[-1], row, tensor.squares, warm_start)
+        return Step(driven[-1], solutions[-1], estimates[-1], row, tensor.squares, warm_start, without_oscillation=tensor.flat_squares)
 
     outcome = run.adapt("", driven[-1], step)
     summary, (solutions, estimates, tensor) = run.describe(driven[-1], outcome), last.pop()

@@ -32,7 +32,8 @@ FORMAT_VERSION = 1
 _CHOICES = ("method", "element", "solver")
 _STATED = ("parameters", "mesh", "geometry", "grid", "materials", "boundaries", "exact", "reference_length")
 _KEYS = ("format_version", *_STATED, "probes", *_CHOICES, "adapt", "title", "citation", "reference")
-_ADAPT_KEYS = ("tol", "bulk", "marking", "max_steps", "max_dofs", "error_rule", "flux_rule", "goals", "refinement")
+_MARKING_KEYS = ("bulk", "marking", "oscillation")
+_ADAPT_KEYS = ("tol", *_MARKING_KEYS, "max_steps", "max_dofs", "error_rule", "flux_rule", "goals", "refinement")
 
 
 def read_problem(
@@ -146,6 +147,8 @@ def _defaults(spec: dict[str, Any]) -> dict[str, Any]:
             with blame(key):
                 if key == "goals":
                     defaults[key] = [values.word(goal) for goal in (value if values.is_list(value) else [value])]
+                elif key == "oscillation":
+                    defaults[key] = values.flag(value)
                 else:
                     defaults[key] = values.word(value).lower()
         Settings.merged(defaults, {})
