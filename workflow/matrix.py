@@ -36,10 +36,12 @@ _FIGURES = {
 
 
 def _flags(options: Mapping[str, Any]) -> list[str]:
-    valued = {name: value for name, value in options.items() if name not in ("goals", "guarantee", "enclose_error")}
+    switches = ("goals", "guarantee", "enclose_error", "oscillation")
+    valued = {name: value for name, value in options.items() if name not in switches}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in sorted(valued.items())]
     flags += [f"--goal={goal}" for goal in options.get("goals", ())]
     flags += ["--enclose-error"] * options.get("enclose_error", False)
+    flags += ["--oscillation" if options["oscillation"] else "--no-oscillation"] if "oscillation" in options else []
     return flags + ["--no-guarantee"] * (not options.get("guarantee", True))
 
 

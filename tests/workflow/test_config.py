@@ -1,5 +1,7 @@
 """From a config, new or of the first release, to the options of each run."""
 
+from types import SimpleNamespace
+
 import pytest
 import yaml
 from helpers import ROOT
@@ -7,7 +9,7 @@ from snakemake.cli import parse_config
 from snakemake.utils import update_config, validate
 
 from workflow.config_text import with_values
-from workflow.matrix import Kellogg
+from workflow.matrix import Kellogg, Problems
 
 FIRST_RELEASE = {
     "options": {"bulk": 0.3, "tol": 0.01, "error_rule": "paper", "max_dofs": 400000},
@@ -63,6 +65,13 @@ def test_values_on_the_command_line_arrive_as_text(space):
     assert (config["data"]["New"], config["warm_start"]) == (0.7, False)
     assert config["methods"] == [{"method": "ls", "element": "rt1"}]
     assert config["problems"] == [{"file": "1e3", "options": {"tol": 0}}]
+
+
+def test_the_oscillation_can_be_left_out_of_the_marking():
+    config = configured("options={oscillation: false}", "problems=[{file: catalogue:disc, options: {oscillation: false}}]")
+    run = {"data": "Data4", "bc": "mixed", "method": "aug", "element": "rt0"}
+    assert Kellogg(config, ROOT / "workflow/data/published_tables.csv").options(run)["oscillation"] is False
+    assert "--no-oscillation" in Problems(config).arguments(SimpleNamespace(problem="disc", variant="", **run))
 
 
 def test_the_command_line_wins_although_snakemake_lists_it_first():

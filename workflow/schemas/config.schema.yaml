@@ -107,6 +107,7 @@ $defs:
       max_steps: {$ref: "#/$defs/count"}
       max_dofs: {$ref: "#/$defs/count"}
       marking: {enum: [doerfler, doerfler-short, maximum, uniform]}
+      oscillation: {type: boolean}
       flux_rule: {enum: [projection, midpoint]}
       error_rule: {enum: [accurate, paper]}
       solver: {enum: [auto, direct, iterative]}
