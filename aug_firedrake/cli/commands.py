@@ -62,11 +62,9 @@ def _parser() -> argparse.ArgumentParser:
         "--no-guarantee", action="store_false", dest="guarantee", help="skip the guaranteed errors and intervals"
     )
     run.add_argument(
-        "--no-oscillation",
-        action="store_false",
-        default=None,  # so that the problem file decides
-        dest="oscillation",
-        help="mark by η_K² alone, even where the mesh resolves the data poorly",
+        "--oscillation",
+        action=argparse.BooleanOptionalAction,
+        help="whether a large oscillation of the data joins η_K² in the marking (default: it does)",
     )
     run.add_argument(
         "--enclose-error", action="store_true", help="bound the true error at each step, with no exact solution"
