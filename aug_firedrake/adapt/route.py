@@ -46,7 +46,7 @@ class Route(NamedTuple):
 
 
 def choose_route(command: str, problem: Problem, settings: Settings, given: Collection[str]) -> Route:
-    """`given` names the settings that the user has made, and "callback" if there is one."""
+    """`given` names the settings that the user has made."""
     planned, why_marking = _marking(command, settings, given)
     obstacle = _against_structured(command, problem, settings, given)
     if obstacle and settings.conditions == "periodic":
@@ -88,7 +88,7 @@ def _against_structured(command: str, problem: Problem, settings: Settings, give
         return "the domain is not a grid"
     if command != "upscale" and settings.method != "aug-inf":
         return "only upscale and the method aug-inf work on a grid's own cells"
-    for name in ("marking", "bulk", "element", "solver", "petsc_options", "callback"):
+    for name in ("marking", "bulk", "element", "solver", "petsc_options"):
         if name in given:
             return f"{name} is set"
     if settings.refinement == "netgen":

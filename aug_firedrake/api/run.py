@@ -142,8 +142,7 @@ class Run:
                 solution = with_zero_mean(problem, step.solution, self.comm)
                 axis = history[-1].get("axis", "")[-1:]
                 piece = partial(paraview.fields, problem, solution, step.estimate.squares, None)
-                rows, fields = self.history + history, Fields(problem, {axis: piece})
-                self.callback(Result(rows, dict(history[-1]), solution, problem.domain, self.comm, fields))
+                self.call_back(history, history[-1], solution, Fields(problem, {axis: piece}))
 
         refinement = refinement_for(self.route, problem.domain, self.settings, self.comm)
         if self.route.ceiling:
@@ -160,6 +159,13 @@ class Run:
         if self.progress:
             print(progress_line(latest or history[-1], self.problem.only_estimated), flush=True)
             line_printed()
+
+    def call_back(
+        self, history: list[Row], latest: Row, solution: Discrete | Callable[[], Interpolant], fields: Fields
+    ) -> None:
+        """Hand the latest step to the user's callback. `history` has the rows of the stages that are still open."""
+        assert self.callback is not None
+        self.callback(Result(self.history + history, dict(latest), solution, self.problem.domain, self.comm, fields))
 
     def _write_history(self, rows: list[Row]) -> None:
         if self.folder and self.comm.rank == 0:

@@ -33,8 +33,7 @@ def solve_on_grid(run: Run, quantities: list[Quantity]) -> tuple[dict[str, Any],
     Steps(run, stage.medium).refine(stage)
     run.close_stage("", stage.history, stage.stop_reason)
     problem, settings, medium, conditions = run.problem, run.settings, stage.medium, stage.conditions
-    cells = Cells(medium, stage.space)
-    flow = Flow(medium, conditions, stage.space, on_grid.with_zero_mean(conditions, cells, stage.pair), 0)
+    cells, flow = Cells(medium, stage.space), stage.flows()[""]
     flows = on_grid.cell_flows(problem, medium, conditions, cells, stage.pair)
     fluxes = balance(problem, flows.patch, flows.outflow, flows.source, medium.comm)
     probes = [(point.tolist(), *flow.at(point - problem.domain.origin)) for point in problem.probes]
@@ -133,6 +132,10 @@ class _Flow(Stage):
             np.add.at(weights, [0, self.duals[key][0]], relative * (relative > self.tol))
         squares = self.etas**2
         return np.tensordot(weights / np.where(squares > 0, squares, 1), self.pair.directional, 1)
+
+    def flows(self) -> dict[str, Flow]:
+        pair = on_grid.with_zero_mean(self.conditions, Cells(self.medium, self.space), self.pair)
+        return {"": Flow(self.medium, self.conditions, self.space, pair, 0)}
 
     def weakest(self) -> float:
         """A goal may be small against the energies. Its width also needs the smaller of η and η* to be resolved."""

@@ -3,6 +3,7 @@
 import math
 import time
 from abc import ABC, abstractmethod
+from functools import partial
 
 from ...adapt.structured.plan import effort_for, next_space
 from ...common import memory
@@ -11,8 +12,12 @@ from ...common.parallel import total
 from ...errors import log
 from ...fem.structured.conditions import Conditions
 from ...fem.structured.pair import Pair, PairSolver
+from ...fem.structured.sampling import Flow
+from ...fem.structured.simplices import on_simplices
 from ...fem.structured.space import Medium, Space
+from ...output.files import paraview
 from ...problem.model import Problem
+from ..result import Fields
 from ..run import Run
 
 _BYTES_A_DOF = {2: 150, 3: 250}
@@ -47,7 +52,11 @@ class Stage(ABC):
 
     @abstractmethod
     def indicators(self) -> Array:
-        """By axis and cell."""
+        """What to refine by, split by direction, as an array of shape (dim, cells)."""
+
+    @abstractmethod
+    def flows(self) -> dict[str, Flow]:
+        """The fields to show, by the axis that they flow along. The only one of `solve` has no name."""
 
     @abstractmethod
     def weakest(self) -> float:
@@ -71,7 +80,7 @@ class Steps:
         self.fits = medium.comm.size * memory.for_each_rank(run.comm) / _BYTES_A_DOF[medium.dim]
 
     def refine(self, *stages: Stage) -> None:
-        """Take them to their ends."""
+        """Refine each stage until it meets the tolerance or reaches a limit."""
         run, solver = self.run, PairSolver(self.medium)
         for stage in stages:
             if self.checkpoint and run.resume and (saved := self.checkpoint.load_structured(stage.name, self.plan)):
@@ -81,7 +90,17 @@ class Steps:
         while steps := [(stage, space) for stage in stages if (space := self._next(stage))]:
             for stage, space in steps:
                 self._solve(solver, stage, space)
-                run.record([row for each in stages for row in each.history], stage.history[-1])
+                self._report(stage, [row for each in stages for row in each.history])
+
+    def _report(self, stage: Stage, rows: list[Row]) -> None:
+        """Save and show a stage's latest step, and hand it to the callback."""
+        run = self.run
+        run.record(rows, stage.history[-1])
+        if run.callback:
+            flows = stage.flows()
+            pieces = {name: partial(paraview.grid_fields, run.problem, flow, run.comm) for name, flow in flows.items()}
+            solution = partial(on_simplices, [*flows.values()][-1], run.comm)
+            run.call_back(rows, stage.history[-1], solution, Fields(run.problem, pieces))
 
     def _next(self, stage: Stage) -> Space | None:
         """None once the stage has its `stop_reason`."""

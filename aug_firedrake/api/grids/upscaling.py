@@ -54,15 +54,18 @@ class Upscaling(Stage):
         energies = self.pair.energy.diagonal()
         return np.tensordot(1 / np.where(energies > 0, energies, 1), self.pair.directional, 1)
 
+    def flows(self) -> dict[str, Flow]:
+        loads = enumerate(self.conditions.axes)
+        return {AXES[axis]: Flow(self.medium, self.conditions, self.space, self.pair, load) for load, axis in loads}
+
     def weakest(self) -> float:
         return self.bounds.weakest
 
     def close(self, run: Run) -> tuple[dict[str, Any], Callable[[], Interpolant]]:
         """Write the fields. Returns the summary's entries, and the solution for the last direction."""
         run.close_stage(self.name, self.history, self.stop_reason)
-        for load, axis in enumerate(self.conditions.axes):
-            flow = Flow(self.medium, self.conditions, self.space, self.pair, load)
-            run.write_fields(AXES[axis], partial(paraview.grid_fields, run.problem, flow, run.comm))
+        for name, flow in self.flows().items():
+            run.write_fields(name, partial(paraview.grid_fields, run.problem, flow, run.comm))
         rates, imbalance = flow.outflows()
         names = [axis + end for axis in AXES for end in ("min", "max")]
         flux = dict(zip(names, rates.ravel().tolist(), strict=False))

@@ -53,7 +53,7 @@ def upscale(
     if options.get("enclose_error"):
         raise InputError("enclose_error: this option is for solve")
     settings = replace(Settings.merged(problem.defaults, options), method="aug", goals=(), flux_rule="projection")
-    route = choose_route("upscale", problem, settings, chosen(problem.defaults, options | {"callback": callback}))
+    route = choose_route("upscale", problem, settings, chosen(problem.defaults, options))
     is_sealed = settings.conditions == "sealed"
     with recording() as notices:
         check_box(problem)
