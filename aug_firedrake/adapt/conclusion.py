@@ -37,6 +37,7 @@ def conclude(flow: Flow, step: Step, history: list[Row], summary: dict[str, Any]
 def _report(flow: Flow, guarantee: Guarantee, step: Step) -> tuple[Guarantee, dict[str, Any]]:
     estimate = max(step.estimate.oscillation, step.estimate.estimator)
     finer, ancestors = with_resolved_data(guarantee, estimate, flow.route.solvers)
+    finer.narrow(flow.best)
     if finer is guarantee and isinstance(step.solution, Solution):
         return finer, finer.report(finer.errors_in_own_spaces(step.solution))
     return finer, finer.report(finer.errors(step.solution, ancestors))

@@ -5,10 +5,11 @@ import time
 
 import numpy as np
 
+from ..bounds.best import BestBounds, Memory
 from ..bounds.certify import certify
 from ..bounds.error_enclosure import ErrorEnclosure
 from ..bounds.guarantee import Guarantee
-from ..common.arrays import Array, Row
+from ..common.arrays import Row
 from ..common.parallel import Comm, total
 from ..errors import InputError, blame, users_code
 from ..fem.fields.sampled import Discrete
@@ -32,12 +33,22 @@ from .step import Step, WarmStart
 
 class Flow:
     def __init__(
-        self, problem: Problem, method: Method, quantities: list[Quantity], settings: Settings, route: Route, comm: Comm
+        self,
+        problem: Problem,
+        method: Method,
+        quantities: list[Quantity],
+        settings: Settings,
+        route: Route,
+        comm: Comm,
+        memory: Memory,
     ) -> None:
         self.problem, self.method, self.quantities = problem, method, quantities
         self.settings, self.route, self.comm = settings, route, comm
         self.errors = ErrorColumns(problem, comm)
-        self.enclosure = ErrorEnclosure(problem, settings, route.solvers, comm) if settings.enclose_error else None
+        self.best = BestBounds(memory)
+        self.enclosure: ErrorEnclosure | None = None
+        if settings.enclose_error:
+            self.enclosure = ErrorEnclosure(problem, settings, route.solvers, comm, memory)
         self.first = True
 
     def __call__(self, mesh: Mesh, guess: Guess | None) -> Step:
@@ -50,9 +61,12 @@ class Flow:
         task.solved.clear()  # They refer to the task, and such a cycle would keep the matrices.
 
         estimate = with_indicators(problem, solution, reading.indicators, reading.norm, self.comm)
-        columns, for_marking = self._accuracy(reading, estimate), estimate.for_marking
+        columns, for_marking, gap = self._accuracy(reading, estimate), estimate.for_marking, None
         if guarantee:
-            for_marking = self._add_intervals(columns, guarantee, for_marking)
+            columns |= self._intervals(guarantee)
+        if guarantee and self.settings.goals:
+            gap, for_marking = guarantee.goals(self.settings.tol)
+            columns["relative"] = gap.largest
         # Goals replace the indicators for the built-in rules, and for a user's function only if there are none.
         by_goals = self.settings.goals and not (callable(self.settings.marking) and reading.indicators is not None)
         plain = None if by_goals else estimate.squares
@@ -64,7 +78,7 @@ class Flow:
         if system and isinstance(solution, Solution):
             warm_start = WarmStart(solution, self.route.solvers.threshold(system.method))
         aside = time.perf_counter() - start
-        return Step(problem, solution, estimate, columns, for_marking, warm_start, system, guarantee, aside, plain)
+        return Step(problem, solution, estimate, columns, for_marking, warm_start, system, guarantee, aside, plain, gap)
 
     def _solve(self, task: Task) -> Reading:
         name = self.settings.recorded()["method"]
@@ -94,16 +108,15 @@ class Flow:
         limit_system = self.limit_system(solution, system)
         return certify(limit_system, self.quantities, self.route.solvers, start, self.settings.conservative)
 
-    def _add_intervals(self, columns: Row, guarantee: Guarantee, for_marking: Array) -> Array:
-        """Also returned: the indicators, which for goals are the cells' shares of the widths."""
+    def _intervals(self, guarantee: Guarantee) -> Row:
+        """The history's columns for the best intervals so far."""
+        if self.settings.goals and (jump := guarantee.data.jump):
+            raise InputError(f"goals: the boundary pressure jumps near {jump}, so no flux has an interval")
+        guarantee.narrow(self.best)
+        columns: Row = {}
         for key, interval in guarantee.intervals.items():
             columns |= {f"{key}.lower": interval.lower, f"{key}.upper": interval.upper}
-        if not self.settings.goals:
-            return for_marking
-        if jump := guarantee.data.jump:
-            raise InputError(f"goals: the boundary pressure jumps near {jump}, so no flux has an interval")
-        columns["relative"], shares = guarantee.goals(self.settings.tol)
-        return shares
+        return columns
 
     def _accuracy(self, reading: Reading, estimate: Estimate) -> Row:
         columns: Row = {}

@@ -48,7 +48,7 @@ def adapt(
         clock = time.perf_counter()
         del state
         after_solve(step, history)
-        if reason := stopping.after_solving(history[-1]):
+        if reason := stopping.after_solving(history[-1], step.gap):
             return Outcome(step, history, reason)
 
         marks = refinement.mark(step)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from mpi4py import MPI
 
+from ..bounds.best import Gap
 from ..bounds.guarantee import Guarantee
 from ..common.arrays import Array, Row
 from ..common.parallel import Comm, total
@@ -44,6 +45,7 @@ class Step(NamedTuple):
     guarantee: Guarantee | None = None
     aside: float = 0.0  # the seconds spent on enclosing the error, which are not the method's
     without_oscillation: Array | None = None  # `for_marking` less the oscillation, if that can be part of it
+    gap: Gap | None = None  # if the tolerance applies to bounds
 
     def row(self, number: int, seconds: float, comm: Comm) -> Row:
         mesh = self.solution.mesh

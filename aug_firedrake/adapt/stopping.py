@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..bounds.best import Gap
 from ..common import memory
 from ..common.arrays import Row
 from ..common.parallel import Comm, total
@@ -13,14 +14,22 @@ from ..settings import Settings
 from .refinement import Marks
 
 
+def only_rounding_is_left(gap: Gap | None, settings: Settings) -> bool:
+    """Whether refining can no longer narrow the bounds. Whoever sets tol = 0 and a number of steps gets those steps."""
+    counts_steps = not settings.tol and settings.max_steps != Settings.max_steps
+    return gap is not None and not counts_steps and gap.is_rounding(settings.tol)
+
+
 class Stopping(NamedTuple):
     domain: Domain
     settings: Settings
     comm: Comm
 
-    def after_solving(self, row: Row) -> str | None:
+    def after_solving(self, row: Row, gap: Gap | None) -> str | None:
         if self.settings.tol and row["relative"] <= self.settings.tol:
             return "tolerance"
+        if only_rounding_is_left(gap, self.settings):
+            return "precision"
         if row["step"] >= self.settings.max_steps:
             return "max_steps"
         return "max_dofs" if row["dofs"] >= self.settings.max_dofs else None

@@ -1,12 +1,14 @@
 """The bookkeeping around the adaptive loop: progress, checkpoints and result files."""
 
 import os
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from ..adapt.ceiling import Ceiling
@@ -15,6 +17,7 @@ from ..adapt.refinement import refinement_for
 from ..adapt.route import Route
 from ..adapt.step import Step
 from ..adapt.stopping import Stopping
+from ..bounds.best import Memory
 from ..common.activity import doing, line_printed, shown
 from ..common.arrays import Row
 from ..common.parallel import Comm, on_every_rank, on_first_rank, total
@@ -68,6 +71,7 @@ class Run:
         self.folder = None if out is None else Folder(Path(out))
         self.history: list[Row] = []
         self.stages: dict[str, Callable[[], Any]] = {}  # what gives each one's fields
+        self.memories: dict[str, Memory] = defaultdict(dict)  # by stage
         self.pictures = pictures and out is not None
         self._to_draw: dict[str, Picture] = {}  # The ranks take turns with the stages.
         if resume and out is None:
@@ -117,6 +121,16 @@ class Run:
         """Whether this stage is to go on from a checkpoint on simplices."""
         return self.resume and self.checkpoint.has_mesh(stage)
 
+    def recall(self, stage: str) -> list[str]:
+        """Restore a stage's memory from the checkpoint. Repeat the notices of its saved steps, and return them."""
+        memory = self.memories[stage]
+        memory.clear()
+        memory.update(self.checkpoint.memory(stage))
+        notices: list[str] = memory["notices"].tolist() if "notices" in memory else []
+        for notice in notices:
+            log.warning(notice)
+        return notices
+
     def adapt(
         self,
         stage: str,
@@ -124,17 +138,22 @@ class Run:
         solve_and_estimate: SolveAndEstimate,
     ) -> Outcome:
         """Run the loop from the checkpoint, or from the first mesh."""
+        earlier: set[str] = set()  # the notices that are not about this stage's steps
 
         def first_state() -> State:
             saved = self.checkpoint.load(stage) if self.resume else None
             if saved and (first := self.checkpoint.unverified_step(stage)):
                 again = solve_and_estimate(share(problem.domain.mesh, self.comm), None)
                 self.checkpoint.verify_step(stage, first, again.row(0, 0.0, self.comm))
+            earlier.update(self.notices)
+            if saved:
+                earlier.difference_update(self.recall(stage))
             return saved or State(share(problem.domain.mesh, self.comm), None, [])
 
         def before_solve(state: State) -> None:
             if self.folder:
-                self.checkpoint.save(stage, state)
+                self.memories[stage]["notices"] = np.array([n for n in self.notices if n not in earlier], dtype=str)
+                self.checkpoint.save(stage, state, self.memories[stage])
 
         def after_solve(step: Step, history: list[Row]) -> None:
             self.record(history)

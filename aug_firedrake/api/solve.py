@@ -90,7 +90,7 @@ def solve(
         if route.structured and not run.saved_mesh(""):
             return run.finish(*solve_on_grid(run, wanted))
         cautions.before_solving(problem, settings)
-        flow = Flow(problem, method, wanted, settings, route, run.comm)
+        flow = Flow(problem, method, wanted, settings, route, run.comm, run.memories[""])
         outcome = run.adapt("", problem, flow)
         summary, solution = run.describe(problem, outcome), outcome.step.solution
         balanced = conclude(flow, outcome.step, outcome.history, summary)

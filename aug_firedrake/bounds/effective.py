@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from ..common.arrays import Array, Row
+from ..common.arrays import Array
 from ..common.parallel import Comm
 from ..errors import InputError, log
 from ..fem.fields.solution import Solution
@@ -102,18 +102,21 @@ def pressure_drop(problem: Problem, axis: int) -> Problem:
 
 
 def bounds(problem: Problem, axis: int, solution: Solution, estimate: Estimate, comm: Comm) -> dict[str, float]:
+    """The two bounds, their relative `gap`, and the part of that gap which is `rounding`."""
     domain, mesh = problem.domain, solution.mesh
     inlet, _ = _ends(domain, axis).values()
     if not has_path(domain, axis):
-        return {"lower": 0.0, "upper": 0.0, "gap": 0.0}
+        return {"lower": 0.0, "upper": 0.0, "gap": 0.0, "rounding": 0.0}
     cell, side = mesh.patched
     inner = InnerProduct(problem, mesh, solution.pair.flux_degree, comm)
     inflow = -inner.sum(solution.outflow[cell, side][np.isin(mesh.patch[cell, side], inlet)])
     divergence = inner.sum(solution.divergence_bound + rounding.in_balance(solution.outflow))
     energies, flux_energies = inner.squares(inner.darcy(solution.gradient)), inner.squares(inner.flux(solution.flux))
     margin = inner.sum(rounding.in_tensors(problem)[mesh.region] * (energies + flux_energies))
-    margin += SAFETY * estimate.oscillation**2
-    return sealed_bounds(domain, axis, inner.sum(energies), inner.sum(flux_energies), inflow - divergence, margin)
+    sums, curvature = (inner.sum(energies), inner.sum(flux_energies)), SAFETY * estimate.oscillation**2
+    found = sealed_bounds(domain, axis, *sums, inflow - divergence, margin + curvature)
+    unrounded = sealed_bounds(domain, axis, *sums, inflow, curvature)
+    return found | {"rounding": found["gap"] - unrounded["gap"] + 2 * rounding.SUMS}
 
 
 def sealed_bounds(
@@ -124,12 +127,4 @@ def sealed_bounds(
     margin += rounding.SUMS * energy
     to_permeability = float(sides[axis] ** 2 / math.prod(sides))
     lower, upper = max(lower - margin, 0) * to_permeability, (energy + margin) * to_permeability
-    return {"lower": lower, "upper": upper, "gap": (upper - lower) / upper}
-
-
-def intersection(bounds: dict[str, float], earlier: Row | None) -> dict[str, float]:
-    """Bounds from another space still hold."""
-    if earlier is None:
-        return bounds
-    lower, upper = max(bounds["lower"], earlier["lower"]), min(bounds["upper"], earlier["upper"])
     return {"lower": lower, "upper": upper, "gap": (upper - lower) / upper}

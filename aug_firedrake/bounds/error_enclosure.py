@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ..common import memory
 from ..common.activity import doing
 from ..common.arrays import Array, Row, search_tree
+from ..common.memory import available, needed
 from ..common.parallel import Comm, total
 from ..common.polynomials import degree_of
 from ..errors import InputError, log
@@ -29,6 +29,7 @@ from ..mesh.refinement.bisect import bisect
 from ..mesh.simplices import Mesh
 from ..problem.model import Problem
 from ..settings import CONSERVATIVE, ELEMENTS, Settings
+from .best import Memory
 from .certify import certify, on_finer_mesh
 from .guarantee import Guarantee
 
@@ -38,18 +39,26 @@ _MOST_DOFS = 150_000, 40  # of the pair: a number, plus a multiple of the method
 
 
 class ErrorEnclosure:
-    """It remembers how finely the last pair's mesh was graded towards the first vertices, where singularities lie."""
+    """Encloses the error at each step of one run.
 
-    def __init__(self, problem: Problem, settings: Settings, solvers: Solvers, comm: Comm) -> None:
-        self.problem, self.settings, self.solvers, self.comm = (
-            problem,
-            settings,
-            solvers._replace(limit_options=""),
-            comm,
-        )
+    The run's `memory` holds how finely the last pair's mesh was graded towards the first vertices, where singularities
+    lie, and why any step's interval was only an estimate.
+    """
+
+    def __init__(self, problem: Problem, settings: Settings, solvers: Solvers, comm: Comm, memory: Memory) -> None:
+        self.problem, self.settings, self.comm, self.memory = problem, settings, comm, memory
+        self.solvers = solvers._replace(limit_options="")
         self.vertices = search_tree(problem.domain.mesh.points)
-        self.smallest = np.full(self.vertices.n, np.inf)  # the volume of a cell at each
-        self.reason: str | None = None
+
+    @property
+    def smallest(self) -> Array:
+        """For each first vertex, the least volume of a cell there. Another release may have had other vertices."""
+        saved = self.memory.get("enclosure volumes", np.empty(0))
+        return saved if len(saved) == self.vertices.n else np.full(self.vertices.n, np.inf)
+
+    @property
+    def reason(self) -> str | None:
+        return str(self.memory["enclosure reason"]) if "enclosure reason" in self.memory else None
 
     def columns(self, judged: Discrete, norm: Norm, divergence_error: float, estimator: float) -> Row:
         """`divergence_error` bounds the error of computing the norm's divergence term, which needs no pair."""
@@ -72,7 +81,8 @@ class ErrorEnclosure:
         for name, least, most, radius in zip(("gradient", "flux"), *distances, guarantee.radii(), strict=True):
             parts |= {f"error_{name}.lower": float(max(least - radius, 0)), f"error_{name}.upper": float(most + radius)}
         self._remember(guarantee.inner.mesh)
-        self.reason = self.reason or guarantee.reason
+        if guarantee.reason:
+            self.memory.setdefault("enclosure reason", np.array(guarantee.reason))
         return {
             "error.lower": lower,
             "error.upper": upper,
@@ -97,8 +107,8 @@ class ErrorEnclosure:
         """Not once rounding dominates, or the pair has grown too large."""
         mesh, dofs = guarantee.inner.mesh, guarantee.system.dofs
         reducible = math.sqrt(guarantee.inner.sum(guarantee.radius_squares))
-        needed = memory.needed(Settings(element=self.element), mesh.dim, 3 * len(mesh.cells))
-        fits = all(self.comm.allgather(needed < memory.available()))
+        size = needed(Settings(element=self.element), mesh.dim, 3 * len(mesh.cells))
+        fits = all(self.comm.allgather(size < available()))
         return fits and reducible > guarantee.rounding and dofs < _MOST_DOFS[0] + _MOST_DOFS[1] * judged.dofs
 
     def _first_vertices(self, mesh: Mesh) -> Array:
@@ -107,9 +117,10 @@ class ErrorEnclosure:
         return np.where(distance == 0, number, -1)
 
     def _remember(self, mesh: Mesh) -> None:
-        smallest = np.full(len(self.smallest) + 1, np.inf)
+        smallest = np.full(self.vertices.n + 1, np.inf)
         np.minimum.at(smallest, self._first_vertices(mesh)[mesh.cells], mesh.volumes[:, None])
-        self.comm.Allreduce(smallest[:-1], self.smallest, MPI.MIN)
+        self.comm.Allreduce(MPI.IN_PLACE, smallest, MPI.MIN)
+        self.memory["enclosure volumes"] = smallest[:-1]
 
     def _graded(self, mesh: Mesh) -> tuple[Mesh, Array]:
         """The mesh, graded as the last pair's was, and each cell's ancestor."""

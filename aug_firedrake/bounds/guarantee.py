@@ -26,6 +26,7 @@ from ..mesh.simplices import restricted
 from ..problem.goals import KINDS, Quantity, dual_problem, two_levels
 from ..problem.model import Problem
 from . import rounding
+from .best import BestBounds, Gap
 from .data_terms import data_terms
 from .inner_product import InnerProduct
 from .intervals import Interval, interval, volume_of
@@ -74,15 +75,18 @@ class Guarantee:
             found[quantity.key] = interval(quantity, system, self.pair, dual, self.data, self.gaps)
         return found
 
-    def goals(self, tol: float) -> tuple[float, Array]:
-        """The largest relative width of the goals, and indicators for those that are too wide."""
-        widest, squares = 0.0, np.zeros(len(self.data.squares))
-        for goal in (self.intervals[quantity.key] for quantity in self.quantities if quantity.goal):
-            relative = goal.relative(tol)
-            widest = max(widest, relative)
-            if relative > tol:
+    def narrow(self, best: BestBounds) -> None:
+        """Intersect the intervals with those of the run's earlier steps."""
+        self.intervals = best.intervals(self.intervals, proved=self.reason is None)
+
+    def goals(self, tol: float) -> tuple[Gap, Array]:
+        """The relative widths of the goals, and indicators for those that are too wide."""
+        goals = [self.intervals[quantity.key] for quantity in self.quantities if quantity.goal]
+        squares = np.zeros(len(self.data.squares))
+        for goal in goals:
+            if (relative := goal.relative(tol)) > tol:
                 squares += relative * goal.shares / (goal.upper - goal.lower)
-        return widest, squares
+        return Gap.of_goals(goals, tol), squares
 
     @cached_property
     def rounding(self) -> float:

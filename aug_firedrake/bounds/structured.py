@@ -41,16 +41,21 @@ def enclosure(pair: Pair, volume: float, directions: Array) -> Enclosure:
     """K vanishes at right angles to the columns of `directions`."""
     lower = (pair.cross + pair.cross.T - pair.flux_energy - margin(pair)) / volume
     upper = (pair.energy + margin(pair)) / volume
+    white, weakest = whitening(upper, directions)
+    gap = np.linalg.eigvalsh(white @ (upper - lower) @ white.T).max(initial=0)
+    return Enclosure(lower, upper, min(float(gap), 1.0), weakest)
+
+
+def whitening(upper: Array, directions: Array) -> tuple[Array, float]:
+    """A matrix W with W U Wᵀ = I and a row for each direction that conducts; and `Enclosure.weakest`."""
     if not directions.size:
-        return Enclosure(lower, upper, 0.0, 1.0)
+        return np.empty((0, len(upper))), 1.0
     # In units in which the diagonal is 1, whatever the anisotropy.
     scale = np.sqrt(upper.diagonal())
     inverse = np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0)
     basis = inverse[:, None] * np.linalg.qr(inverse[:, None] * directions)[0]
     values, vectors = np.linalg.eigh(basis.T @ upper @ basis)
-    white = basis @ vectors / np.sqrt(values)
-    gap = np.linalg.eigvalsh(white.T @ (upper - lower) @ white).max()
-    return Enclosure(lower, upper, min(float(gap), 1.0), float(values.min()))
+    return (basis @ vectors / np.sqrt(values)).T, float(values.min())
 
 
 def error_bound(pair: Pair, eta: float) -> float:

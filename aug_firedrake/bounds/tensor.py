@@ -24,12 +24,12 @@ from .pairs import inner_product_for, pair_of
 class TensorBounds(NamedTuple):
     lower: Array
     upper: Array
-    gap: float  # the largest relative one, in any direction
-    squares: Array  # each cell's share of it
+    rounding: Array  # the margin for it, which each of the two includes
+    squares: Array  # each cell's share of the gap
     flat_squares: Array  # the same without the estimate for curved surfaces
 
 
-def _whitening(matrix: Array) -> Array:
+def whitening(matrix: Array) -> Array:
     """W with W M Wᵀ = I, but for the directions in which M is only rounding."""
     scale = np.divide(1, np.sqrt(np.diag(matrix)), out=np.zeros(len(matrix)), where=np.diag(matrix) > 0)
     values, vectors = np.linalg.eigh(matrix * np.outer(scale, scale))
@@ -44,7 +44,7 @@ def upper_matrix(darcy: Array, comm: Comm) -> Array:
 def best_fluxes(darcy: Array, flux: Array, comm: Comm) -> Array:
     """For each i, the combination of the τ_j that is nearest to σ(v_i). Their Gram matrix is B E⁻¹ Bᵀ."""
     for _ in range(2):  # A second pass leaves them orthonormal to rounding, however nearly parallel they were.
-        flux = _whitening(total(comm, flux @ flux.T)) @ flux
+        flux = whitening(total(comm, flux @ flux.T)) @ flux
     return total(comm, darcy @ flux.T) @ flux
 
 
@@ -59,7 +59,7 @@ def tensor_bounds(systems: list[System], solutions: list[Solution], estimates: l
     darcy = np.array([pair.darcy for pair in pairs])
     best = best_fluxes(darcy, np.array([pair.flux for pair in pairs]), inner.comm)
     upper, lower = upper_matrix(darcy, inner.comm), total(inner.comm, best @ best.T)
-    white, diagonal = _whitening(upper), np.diag(upper)
+    white, diagonal = whitening(upper), np.diag(upper)
     flat_squares = np.sum([inner.squares(residual) for residual in white @ (darcy - best)], axis=0)
 
     # Curved surfaces change the energies U_ii by about δ_i. U then changes by at most Σ δ_i/U_ii diag(U).
@@ -67,8 +67,7 @@ def tensor_bounds(systems: list[System], solutions: list[Solution], estimates: l
     curvature = weights @ np.array([estimate.oscillation_squares for estimate in estimates])
     squares = flat_squares + curvature * np.trace(white @ np.diag(diagonal) @ white.T)
 
-    margin = inner.sum(curvature) * np.diag(diagonal) + rounding_margin(problem, upper)
-    lower, upper = lower - margin, upper + margin
-    white, volume = _whitening(upper), np.prod(box_sides(problem.domain))
-    gap = np.linalg.eigvalsh(white @ (upper - lower) @ white.T).max(initial=0)
-    return TensorBounds(lower / volume, upper / volume, float(gap), squares, flat_squares)
+    for_rounding, volume = rounding_margin(problem, upper), np.prod(box_sides(problem.domain))
+    margin = inner.sum(curvature) * np.diag(diagonal) + for_rounding
+    lower, upper = (lower - margin) / volume, (upper + margin) / volume
+    return TensorBounds(lower, upper, for_rounding / volume, squares, flat_squares)

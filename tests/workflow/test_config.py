@@ -68,7 +68,9 @@ def test_values_on_the_command_line_arrive_as_text(space):
 
 
 def test_the_oscillation_can_be_left_out_of_the_marking():
-    config = configured("options={oscillation: false}", "problems=[{file: catalogue:disc, options: {oscillation: false}}]")
+    config = configured(
+        "options={oscillation: false}", "problems=[{file: catalogue:disc, options: {oscillation: false}}]"
+    )
     run = {"data": "Data4", "bc": "mixed", "method": "aug", "element": "rt0"}
     assert Kellogg(config, ROOT / "workflow/data/published_tables.csv").options(run)["oscillation"] is False
     assert "--no-oscillation" in Problems(config).arguments(SimpleNamespace(problem="disc", variant="", **run))

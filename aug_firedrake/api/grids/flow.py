@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...adapt import cautions
+from ...bounds.best import Gap
 from ...bounds.guarantee import report
 from ...bounds.intervals import Interval
 from ...bounds.structured import error_bound, interval
@@ -62,7 +63,7 @@ class _Flow(Stage):
     conditions: FlowProblem
 
     def __init__(self, run: Run, quantities: list[Quantity]) -> None:
-        super().__init__("", medium_of(run))
+        super().__init__("", medium_of(run), run.memories[""])
         self.problem, self.tol = run.problem, run.settings.tol
         self.quantities = [quantity for quantity in quantities if not quantity.reason]
         self.goals = [quantity.key for quantity in quantities if quantity.goal]
@@ -92,7 +93,7 @@ class _Flow(Stage):
         return 100 * float(self.pair.defect[0])
 
     def intervals(self) -> dict[str, Interval]:
-        """Those of the steps before still hold."""
+        """The best interval so far for each quantity."""
         cells, conditions, etas, found = Cells(self.medium, self.space), self.conditions, self.etas, {}
         flows = on_grid.cell_flows(self.problem, self.medium, conditions, cells, self.pair)
         means = on_grid.mean_pressures(self.pair) + conditions.levels[0][conditions.parts[cells.region]]
@@ -103,11 +104,11 @@ class _Flow(Stage):
             else:
                 terms = (means * cells.volumes)[quantity.members[cells.region]] / self._volume(quantity)
             value, size = total(cells.comm, np.array([terms.sum(), np.abs(terms).sum()])).tolist()
-            found[key] = new = interval(self.pair, etas, value, size, is_flux, *self.duals[key])
-            for row in self.history[-1:]:
-                lower, upper = max(new.lower, row[f"{key}.lower"]), min(new.upper, row[f"{key}.upper"])
-                found[key] = new._replace(lower=lower, upper=upper)
-        return found
+            found[key] = interval(self.pair, etas, value, size, is_flux, *self.duals[key])
+        return self.best.intervals(found)
+
+    def gap_between_bounds(self) -> Gap | None:
+        return Gap.of_goals(map(self.intervals().__getitem__, self.goals), self.tol) if self.goals else None
 
     def columns(self) -> Row:
         eta, intervals = float(self.etas[0]), self.intervals()

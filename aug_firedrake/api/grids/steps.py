@@ -5,9 +5,11 @@ import time
 from abc import ABC, abstractmethod
 from functools import partial
 
+from ...adapt.stopping import only_rounding_is_left
 from ...adapt.structured.plan import effort_for, next_space
-from ...common import memory
+from ...bounds.best import BestBounds, Gap, Memory
 from ...common.arrays import Array, Row
+from ...common.memory import for_each_rank
 from ...common.parallel import total
 from ...errors import log
 from ...fem.structured.conditions import Conditions
@@ -40,8 +42,9 @@ class Stage(ABC):
     conditions: Conditions
     pair: Pair  # on `space`, once there is a history
 
-    def __init__(self, name: str, medium: Medium) -> None:
+    def __init__(self, name: str, medium: Medium, memory: Memory) -> None:
         self.name, self.medium, self.space = name, medium, medium.uniform(1)
+        self.best = BestBounds(memory)
         self.history: list[Row] = []
         self.stop_reason = ""
         self.forewarned = False
@@ -53,6 +56,10 @@ class Stage(ABC):
     @abstractmethod
     def indicators(self) -> Array:
         """What to refine by, split by direction, as an array of shape (dim, cells)."""
+
+    @abstractmethod
+    def gap_between_bounds(self) -> Gap | None:
+        """The gap of the best bounds, with its part that is rounding. None if the tolerance applies to η."""
 
     @abstractmethod
     def flows(self) -> dict[str, Flow]:
@@ -77,7 +84,7 @@ class Steps:
         self.checkpoint = run.checkpoint if run.folder else None
         self.plan: list[float | str] = [settings.tol, settings.max_steps, run.route.max_dofs, run.comm.size]
         self.plan += [settings.guarantee, *settings.goals]
-        self.fits = medium.comm.size * memory.for_each_rank(run.comm) / _BYTES_A_DOF[medium.dim]
+        self.fits = medium.comm.size * for_each_rank(run.comm) / _BYTES_A_DOF[medium.dim]
 
     def refine(self, *stages: Stage) -> None:
         """Refine each stage until it meets the tolerance or reaches a limit."""
@@ -85,6 +92,7 @@ class Steps:
         for stage in stages:
             if self.checkpoint and run.resume and (saved := self.checkpoint.load_structured(stage.name, self.plan)):
                 stage.history, stage.space, stage.pair = saved
+                run.recall(stage.name)
         if (least := self.medium.dofs(self.medium.uniform(1))) > run.route.max_dofs:
             log.warning(f"even the lowest order on this grid has {least} dofs, which is more than max_dofs")
         while steps := [(stage, space) for stage in stages if (space := self._next(stage))]:
@@ -111,6 +119,8 @@ class Steps:
         settings, row = self.run.settings, stage.history[-1]
         if row["relative"] <= settings.tol:
             stage.stop_reason = "tolerance"
+        elif self.run.comm.bcast(only_rounding_is_left(stage.gap_between_bounds(), settings)):
+            stage.stop_reason = "precision"
         elif row["step"] >= settings.max_steps:
             stage.stop_reason = "max_steps"
         return None if stage.stop_reason else self._planned(stage)
@@ -155,4 +165,4 @@ class Steps:
         }
         stage.history.append(self.run.comm.bcast(row | {"seconds": time.perf_counter() - clock}))
         if self.checkpoint:
-            self.checkpoint.save_structured(stage.name, self.plan, stage.history, space, stage.pair)
+            self.checkpoint.save_structured(stage.name, self.plan, stage.history, space, stage.pair, stage.best.memory)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...bounds.effective import intersection
-from ...bounds.structured import Enclosure, enclosure
+from ...bounds.best import Gap, Memory
+from ...bounds.structured import Enclosure, enclosure, margin, whitening
 from ...common.arrays import Array, Row
 from ...common.parallel import total
 from ...fem.fields.solution import Interpolant
@@ -27,21 +27,35 @@ class Upscaling(Stage):
 
     conditions: CellProblems
 
-    def __init__(self, name: str, medium: Medium, kind: str, axes: tuple[int, ...]) -> None:
-        super().__init__(name, medium)
+    def __init__(self, name: str, medium: Medium, memory: Memory, kind: str, axes: tuple[int, ...]) -> None:
+        super().__init__(name, medium, memory)
         self.conditions = CellProblems(medium, kind, axes)
 
     @property
-    def bounds(self) -> Enclosure:
+    def latest(self) -> Enclosure:
+        """The bounds from the last solve alone."""
         return enclosure(self.pair, float(self.medium.lengths.prod()), self.conditions.directions)
+
+    def bounds(self) -> tuple[Array, Array, Gap]:
+        """The best lower and upper matrices so far, and their gap. Between sealed sides they are 1 × 1."""
+        latest, directions = self.latest, self.conditions.directions
+        rounding = margin(self.pair) / self.medium.lengths.prod()
+        if not self.name:
+            return self.best.tensors(
+                latest.lower, latest.upper, rounding, lambda upper: whitening(upper, directions)[0]
+            )
+        ends = self.best.permeability({"lower": max(latest.lower.item(), 0.0), "upper": latest.upper.item()})
+        gap = Gap.of_number(ends["gap"], 2 * rounding.item() / (ends["upper"] or 1))
+        return np.array([[ends["lower"]]]), np.array([[ends["upper"]]]), gap
+
+    def gap_between_bounds(self) -> Gap:
+        return self.bounds()[2]
 
     def columns(self) -> Row:
         """Several axes share a row. It has the mean of the diagonal, and the last one's estimator."""
-        bounds, pair, unit = self.bounds, self.pair, self.conditions.unit(-1)
-        lower, upper = (max(float(matrix.diagonal().mean()), 0.0) for matrix in (bounds.lower, bounds.upper))
-        ends = {"lower": lower, "upper": upper, "gap": bounds.gap}
-        if self.name and upper and self.history:
-            ends = intersection(ends, self.history[-1])
+        (least, most, gap), pair, unit = self.bounds(), self.pair, self.conditions.unit(-1)
+        lower, upper = (max(float(matrix.diagonal().mean()), 0.0) for matrix in (least, most))
+        ends = {"lower": lower, "upper": upper, "gap": min(gap.largest, 1.0)}
         return {
             "estimator": math.sqrt(total(self.medium.comm, pair.directional[-1].sum())) / unit,
             "solution_norm": math.sqrt(pair.energy[-1, -1] + pair.flux_energy[-1, -1]) / unit,
@@ -59,7 +73,7 @@ class Upscaling(Stage):
         return {AXES[axis]: Flow(self.medium, self.conditions, self.space, self.pair, load) for load, axis in loads}
 
     def weakest(self) -> float:
-        return self.bounds.weakest
+        return self.latest.weakest
 
     def close(self, run: Run) -> tuple[dict[str, Any], Callable[[], Interpolant]]:
         """Write the fields. Returns the summary's entries, and the solution for the last direction."""

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ...adapt.route import Route
 from ...adapt.step import Step, WarmStart
+from ...bounds.best import BestBounds, Gap
 from ...bounds.effective import bounds, has_path, pressure_drop
-from ...common.parallel import Comm
 from ...errors import log
 from ...fem.fields.sampled import Discrete
 from ...fem.fields.solution import Guess, Interpolant
@@ -19,7 +18,7 @@ from ...mesh.domain import AXES
 from ...mesh.simplices import Mesh
 from ...output.files import paraview
 from ...problem.model import Problem
-from ...settings import CONSERVATIVE, ELEMENTS, Settings
+from ...settings import CONSERVATIVE, ELEMENTS
 from ..grids.steps import Steps, medium_of
 from ..grids.upscaling import Upscaling
 from ..run import Run
@@ -36,7 +35,7 @@ def sealed(run: Run, problem: Problem) -> tuple[dict[str, Any], Discrete | Calla
     if run.route.structured:
         medium = medium_of(run)
         on_cells = [(axis, name) for axis, name in enumerate(names) if not run.saved_mesh(name)]
-        stages = {name: Upscaling(name, medium, "sealed", (axis,)) for axis, name in on_cells}
+        stages = {name: Upscaling(name, medium, run.memories[name], "sealed", (axis,)) for axis, name in on_cells}
         Steps(run, medium).refine(*stages.values())
     solution: Discrete | Callable[[], Interpolant]
     for axis, name in enumerate(names):
@@ -44,7 +43,7 @@ def sealed(run: Run, problem: Problem) -> tuple[dict[str, Any], Discrete | Calla
             summary, solution = stages[name].close(run)
         else:
             driven = pressure_drop(problem, axis)
-            outcome = run.adapt(name, driven, partial(_step, driven, axis, run.settings, run.route, run.comm))
+            outcome = run.adapt(name, driven, partial(_step, run, driven, axis))
             summary, solution = run.describe(driven, outcome), outcome.step.solution
             run.write_fields(name, partial(paraview.fields, driven, solution, outcome.step.estimate.squares, None))
             del outcome
@@ -53,13 +52,23 @@ def sealed(run: Run, problem: Problem) -> tuple[dict[str, Any], Discrete | Calla
     return summary | {"effective_permeability": effective, "stop_reason": [*unmet, "tolerance"][0]}, solution
 
 
-def _step(
-    problem: Problem, axis: int, settings: Settings, route: Route, comm: Comm, mesh: Mesh, guess: Guess | None
-) -> Step:
+def _step(run: Run, problem: Problem, axis: int, mesh: Mesh, guess: Guess | None) -> Step:
+    settings, route, comm = run.settings, run.route, run.comm
     system = System(problem, Spaces(mesh, ELEMENTS[settings.element], comm), CONSERVATIVE)
     solution = solve_system(system, route.solvers, guess)
     indicators = estimate(problem, solution, comm)
-    columns = bounds(problem, axis, solution, indicators, comm)
+    found = bounds(problem, axis, solution, indicators, comm)
+    columns = BestBounds(run.memories[AXES[axis]]).permeability(found, proved=not problem.only_estimated)
+    gap = Gap.of_number(columns["gap"], found["rounding"])
     row = {"axis": AXES[axis], **columns, "relative": columns["gap"]}
     warm_start = WarmStart(solution, route.solvers.limit_iterative_from)
-    return Step(problem, solution, indicators, row, indicators.for_marking, warm_start, without_oscillation=indicators.squares)
+    return Step(
+        problem,
+        solution,
+        indicators,
+        row,
+        indicators.for_marking,
+        warm_start,
+        without_oscillation=indicators.squares,
+        gap=gap,
+    )

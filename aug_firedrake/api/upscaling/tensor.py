@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...adapt.step import Step, WarmStart
+from ...bounds.best import BestBounds
 from ...bounds.effective import linear_pressure
-from ...bounds.tensor import TensorBounds, tensor_bounds
+from ...bounds.tensor import TensorBounds, tensor_bounds, whitening
 from ...common.arrays import Array
 from ...errors import log
 from ...fem.fields.sampled import Discrete
@@ -31,16 +32,17 @@ def whole_tensor(run: Run, problem: Problem) -> tuple[dict[str, Any], Discrete |
     """The summary, and the solution for the last axis. The history has the mean of the diagonal."""
     if not run.route.structured or run.saved_mesh(""):
         return _linear_on_simplices(run, problem)
-    stage = Upscaling("", medium_of(run), run.settings.conditions, tuple(range(problem.dim)))
+    stage = Upscaling("", medium_of(run), run.memories[""], run.settings.conditions, tuple(range(problem.dim)))
     Steps(run, stage.medium).refine(stage)
-    (summary, solution), bounds = stage.close(run), stage.bounds
-    return _with_tensor(summary, bounds.lower, bounds.upper), solution
+    (summary, solution), (lower, upper, _) = stage.close(run), stage.bounds()
+    return _with_tensor(summary, lower, upper), solution
 
 
 def _linear_on_simplices(run: Run, problem: Problem) -> tuple[dict[str, Any], Discrete]:
     names, solvers = AXES[: problem.dim], run.route.solvers
     driven = [linear_pressure(problem, axis) for axis in range(problem.dim)]
     last: list[tuple[list[Solution], list[Estimate], TensorBounds]] = []
+    best = BestBounds(run.memories[""])
 
     def step(mesh: Mesh, guess: Guess | None) -> Step:
         last.clear()
@@ -50,11 +52,21 @@ def _linear_on_simplices(run: Run, problem: Problem) -> tuple[dict[str, Any], Di
             solutions = [limit.solve(system, guess if system is systems[-1] else None) for system in systems]
         estimates = [estimate(*each, run.comm) for each in zip(driven, solutions, strict=True)]
         tensor = tensor_bounds(systems, solutions, estimates)
-        last.append((solutions, estimates, tensor))
-        lower, upper = (max(float(np.trace(matrix)), 0.0) / problem.dim for matrix in tensor[:2])
-        row = {"axis": names, "lower": lower, "upper": upper, "gap": tensor.gap, "relative": tensor.gap}
+        least, most, gap = best.tensors(*tensor[:3], whitening, proved=not problem.only_estimated)
+        last.append((solutions, estimates, tensor._replace(lower=least, upper=most)))
+        lower, upper = (max(float(np.trace(matrix)), 0.0) / problem.dim for matrix in (least, most))
+        row = {"axis": names, "lower": lower, "upper": upper, "gap": gap.largest, "relative": gap.largest}
         warm_start = WarmStart(solutions[-1], solvers.limit_iterative_from)
-        return Step(driven[-1], solutions[-1], estimates[-1], row, tensor.squares, warm_start, without_oscillation=tensor.flat_squares)
+        return Step(
+            driven[-1],
+            solutions[-1],
+            estimates[-1],
+            row,
+            tensor.squares,
+            warm_start,
+            without_oscillation=tensor.flat_squares,
+            gap=gap,
+        )
 
     outcome = run.adapt("", driven[-1], step)
     summary, (solutions, estimates, tensor) = run.describe(driven[-1], outcome), last.pop()

@@ -32,7 +32,9 @@ class TaggedMesh:
         that each of its own corners is.
     """
 
-    def __init__(self, domain: Domain, mesh: Mesh, comm: Comm, further: Sequence[Group] = (), pins: Pins | None = None) -> None:
+    def __init__(
+        self, domain: Domain, mesh: Mesh, comm: Comm, further: Sequence[Group] = (), pins: Pins | None = None
+    ) -> None:
         self.mesh, self.comm = mesh, comm
         materials = [(group, np.flatnonzero(np.isin(mesh.region, group.members))) for group in cell_groups(domain)]
         groups, (cell, side) = facet_groups(domain), mesh.patched

@@ -15,6 +15,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from ...adapt.loop import State
+from ...bounds.best import Memory
 from ...common.arrays import Row
 from ...common.parallel import Comm
 from ...errors import InputError, log
@@ -29,6 +30,7 @@ from .saved_mesh import misfit
 
 FORMAT_VERSION = 1
 _MESH = [field.name for field in fields(Mesh)]
+_MEMORY = "memory: "  # what the names of the memory's arrays start with
 
 
 class Checkpoint:
@@ -73,11 +75,13 @@ class Checkpoint:
             "processor. The first step, solved again, gives the saved result, so the run goes on"
         )
 
-    def save(self, stage: str, state: State) -> None:
+    def save(self, stage: str, state: State, memory: Memory) -> None:
         arrays = {name: getattr(state.mesh, name) for name in _MESH}
-        self._write(stage, arrays | (state.guess._asdict() if state.guess else {}), {"history": state.history})
+        self._write(stage, arrays | (state.guess._asdict() if state.guess else {}), memory, {"history": state.history})
 
-    def save_structured(self, stage: str, plan: list[Any], history: list[Row], space: Space, pair: Pair) -> None:
+    def save_structured(
+        self, stage: str, plan: list[Any], history: list[Row], space: Space, pair: Pair, memory: Memory
+    ) -> None:
         """The last solution on a grid's cells. `plan` holds the settings that chose the steps to it."""
         if saved := self.unverified_step(stage):
             self.verify_step(stage, saved, history[0])
@@ -85,10 +89,12 @@ class Checkpoint:
         arrays |= {f"fractions_{i}": each for i, each in enumerate(space.fractions)}
         # The format's key for a run on a grid's cells is "boxes".
         entries = {"boxes": plan, "space": [space.order, space.adapted], "conditions": self.identity.conditions}
-        self._write(stage, arrays, entries | {"history": history})
+        self._write(stage, arrays, memory, entries | {"history": history})
 
-    def _write(self, stage: str, arrays: dict[str, Any], entries: dict[str, Any]) -> None:
+    def _write(self, stage: str, arrays: dict[str, Any], memory: Memory, entries: dict[str, Any]) -> None:
         index = self._index(stage)
+        if self.comm.rank == 0:  # All ranks remember the same.
+            arrays = arrays | {_MEMORY + name: array for name, array in memory.items()}
         prefix = self.comm.bcast(f"{index.stem}.{uuid.uuid4().hex[:8]}.")
         with atomic(self.folder / f"{prefix}{self.comm.rank}.npz") as temporary, temporary.open("wb") as file:
             np.savez(file, **arrays)
@@ -131,6 +137,11 @@ class Checkpoint:
         else:
             mesh, guess = share(self._whole_mesh(content), self.comm), None
         return State(mesh, guess, content["history"])
+
+    def memory(self, stage: str) -> Memory:
+        """What the saved steps handed on. Earlier releases saved nothing of the kind."""
+        with _arrays(self.folder / _read_index(self._index(stage))["pieces"][0]) as arrays:
+            return {name.removeprefix(_MEMORY): arrays[name] for name in arrays if name.startswith(_MEMORY)}
 
     def _whole_mesh(self, content: dict[str, Any]) -> Mesh:
         return join([_read_piece(self.folder / name)[0] for name in content["pieces"]])
