@@ -24,6 +24,7 @@ from ..system import System
 from .spanning_tree import SpanningTree
 
 _BATCH = 1_000_000  # entries of element matrices at once
+_WEAK = 1e6  # the ratio of a leak's resistance to its cell's, above which the two must be kept apart
 
 
 class _Tables(NamedTuple):
@@ -73,12 +74,18 @@ class Hybrid:
         size = _BATCH // self.mass.shape[1] ** 2
         batches = [slice(start, start + size) for start in range(0, len(self.mass), size)]
         self.inverse = np.empty((len(self.mass), *[len(tables.solenoidal)] * 2))
+        self.weak = _weakly_leaking(system)
+        self.weak_response = _graded_response(self.mass[self.weak], reference.to_divergence(*self.element))
 
         def element_matrices() -> Iterator[tuple[slice, Array]]:
             traces = tables.solenoidal[:, tables.on_facets]
             for cells in batches:
-                self.inverse[cells] = _inverses(_sandwich(tables.solenoidal, self.mass[cells]))
+                within = (cells.start <= self.weak) & (self.weak < cells.stop)
+                weak, reduced = self.weak[within] - cells.start, _sandwich(tables.solenoidal, self.mass[cells])
+                reduced[weak] = np.eye(len(tables.solenoidal))  # `weak_response` stands in for its inverse.
+                self.inverse[cells] = _inverses(reduced)
                 local = _sandwich(traces.T, self.inverse[cells])
+                local[weak] = self.weak_response[np.ix_(within, tables.on_facets, tables.on_facets)]
                 yield cells, local * (self.sign[cells, :, None] * self.sign[cells, None, :])
 
         matrix = from_cells(self.space, tables.on_facets, element_matrices())
@@ -99,7 +106,9 @@ class Hybrid:
 
     def _response(self, load: Array) -> Array:
         """The flux without divergence that minimises ½(A⁻¹τ, τ) - load(τ) in each cell."""
-        return _times(self.inverse, load @ self.tables.solenoidal.T) @ self.tables.solenoidal
+        flux: Array = _times(self.inverse, load @ self.tables.solenoidal.T) @ self.tables.solenoidal
+        flux[self.weak] = _times(self.weak_response, load[self.weak])
+        return flux
 
     def _unbalanced(self, system: System, flux: Array) -> Array:
         """|K| (Πg - div σ) at the nodes, with the sign of the cell."""
@@ -138,6 +147,26 @@ class Hybrid:
         entries[nodes] = flux
         flux -= broken
         return entries[: len(mean)], math.sqrt(abs(total(self.comm, np.vdot(flux, _times(self.mass, flux)))))
+
+
+def _weakly_leaking(system: System) -> Array:
+    """The cells with a facet on Γ_R whose resistance 1/c is far above the cell's own h/α."""
+    if not system.leaks:
+        return np.empty(0, dtype=int)
+    cell, _, ((_, leakance), _) = system.leaks
+    return np.unique(cell[system.alpha[cell] > _WEAK * leakance * system.spaces.mesh.diameters[cell]])
+
+
+def _graded_response(mass: Array, divergence: Array) -> Array:
+    """Z (ZᵀMZ)⁻¹ Zᵀ for each mass matrix M, where the columns of Z span the fluxes without divergence.
+
+    In a basis that all cells share, a weak leak's 1/c would swamp every entry of ZᵀMZ. So each of these cells gets
+    its own basis, which is orthonormal once the diagonal of M is scaled to 1.
+    """
+    scale = 1 / np.sqrt(np.einsum("nii->ni", mass))[:, None]
+    basis = np.linalg.svd(divergence * scale)[2][:, len(divergence) :] * scale
+    transposed = basis.transpose(0, 2, 1)
+    return transposed @ _inverses(basis @ mass @ transposed) @ basis
 
 
 def _inverses(matrices: Array) -> Array:
