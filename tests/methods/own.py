@@ -32,6 +32,10 @@ def residual_indicators(level, flux):
 
 
 def mixed(level):
+    return af.Approximation(flux=mixed_fields(level)[0])
+
+
+def mixed_fields(level):
     W = fd.FunctionSpace(level.mesh, "RT", 1) * fd.FunctionSpace(level.mesh, "DG", 0)
     (sigma, u), (tau, v), w, n = fd.TrialFunctions(W), fd.TestFunctions(W), fd.Function(W), fd.FacetNormal(level.mesh)
     a = (inner(inv(level.A) * sigma, tau) - u * div(tau) - div(sigma) * v) * dx
@@ -39,7 +43,7 @@ def mixed(level):
     for tag in level.pressure_tags:
         L -= level.u_D * dot(tau, n) * ds(tag)
     fd.solve(a == L, w, level.flux_bcs(W.sub(0)) + level.pressure_bcs(W.sub(1)))
-    return af.Approximation(flux=w.subfunctions[0])
+    return w.subfunctions
 
 
 def augmented(level):

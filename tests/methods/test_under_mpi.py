@@ -1,9 +1,12 @@
 """Methods on the public interface give the same on two ranks as on one."""
 
 import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import own
 import pytest
+import test_plain_firedrake as plain
 from helpers import checkerboard, column, launch
 from mpi4py import MPI
 from test_baselines import LEAKY
@@ -32,8 +35,22 @@ def check_same_as_on_one_rank(name):
     assert shared.summary["probes"][0]["pressure"] == pytest.approx(alone.summary["probes"][0]["pressure"])
 
 
+@pytest.mark.parallel(2)
+def check_tags_and_pins():
+    def method(level):
+        for tags, length in ((level.pressure_tags, 1), (tuple(level.g_N), 3), (level.facet_tags["1"], 4)):
+            assert plain.lengths(level, tags) == pytest.approx([length, length])
+        return af.methods.aug_h(level)
+
+    with TemporaryDirectory() as folder:
+        problem = plain.square(Path(folder, "a.msh"), 1) | {"boundaries": {"xmin": {"pressure": "y"}}}
+        af.solve(problem, method=method, **plain.ONCE | {"max_steps": 1})
+    for options in ({"restrict": True}, {"solver_parameters": plain.P1PC}):
+        plain.test_the_pin_of_a_closed_box_carries_over_to_other_spaces(options)
+
+
 def test_two_ranks_agree_with_one():
     options = ["-q", "--color=no", "--tb=short", "-x", "-p", "no:cacheprovider", "-o", "python_functions=check_*"]
     done = launch("mpiexec", "--oversubscribe", "-n", 2, sys.executable, "-m", "pytest", __file__, *options)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert f"{len(CASES)} passed" in done.stdout
+    assert f"{len(CASES) + 1} passed" in done.stdout
