@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
+from functools import partial
+from numbers import Number
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -109,7 +111,7 @@ class Settings:
         values["goals"] = list(self.goals)
         for name in _FUNCTIONS:
             if callable(function := values[name]):
-                values[name] = f"function {getattr(function, '__name__', type(function).__name__)}"
+                values[name] = f"function {function_name(function)}"
         return values
 
     @classmethod
@@ -120,6 +122,20 @@ class Settings:
             if name not in known:
                 raise unknown("option", name, known)
         return cls(**{**defaults, **{k: v for k, v in options.items() if v is not None}})
+
+
+def function_name(function: Callable[..., Any]) -> str:
+    """A partial is named as a call, with those of its arguments that are numbers, words or functions."""
+    if not isinstance(function, partial):
+        return getattr(function, "__name__", type(function).__name__)
+
+    def text(value: Any) -> str:
+        if isinstance(value, str | Number | None):
+            return repr(value) if isinstance(value, str) else str(value)
+        return function_name(value) if hasattr(value, "__name__") or isinstance(value, partial) else "…"
+
+    keywords = [f"{name}={text(value)}" for name, value in sorted(function.keywords.items())]
+    return f"{function_name(function.func)}({', '.join([*map(text, function.args), *keywords])})"
 
 
 def method_file(method: Any) -> tuple[Path, str] | None:

@@ -12,7 +12,7 @@ from ..fem.fields.sampled import Discrete
 from ..fem.system import System
 from ..problem.goals import FLUX
 from ..problem.model import Problem
-from ..settings import Settings
+from ..settings import CHOICES, Settings
 from .monotonicity import CONTRAST, pinch_point
 from .route import could_be_structured
 
@@ -44,15 +44,11 @@ def before_solving(problem: Problem, settings: Settings) -> None:
         )
 
 
-def after_solving(
-    system: System, settings: Settings, solution: Discrete, summary: dict[str, Any], guarantee: Guarantee | None
-) -> None:
+def after_solving(system: System, settings: Settings, solution: Discrete, summary: dict[str, Any]) -> None:
     flux = math.sqrt(total(system.comm, solution.squares.flux.sum()))
     blind_spots(system.problem, settings, summary, flux, 100 * solution.noise)
     if system.problem.exact_gradient is None:
         _unseen_data(system, settings)
-    if guarantee and settings.guarantee:
-        _against_guarantee(settings, summary, guarantee, 100 * solution.noise)
 
 
 def _unseen_data(system: System, settings: Settings) -> None:
@@ -86,21 +82,39 @@ def _unseen_data(system: System, settings: Settings) -> None:
                 )
 
 
-def _against_guarantee(settings: Settings, summary: dict[str, Any], guarantee: Guarantee, rounding: float) -> None:
-    guaranteed, limit = summary["guaranteed"], settings.method == "aug-inf"
+def against_guarantee(
+    settings: Settings, solution: Discrete, summary: dict[str, Any], guarantee: Guarantee
+) -> list[str]:
+    """The notices for a solution that is worse, by its guarantee, than its estimator says."""
+    guaranteed, limit, rounding = summary["guaranteed"], settings.method == "aug-inf", 100 * solution.noise
     if guaranteed["flux_error"] is None:
-        return
-    bound, estimate = (
-        max(guaranteed["flux_error"], guaranteed["pressure_error"]),
-        max(summary["estimator"], summary["oscillation"]),
-    )
-    if bound > _FAR * estimate + rounding + 1e-9 * summary["solution_norm"]:
-        cure = (
-            "the data are poorly resolved, so lower the tolerance or set a goal"
-            if limit or 2 * guarantee.eta < _FAR * estimate
-            else "use --method aug-inf"
-        )
-        log.warning(f"the bound on the error, {bound:.2g}, is far above the estimate, {estimate:.2g}: {cure}")
+        return []
+    notices, is_own = [], settings.method not in CHOICES["method"]
+    # A pressure that is constant in each cell has no gradient to judge, as its own notice says.
+    has_gradient = solution.pressure is None or solution.pressure.shape[1] > 1
+    bound = max(guaranteed["flux_error"], guaranteed["pressure_error"] * has_gradient)
+    estimate = max(summary["estimator"], summary["oscillation"])
+    is_explained = bound <= _FAR * estimate + rounding + 1e-9 * summary["solution_norm"]
+    if not is_explained and not math.isnan(estimate):
+        if limit or (2 * guarantee.eta < _FAR * estimate and guarantee.data.sum + guarantee.margin > bound / 4):
+            cause = "the data are poorly resolved, so lower the tolerance or set a goal"
+        elif is_own:
+            cause = "the method's estimator misses part of its error, or the method does not solve the stated problem"
+        else:
+            cause = "use --method aug-inf"
+        notices.append(f"the bound on the error, {bound:.2g}, is far above the estimate, {estimate:.2g}: {cause}")
+    outside = _fluxes_outside(settings, summary, guarantee)
+    if outside and math.sqrt(total(guarantee.system.comm, guarantee.solution.squares.flux.sum())) > rounding:
+        if is_own and not is_explained:
+            advice = "the interval is for the problem as it is stated, which the method may not be solving"
+        else:
+            advice = "rely on the interval" + ", or use --method aug-inf, whose flux is conservative" * (not limit)
+        notices.append(f"the uncorrected flux lies outside its interval for {'; for '.join(outside)}: {advice}")
+    return notices
+
+
+def _fluxes_outside(settings: Settings, summary: dict[str, Any], guarantee: Guarantee) -> list[str]:
+    """The boundaries whose uncorrected flux misses its interval by more than the tolerance, each with its distance."""
     outside, throughput = [], summary["mass_balance"]["throughput"]
     tolerance = max(settings.tol or summary["relative"], 1e-6)
     for name, uncorrected in summary["boundary_flux"].items():
@@ -111,11 +125,7 @@ def _against_guarantee(settings: Settings, summary: dict[str, Any], guarantee: G
             miss = max(interval.lower - uncorrected, uncorrected - interval.upper)
             if miss > tolerance * size + 1e-9 * throughput:
                 outside.append(f"{name}, by {miss:.2g}")
-    if outside and math.sqrt(total(guarantee.system.comm, guarantee.solution.squares.flux.sum())) > rounding:
-        log.warning(
-            f"the uncorrected flux lies outside its interval for {'; for '.join(outside)}: rely on the interval"
-            + ", or use --method aug-inf, whose flux is conservative" * (not limit)
-        )
+    return outside
 
 
 def blind_spots(problem: Problem, settings: Settings, summary: dict[str, Any], flux: float, rounding: float) -> None:

@@ -1,22 +1,36 @@
 """What a flow problem's summary gets after the last step: the budget, the guarantee, and the notices."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..bounds import rounding
 from ..bounds.certify import with_resolved_data
-from ..bounds.guarantee import Guarantee
 from ..common.arrays import Row
+from ..common.parallel import total
 from ..fem.fields.sampled import Discrete
 from ..fem.fields.solution import Solution
 from ..fem.postprocess.budget import water_budget
 from ..fem.postprocess.quantities import fluxes
+from ..fem.system import System
 from ..settings import CONSERVATIVE
 from . import cautions
 from .flow import Flow
 from .step import Step
 
 
-def conclude(flow: Flow, step: Step, history: list[Row], summary: dict[str, Any]) -> Discrete:
-    """Complete the summary. Returned is the conservative solution if there is one, and else the method's."""
+class Evidence(NamedTuple):
+    """What the run's check of itself needs, besides the summary and the history."""
+
+    least_errors: Mapping[str, float] = {}  # lower bounds that go with `pressure_error` and `flux_error`
+    noise: float = 0.0  # an error below this is rounding
+    imbalance: float = 0.0  # the rate by which rounding and quadrature may leave the water budget open
+    advice: Sequence[str] = ()  # notices that trust the guarantee, and so are given only if the check passes
+
+
+def conclude(flow: Flow, step: Step, history: list[Row], summary: dict[str, Any]) -> tuple[Discrete, Evidence]:
+    """Complete the summary. The solution returned is the conservative one if there is one, and else the method's."""
     settings, solution, guarantee = flow.settings, step.solution, step.guarantee
     if guarantee is None and (settings.guarantee or settings.conservative):
         guarantee = flow.certify(solution, step.system)
@@ -26,18 +40,31 @@ def conclude(flow: Flow, step: Step, history: list[Row], summary: dict[str, Any]
         summary["conservative"] = fluxes(flow.problem, balanced, flow.comm)
     balances = bool(guarantee or (step.system and step.system.method == CONSERVATIVE))
     summary["water_budget"] = water_budget(system, balanced) | {"conservative": balances}
+    imbalance = _allowed_imbalance(guarantee.system if guarantee else system, balanced, settings.tol)
+    evidence = Evidence(noise=100 * solution.noise, imbalance=imbalance)
     if guarantee and settings.guarantee:
-        guarantee, summary["guaranteed"] = _report(flow, guarantee, step)
+        estimate = max(step.estimate.oscillation, step.estimate.estimator)
+        finer, ancestors = with_resolved_data(guarantee, estimate, flow.route.solvers)
+        finer.narrow(flow.best)
+        if finer is guarantee and isinstance(solution, Solution):
+            summary["guaranteed"] = finer.report(finer.errors_in_own_spaces(solution))
+        else:
+            summary["guaranteed"] = finer.report(finer.errors(solution, ancestors))
+        evidence = evidence._replace(advice=cautions.against_guarantee(settings, solution, summary, finer))
+        if "error" in summary and not finer.data.jump:
+            evidence = evidence._replace(least_errors=finer.least_errors(solution, ancestors))
     if flow.enclosure:
         summary["error_enclosure"] = flow.enclosure.verdict(history)
-    cautions.after_solving(system, settings, solution, summary, guarantee)
-    return balanced
+    cautions.after_solving(system, settings, solution, summary)
+    return balanced, evidence
 
 
-def _report(flow: Flow, guarantee: Guarantee, step: Step) -> tuple[Guarantee, dict[str, Any]]:
-    estimate = max(step.estimate.oscillation, step.estimate.estimator)
-    finer, ancestors = with_resolved_data(guarantee, estimate, flow.route.solvers)
-    finer.narrow(flow.best)
-    if finer is guarantee and isinstance(step.solution, Solution):
-        return finer, finer.report(finer.errors_in_own_spaces(step.solution))
-    return finer, finer.report(finer.errors(step.solution, ancestors))
+def _allowed_imbalance(system: System, solution: Discrete, tol: float) -> float:
+    """Rounding, and what was taken from the sources to balance the parts that have no pressure condition.
+
+    That correction is excused as far as the error of quadrature or the tolerance explains it.
+    """
+    quadrature = system.g.integral_error.sum() + system.boundary.data.integral_error.sum()
+    sizes = [np.abs(each).sum() for each in (solution.outflow, system.source, system.source - system.balanced_source)]
+    flows, sources, correction, quadrature = total(system.comm, np.array([*sizes, quadrature]))
+    return float(10 * rounding.SUMS * flows + min(correction, quadrature + tol * sources))

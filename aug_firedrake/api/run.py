@@ -12,6 +12,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..adapt.ceiling import Ceiling
+from ..adapt.conclusion import Evidence
 from ..adapt.loop import Outcome, SolveAndEstimate, State, adapt
 from ..adapt.refinement import refinement_for
 from ..adapt.route import Route
@@ -38,6 +39,7 @@ from ..output.terminal import progress_line
 from ..problem.model import Problem
 from ..settings import Settings
 from .result import Fields, Result
+from .self_check import checked
 
 Callback = Callable[[Result], Any]
 
@@ -63,7 +65,9 @@ class Run:
         progress: bool,
         comm: Comm | None,
         callback: Callback | None,
+        method: Callable[..., Any] | None = None,
     ) -> None:
+        """`method` is the function that ``settings.method`` stands for."""
         self.command, self.problem, self.settings, self.resume = command, problem, settings, resume
         self.route, self.callback = route, callback
         self.comm = MPI.COMM_WORLD if comm is None else comm
@@ -77,7 +81,7 @@ class Run:
         if resume and out is None:
             raise InputError("resume: needs the folder of the run to continue")
         if self.folder or self.comm.size > 1:
-            self.identity = Identity(command, problem, settings, route.structured)
+            self.identity = Identity(command, problem, settings, route, method)
         if self.comm.size > 1:
             self._compare_ranks()
 
@@ -121,15 +125,20 @@ class Run:
         """Whether this stage is to go on from a checkpoint on simplices."""
         return self.resume and self.checkpoint.has_mesh(stage)
 
-    def recall(self, stage: str) -> list[str]:
-        """Restore a stage's memory from the checkpoint. Repeat the notices of its saved steps, and return them."""
-        memory = self.memories[stage]
-        memory.clear()
-        memory.update(self.checkpoint.memory(stage))
-        notices: list[str] = memory["notices"].tolist() if "notices" in memory else []
-        for notice in notices:
-            log.warning(notice)
-        return notices
+    def begin_steps(self, *resumed: str) -> None:
+        """Restore the memories of the `resumed` stages, and repeat the notices that their saved steps gave."""
+        self._before_steps = set(self.notices)
+        for stage in resumed:
+            self.memories[stage].clear()
+            self.memories[stage].update(self.checkpoint.memory(stage))
+            for notice in map(str, self.memories[stage].pop("notices", ())):
+                self._before_steps.discard(notice)
+                log.warning(notice)
+
+    def memory_to_save(self, stage: str) -> Memory:
+        """A stage's memory, with the notices that the steps have given so far."""
+        notices = [notice for notice in self.notices if notice not in self._before_steps]
+        return self.memories[stage] | {"notices": np.array(notices, dtype=str)}
 
     def adapt(
         self,
@@ -138,22 +147,18 @@ class Run:
         solve_and_estimate: SolveAndEstimate,
     ) -> Outcome:
         """Run the loop from the checkpoint, or from the first mesh."""
-        earlier: set[str] = set()  # the notices that are not about this stage's steps
 
         def first_state() -> State:
             saved = self.checkpoint.load(stage) if self.resume else None
             if saved and (first := self.checkpoint.unverified_step(stage)):
                 again = solve_and_estimate(share(problem.domain.mesh, self.comm), None)
                 self.checkpoint.verify_step(stage, first, again.row(0, 0.0, self.comm))
-            earlier.update(self.notices)
-            if saved:
-                earlier.difference_update(self.recall(stage))
+            self.begin_steps(*[stage] if saved else [])
             return saved or State(share(problem.domain.mesh, self.comm), None, [])
 
         def before_solve(state: State) -> None:
             if self.folder:
-                self.memories[stage]["notices"] = np.array([n for n in self.notices if n not in earlier], dtype=str)
-                self.checkpoint.save(stage, state, self.memories[stage])
+                self.checkpoint.save(stage, state, self.memory_to_save(stage))
 
         def after_solve(step: Step, history: list[Row]) -> None:
             self.record(history)
@@ -231,7 +236,11 @@ class Run:
         for stage, picture in self._to_draw.items():
             draw_fields(self.work, stage, picture, self.problem)
 
-    def finish(self, values: dict[str, Any], solution: Discrete | Callable[[], Interpolant]) -> Result:
+    def finish(
+        self, values: dict[str, Any], solution: Discrete | Callable[[], Interpolant], evidence: Evidence
+    ) -> Result:
+        """Check the result, and publish it."""
+        values = checked(values, self.history, evidence)
         elsewhere = self.comm.allgather(self.unused_options)
         if unused := [word for word in self.unused_options if all(word in others for others in elsewhere)]:
             log.warning(

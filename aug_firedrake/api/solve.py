@@ -86,14 +86,14 @@ def solve(
     route = choose_route("solve", problem, settings, chosen(problem.defaults, options))
     on_simplices = memory.needed(settings, problem.dim, len(problem.domain.mesh.cells))
     memory.require((first_bytes(problem) if route.structured else on_simplices) / (comm or COMM_WORLD).size)
-    with Run("solve", problem, settings, route, out, resume, pictures, progress, comm, callback) as run:
+    with Run("solve", problem, settings, route, out, resume, pictures, progress, comm, callback, method) as run:
         if route.structured and not run.saved_mesh(""):
             return run.finish(*solve_on_grid(run, wanted))
         cautions.before_solving(problem, settings)
         flow = Flow(problem, method, wanted, settings, route, run.comm, run.memories[""])
         outcome = run.adapt("", problem, flow)
         summary, solution = run.describe(problem, outcome), outcome.step.solution
-        balanced = conclude(flow, outcome.step, outcome.history, summary)
+        balanced, evidence = conclude(flow, outcome.step, outcome.history, summary)
         extra = balanced if settings.conservative else None
         run.write_fields("", partial(paraview.fields, problem, solution, outcome.step.estimate.squares, extra))
-        return run.finish(summary, solution)
+        return run.finish(summary, solution, evidence)

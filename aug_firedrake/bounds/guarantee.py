@@ -139,6 +139,11 @@ class Guarantee:
         pressure, flux = self.distances(judged, ancestors)[1].tolist()
         return {"pressure_error": pressure + self.radii()[0], "flux_error": flux + self.radii()[1]}
 
+    def least_errors(self, judged: Discrete, ancestors: Array) -> dict[str, float]:
+        """Lower bounds on the same two errors."""
+        pressure, flux = (self.distances(judged, ancestors)[0] - self.radii()).clip(0).tolist()
+        return {"pressure_error": pressure, "flux_error": flux}
+
     def errors_in_own_spaces(self, judged: Solution) -> dict[str, float]:
         """The same, for a u_h that has the boundary values of v. Then (u_h, τ) is a pair itself, so
 

@@ -99,6 +99,11 @@ def _sampled(task: Task, given: Approximation, weight: Array | None, first: bool
         gradient = difference(dim, task.f.nodal, _times_permeability(task, nodal["flux"], inverse=True))
     else:
         gradient = gradient_of(mesh, pressure)
+        if pressure.shape[1] == 1 and given.norm != "flux":
+            log.warning(
+                "the method's pressure is constant in each cell, so its gradient is 0, and its error in energy cannot "
+                "fall. A mixed method should say norm='flux', or return a postprocessed pressure"
+            )
     flux = nodal["flux"] if "flux" in nodal else _times_permeability(task, difference(dim, task.f.nodal, gradient))
 
     nothing = np.zeros(len(mesh.cells))

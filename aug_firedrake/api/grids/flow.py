@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...adapt import cautions
+from ...adapt.conclusion import Evidence
 from ...bounds.best import Gap
 from ...bounds.guarantee import report
 from ...bounds.intervals import Interval
+from ...bounds.rounding import SUMS
 from ...bounds.structured import error_bound, interval
 from ...common.arrays import Array, Row
 from ...common.parallel import total
@@ -28,8 +30,8 @@ from ..run import Run
 from .steps import Stage, Steps, medium_of
 
 
-def solve_on_grid(run: Run, quantities: list[Quantity]) -> tuple[dict[str, Any], Callable[[], Interpolant]]:
-    """The summary, and the solution."""
+def solve_on_grid(run: Run, quantities: list[Quantity]) -> tuple[dict[str, Any], Callable[[], Interpolant], Evidence]:
+    """The summary, the solution, and what their check needs."""
     stage = _Flow(run, quantities)
     Steps(run, stage.medium).refine(stage)
     run.close_stage("", stage.history, stage.stop_reason)
@@ -54,7 +56,8 @@ def solve_on_grid(run: Run, quantities: list[Quantity]) -> tuple[dict[str, Any],
         summary["guaranteed"] = report(errors, quantities, stage.intervals(), None)
     cautions.blind_spots(problem, settings, summary, math.sqrt(stage.pair.flux_energy[0, 0]), stage.rounding)
     run.write_fields("", partial(paraview.grid_fields, problem, flow, run.comm, settings.conservative))
-    return summary, partial(on_simplices, flow, run.comm)
+    imbalance = 10 * SUMS * total(medium.comm, np.abs(flows.outflow).sum())
+    return summary, partial(on_simplices, flow, run.comm), Evidence(imbalance=imbalance)
 
 
 class _Flow(Stage):

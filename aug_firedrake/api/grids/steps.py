@@ -5,6 +5,8 @@ import time
 from abc import ABC, abstractmethod
 from functools import partial
 
+import numpy as np
+
 from ...adapt.stopping import only_rounding_is_left
 from ...adapt.structured.plan import effort_for, next_space
 from ...bounds.best import BestBounds, Gap, Memory
@@ -44,10 +46,9 @@ class Stage(ABC):
 
     def __init__(self, name: str, medium: Medium, memory: Memory) -> None:
         self.name, self.medium, self.space = name, medium, medium.uniform(1)
-        self.best = BestBounds(memory)
+        self.memory, self.best = memory, BestBounds(memory)
         self.history: list[Row] = []
         self.stop_reason = ""
-        self.forewarned = False
 
     @abstractmethod
     def columns(self) -> Row:
@@ -92,7 +93,7 @@ class Steps:
         for stage in stages:
             if self.checkpoint and run.resume and (saved := self.checkpoint.load_structured(stage.name, self.plan)):
                 stage.history, stage.space, stage.pair = saved
-                run.recall(stage.name)
+        run.begin_steps(*(stage.name for stage in stages if stage.history))
         if (least := self.medium.dofs(self.medium.uniform(1))) > run.route.max_dofs:
             log.warning(f"even the lowest order on this grid has {least} dofs, which is more than max_dofs")
         while steps := [(stage, space) for stage in stages if (space := self._next(stage))]:
@@ -134,13 +135,17 @@ class Steps:
         if plan.space is None:
             stage.stop_reason = obstacle
         # An extrapolation is rough, so a near miss is not announced.
-        if tol and plan.reachable > min(2 * stage.gap(tol), 0.5 + stage.gap(tol) / 2) and not stage.forewarned:
+        if (
+            tol
+            and plan.reachable > min(2 * stage.gap(tol), 0.5 + stage.gap(tol) / 2)
+            and "forewarned" not in stage.memory
+        ):
             limit = {"precision": "double precision", "memory": "the memory", "max_dofs": f"{max_dofs} dofs"}
             log.warning(
                 f"the gap{f' along {stage.name}' * bool(stage.name)} closes too slowly for the tolerance {tol:g}: "
                 f"at this rate, about {stage.relative(plan.reachable):.2g} is reachable within {limit[obstacle]}"
             )
-            stage.forewarned = True
+            stage.memory["forewarned"] = np.array(True)
         return plan.space
 
     def _solve(self, solver: PairSolver, stage: Stage, space: Space) -> None:
@@ -165,4 +170,5 @@ class Steps:
         }
         stage.history.append(self.run.comm.bcast(row | {"seconds": time.perf_counter() - clock}))
         if self.checkpoint:
-            self.checkpoint.save_structured(stage.name, self.plan, stage.history, space, stage.pair, stage.best.memory)
+            memory = self.run.memory_to_save(stage.name)
+            self.checkpoint.save_structured(stage.name, self.plan, stage.history, space, stage.pair, memory)

@@ -6,6 +6,7 @@ from typing import Any
 
 from mpi4py.MPI import COMM_WORLD
 
+from ...adapt.conclusion import Evidence
 from ...adapt.route import choose_route
 from ...bounds.effective import check_box, linear_pressure, pressure_drop
 from ...bounds.guarantee import unproved_permeability
@@ -75,7 +76,7 @@ def upscale(
             summary["active_fraction"] = grid.active_fraction
         reason = CURVED if problem.domain.surfaces else unproved_permeability(problem)
         summary["guaranteed"] = {"rigorous": False, "reason": reason} if reason else {"rigorous": True}
-        return run.finish(summary, solution)
+        return run.finish(summary, solution, Evidence())
 
 
 def _with_sides_of_sample(problem: Problem) -> Problem:

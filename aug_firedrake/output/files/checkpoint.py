@@ -24,6 +24,7 @@ from ...fem.structured.pair import Pair
 from ...fem.structured.space import Space
 from ...mesh.refinement.balance import join, share
 from ...mesh.simplices import Mesh
+from ...problem.goals import MEAN
 from .folder import atomic
 from .identity import Identity
 from .saved_mesh import misfit
@@ -54,6 +55,8 @@ class Checkpoint:
                     if conditions != self.identity.conditions:
                         raise InputError(f"the conditions were {conditions} and are now {self.identity.conditions}")
                 self.identity.check(content, fault)
+                if content["history"]:
+                    self.identity.check_functions(content, finished=(self.folder / "summary.json").exists())
         return bool(indices)
 
     def has_steps(self) -> bool:
@@ -61,14 +64,17 @@ class Checkpoint:
         return any(_read_index(path)["history"] for path in self.folder.glob("checkpoint*.json"))
 
     def unverified_step(self, stage: str) -> Row | None:
-        """The saved first step, if only solving it again can tell whether the problem is the same."""
+        """The saved first step, if only solving it again can tell whether the computation is the same."""
         content = _read_index(self._index(stage)) if self._index(stage).exists() else None
-        if content and content["history"] and self.identity.needs_verifying(content):
+        if content and content["history"] and self.identity.repeats_first_step(content):
             return content["history"][0]
         return None
 
     def verify_step(self, stage: str, saved: Row, repeated: Row) -> None:
+        content = _read_index(self._index(stage))
         with _refusing(self._index(stage)):
+            if not self.identity.needs_verifying(content):
+                return self.identity.check_own_method(saved, repeated, len(content["pieces"]) == self.comm.size)
             self.identity.check_first_step(saved, repeated)
         log.warning(
             "the checkpoint is from an earlier release, and its numbers differ from this problem's, as on another "
@@ -101,7 +107,7 @@ class Checkpoint:
         self.comm.barrier()
         if self.comm.rank == 0:
             pieces = [f"{prefix}{rank}.npz" for rank in range(self.comm.size)]
-            content = {"format_version": FORMAT_VERSION, **self.identity.record, "pieces": pieces}
+            content = {"format_version": FORMAT_VERSION, **self.identity.to_save(), "pieces": pieces}
             with atomic(index) as temporary:
                 temporary.write_text(json.dumps(content | entries))
             for old in self.folder.glob(f"{index.stem}.*.npz"):
@@ -119,6 +125,8 @@ class Checkpoint:
         content = _read_index(self._index(stage)) if self._index(stage).exists() else {}
         if content.get("boxes") != plan or "space" not in content:
             return None
+        if "names" not in content and any(str(entry).startswith(MEAN) for entry in plan):
+            return None  # That release did not record where the goal's material lay.
         (order, adapted), axes = content["space"], range(self.identity.problem.dim)
         with _arrays(self.folder / content["pieces"][self.comm.rank]) as arrays:
             parents, fractions = (tuple(arrays[f"{name}_{i}"] for i in axes) for name in ("parents", "fractions"))

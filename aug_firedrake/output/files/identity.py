@@ -7,21 +7,26 @@ statement, is compared too, but only up to rounding: a corrected reader or meshe
 import hashlib
 import json
 import math
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...adapt.route import Route
 from ...common.arrays import Array, Row
 from ...errors import InputError, log
 from ...mesh.simplices import Mesh
 from ...problem.model import Problem
-from ...settings import Settings, method_file
+from ...settings import CHOICES, Settings, method_file
+from .functions import OwnFunction
 
 # Changing one of these would make the history so far that of another computation.
 _FIXED = ("method", "element", "marking", "bulk", "flux_rule", "refinement")
-_IMPLIED = {"flux_rule": "projection", "refinement": "bisection"}  # what a checkpoint means if it does not say
+# What a checkpoint means if it does not say.
+_IMPLIED = {"flux_rule": "projection", "refinement": "bisection", "oscillation": "on"}
 _MESH, _FORMULA = "first mesh", "meaning of a permeability formula"
 _AT_CENTRES = "its value at the centre of each first cell"
 _ITSELF = "its value at every point"
@@ -105,6 +110,20 @@ def _grid_digest(problem: Problem) -> str:
     return digest.hexdigest() + " tilted" * problem.tilted
 
 
+def _names_digest(problem: Problem) -> str:
+    """What the digests above leave out: where each named material and boundary lies, and two facts about a grid.
+
+    A zone can move without changing any permeability, and its mean pressure is then another quantity.
+    """
+    length = problem.reference_length / problem.domain.extent.max()
+    digest = hashlib.sha256(f"{length:.9e} {problem.exact_gradient is None}".encode())
+    materials = [(group.label, group.members) for group in problem.domain.materials]
+    for groups in (materials, problem.reported.items()):
+        for name, members in sorted(groups, key=lambda group: group[0]):
+            digest.update(f"{name!r} {len(members)}".encode() + np.sort(members).astype("<i8").tobytes())
+    return digest.hexdigest()[:16]
+
+
 def _reading(problem: Problem, structured: bool) -> dict[str, Sketch]:
     domain = problem.domain
     size = domain.extent.max()
@@ -130,10 +149,15 @@ def saved_at_centres(folder: Path) -> bool:
 class Identity:
     """All that a checkpoint records of its computation."""
 
-    def __init__(self, command: str, problem: Problem, settings: Settings, structured: bool = False) -> None:
-        """A `structured` run knows its problem by the grid, and any other by the simplices."""
+    def __init__(
+        self, command: str, problem: Problem, settings: Settings, route: Route, method: Callable[..., Any] | None
+    ) -> None:
+        """A run on a grid's own cells knows its problem by the grid, and any other by the simplices."""
         self.problem, self.conditions, statement = problem, settings.conditions, problem.statement
+        self.settings, structured = settings, route.structured
         fixed = {name: settings.recorded()[name] for name in _FIXED}
+        given = {"method": None if settings.method in CHOICES["method"] else method, "marking": settings.marking}
+        self.functions = {name: OwnFunction(function) for name, function in given.items() if callable(function)}
         meanings = {_FORMULA: _AT_CENTRES} if problem.at_centres else {_FORMULA: _ITSELF} if problem.varying else {}
         self.record: dict[str, Any] = {
             "identity": {"command": command, "problem": self._digest(structured), **fixed},
@@ -141,10 +165,21 @@ class Identity:
             "files": statement.file_digests,
             "meanings": meanings,
             "reading": _reading(problem, structured),
+            "names": _names_digest(problem),
+            "options": {
+                "list of goals": ", ".join(sorted(set(settings.goals))) or "empty",
+                "error_rule": settings.error_rule,
+                "oscillation": "on" if settings.oscillation else "off",
+                "choice of cells": "planned" if route.planned else "by the marking rule",
+            },
         }
         self._other_kind: tuple[str, dict[str, Sketch]] | None = None
         if located := method_file(settings.method):
             self.record["method_file"] = hashlib.sha256(located[0].read_bytes()).hexdigest()[:16]
+
+    def to_save(self) -> dict[str, Any]:
+        """The record, with the user's functions as they are now."""
+        return self.record | {"functions": {name: function.record() for name, function in self.functions.items()}}
 
     def _digest(self, structured: bool) -> str:
         return _grid_digest(self.problem) if structured and self.problem.domain.grid else self.problem.fingerprint
@@ -163,9 +198,13 @@ class Identity:
 
         `misfit` says how its mesh differs from the domain, if it does.
         """
-        for name, value in (_IMPLIED | saved["identity"]).items():
-            if name != "problem" and value != self.record["identity"][name]:
-                raise InputError(f"the {name} was {value} and is now {self.record['identity'][name]}")
+        now = self.record["identity"] | self.record["options"]
+        for name in self.functions if "options" not in saved else ():
+            if isinstance(getattr(self.settings, name), partial):  # Earlier releases gave them all this name.
+                now[name] = "function partial"
+        for name, value in (_IMPLIED | saved["identity"] | saved.get("options", {})).items():
+            if name != "problem" and value != now[name]:
+                raise InputError(f"the {name} was {value} and is now {now[name]}")
         for name, meaning in saved.get("meanings", _FIRST_MEANINGS).items():
             if self.record["meanings"].get(name, meaning) != meaning:
                 raise InputError(f"the {name} was {meaning}, and is now {self.record['meanings'][name]}. {_AFRESH}")
@@ -175,14 +214,35 @@ class Identity:
             raise InputError(self._changed_or_misread(misfit))
         if misfit:
             raise InputError(f"the saved run was made on a wrong mesh: {misfit}. {_AFRESH}")
-        if saved.get("method_file") != self.record.get("method_file"):  # Perhaps to mend what stopped the run.
-            log.warning("the method's file has changed since the checkpoint: the earlier steps are the old method's")
+
+    def check_functions(self, saved: dict[str, Any], finished: bool) -> None:
+        """Likewise for the user's method and marking function.
+
+        The method of a run that has not `finished` may have other code, since that may be what mends it. Its first
+        step must still give the saved result.
+        """
+        edited = "functions" not in saved and saved.get("method_file") != self.record.get("method_file")
+        for name, function in self.functions.items():
+            if (before := saved.get("functions", {}).get(name)) is None:
+                if name == "marking" or not method_file(self.settings.method):
+                    log.warning(f"the checkpoint is from an earlier release, which knew the {name} by its name alone")
+                continue
+            if change := function.changed_value(before):
+                raise InputError(f"the {name} has changed: {change}. {_AFRESH}")
+            if function.has_other_code(before) and (finished or name == "marking"):
+                raise InputError(f"the {name} has changed, in its code. {_AFRESH}")
+            edited |= function.has_other_code(before)
+            function.inherit_state(before)
+        if edited:
+            what = "file" if method_file(self.settings.method) else "code"
+            log.warning(f"the method's {what} has changed since the checkpoint: the earlier steps are the old method's")
 
     def _same_bits(self, saved: dict[str, Any]) -> bool:
         return bool(saved["identity"]["problem"] == self._numbers(saved)[0])
 
     def _check_problem(self, saved: dict[str, Any]) -> None:
-        if self._same_bits(saved):  # Other words for the same numbers are no change.
+        same_names = saved.get("names", self.record["names"]) == self.record["names"]
+        if self._same_bits(saved) and same_names:  # Other words for the same numbers are no change.
             return
         keys, files = self.record["statement"], self.record["files"]
         changed = [f"'{key}'" for key in keys | saved["statement"] if keys.get(key) != saved["statement"].get(key)]
@@ -192,6 +252,8 @@ class Identity:
         parts = self._read_otherwise(saved)
         if "geometry" in keys or self.problem.statement.paths:  # The saved mesh itself is checked instead.
             parts = [part for part in parts if part != _MESH]
+        if not same_names and not parts and self.problem.statement.has_computed_parts:
+            raise InputError("the problem has changed, in where its materials or boundaries lie")
         if parts and (further := [name for name in files if name not in saved["files"]]):
             raise InputError(f"the problem has changed: the saved run did not read {' and '.join(further)}. {_AFRESH}")
         if parts and self.problem.statement.has_computed_parts:
@@ -218,8 +280,22 @@ class Identity:
         """Release 0.1.0 saved only a digest of computed numbers. Another processor may have rounded them otherwise."""
         return "statement" not in saved and not self._same_bits(saved)
 
+    def repeats_first_step(self, saved: dict[str, Any]) -> bool:
+        """Whether to solve that step again. A user's method may depend on what no record shows, such as a file."""
+        return self.needs_verifying(saved) or ("method" in self.functions and self.same_first_mesh(saved))
+
+    def check_own_method(self, saved: Row, repeated: Row, same_ranks: bool) -> None:
+        """The first step, solved again, must give the saved numbers. On other ranks a solver may stop elsewhere."""
+        for key in ("dofs", "solution_norm", "estimator"):
+            slack = 0 if key == "dofs" else (1e-7 if same_ranks else 1e-3) * (saved["solution_norm"] + saved[key])
+            if not np.isclose(repeated[key], saved[key], rtol=0, atol=np.nan_to_num(slack), equal_nan=True):
+                raise InputError(
+                    f"the method has changed: in the first step, {key} was {saved[key]:.8g} and is now "
+                    f"{repeated[key]:.8g}. {_AFRESH}"
+                )
+
     def check_first_step(self, saved: Row, repeated: Row) -> None:
-        """Verify such a run: the first step, solved again, must give the saved numbers."""
+        """Verify a run of release 0.1.0: the first step, solved again, must give the saved numbers."""
         exact = saved["iterations"] == repeated["iterations"] == 1
         tolerance = (1e-10 if exact else 1e-5) * saved["solution_norm"]
         keys = [key for key in ("estimator", "solution_norm", "error") if key in saved or key in repeated]
