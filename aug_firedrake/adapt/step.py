@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from mpi4py import MPI
 
+from ..bounds.best import Gap
 from ..bounds.guarantee import Guarantee
 from ..common.arrays import Array, Row
 from ..common.parallel import Comm, total
@@ -38,11 +39,13 @@ class Step(NamedTuple):
     solution: Discrete
     estimate: Estimate
     columns: Row  # for the history. Among them is "relative", which the tolerance applies to.
-    for_marking: Array
+    for_marking: Array  # η_K², with the oscillation if that is large; or for goals the cells' shares of the widths
     warm_start: WarmStart
     system: System | None = None  # for the paper's methods
     guarantee: Guarantee | None = None
     aside: float = 0.0  # the seconds spent on enclosing the error, which are not the method's
+    without_oscillation: Array | None = None  # `for_marking` less the oscillation, if that can be part of it
+    gap: Gap | None = None  # if the tolerance applies to bounds
 
     def row(self, number: int, seconds: float, comm: Comm) -> Row:
         mesh = self.solution.mesh

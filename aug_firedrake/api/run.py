@@ -1,20 +1,24 @@
 """The bookkeeping around the adaptive loop: progress, checkpoints and result files."""
 
 import os
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from ..adapt.ceiling import Ceiling
+from ..adapt.conclusion import Evidence
 from ..adapt.loop import Outcome, SolveAndEstimate, State, adapt
 from ..adapt.refinement import refinement_for
 from ..adapt.route import Route
 from ..adapt.step import Step
 from ..adapt.stopping import Stopping
+from ..bounds.best import Memory
 from ..common.activity import doing, line_printed, shown
 from ..common.arrays import Row
 from ..common.parallel import Comm, on_every_rank, on_first_rank, total
@@ -35,6 +39,7 @@ from ..output.terminal import progress_line
 from ..problem.model import Problem
 from ..settings import Settings
 from .result import Fields, Result
+from .self_check import checked
 
 Callback = Callable[[Result], Any]
 
@@ -60,7 +65,9 @@ class Run:
         progress: bool,
         comm: Comm | None,
         callback: Callback | None,
+        method: Callable[..., Any] | None = None,
     ) -> None:
+        """`method` is the function that ``settings.method`` stands for."""
         self.command, self.problem, self.settings, self.resume = command, problem, settings, resume
         self.route, self.callback = route, callback
         self.comm = MPI.COMM_WORLD if comm is None else comm
@@ -68,12 +75,13 @@ class Run:
         self.folder = None if out is None else Folder(Path(out))
         self.history: list[Row] = []
         self.stages: dict[str, Callable[[], Any]] = {}  # what gives each one's fields
+        self.memories: dict[str, Memory] = defaultdict(dict)  # by stage
         self.pictures = pictures and out is not None
         self._to_draw: dict[str, Picture] = {}  # The ranks take turns with the stages.
         if resume and out is None:
             raise InputError("resume: needs the folder of the run to continue")
         if self.folder or self.comm.size > 1:
-            self.identity = Identity(command, problem, settings, route.structured)
+            self.identity = Identity(command, problem, settings, route, method)
         if self.comm.size > 1:
             self._compare_ranks()
 
@@ -117,6 +125,21 @@ class Run:
         """Whether this stage is to go on from a checkpoint on simplices."""
         return self.resume and self.checkpoint.has_mesh(stage)
 
+    def begin_steps(self, *resumed: str) -> None:
+        """Restore the memories of the `resumed` stages, and repeat the notices that their saved steps gave."""
+        self._before_steps = set(self.notices)
+        for stage in resumed:
+            self.memories[stage].clear()
+            self.memories[stage].update(self.checkpoint.memory(stage))
+            for notice in map(str, self.memories[stage].pop("notices", ())):
+                self._before_steps.discard(notice)
+                log.warning(notice)
+
+    def memory_to_save(self, stage: str) -> Memory:
+        """A stage's memory, with the notices that the steps have given so far."""
+        notices = [notice for notice in self.notices if notice not in self._before_steps]
+        return self.memories[stage] | {"notices": np.array(notices, dtype=str)}
+
     def adapt(
         self,
         stage: str,
@@ -130,11 +153,12 @@ class Run:
             if saved and (first := self.checkpoint.unverified_step(stage)):
                 again = solve_and_estimate(share(problem.domain.mesh, self.comm), None)
                 self.checkpoint.verify_step(stage, first, again.row(0, 0.0, self.comm))
+            self.begin_steps(*[stage] if saved else [])
             return saved or State(share(problem.domain.mesh, self.comm), None, [])
 
         def before_solve(state: State) -> None:
             if self.folder:
-                self.checkpoint.save(stage, state)
+                self.checkpoint.save(stage, state, self.memory_to_save(stage))
 
         def after_solve(step: Step, history: list[Row]) -> None:
             self.record(history)
@@ -142,8 +166,7 @@ class Run:
                 solution = with_zero_mean(problem, step.solution, self.comm)
                 axis = history[-1].get("axis", "")[-1:]
                 piece = partial(paraview.fields, problem, solution, step.estimate.squares, None)
-                rows, fields = self.history + history, Fields(problem, {axis: piece})
-                self.callback(Result(rows, dict(history[-1]), solution, problem.domain, self.comm, fields))
+                self.call_back(history, history[-1], solution, Fields(problem, {axis: piece}))
 
         refinement = refinement_for(self.route, problem.domain, self.settings, self.comm)
         if self.route.ceiling:
@@ -160,6 +183,13 @@ class Run:
         if self.progress:
             print(progress_line(latest or history[-1], self.problem.only_estimated), flush=True)
             line_printed()
+
+    def call_back(
+        self, history: list[Row], latest: Row, solution: Discrete | Callable[[], Interpolant], fields: Fields
+    ) -> None:
+        """Hand the latest step to the user's callback. `history` has the rows of the stages that are still open."""
+        assert self.callback is not None
+        self.callback(Result(self.history + history, dict(latest), solution, self.problem.domain, self.comm, fields))
 
     def _write_history(self, rows: list[Row]) -> None:
         if self.folder and self.comm.rank == 0:
@@ -206,7 +236,11 @@ class Run:
         for stage, picture in self._to_draw.items():
             draw_fields(self.work, stage, picture, self.problem)
 
-    def finish(self, values: dict[str, Any], solution: Discrete | Callable[[], Interpolant]) -> Result:
+    def finish(
+        self, values: dict[str, Any], solution: Discrete | Callable[[], Interpolant], evidence: Evidence
+    ) -> Result:
+        """Check the result, and publish it."""
+        values = checked(values, self.history, evidence)
         elsewhere = self.comm.allgather(self.unused_options)
         if unused := [word for word in self.unused_options if all(word in others for others in elsewhere)]:
             log.warning(

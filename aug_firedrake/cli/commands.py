@@ -62,6 +62,11 @@ def _parser() -> argparse.ArgumentParser:
         "--no-guarantee", action="store_false", dest="guarantee", help="skip the guaranteed errors and intervals"
     )
     run.add_argument(
+        "--oscillation",
+        action=argparse.BooleanOptionalAction,
+        help="whether a large oscillation of the data joins η_K² in the marking (default: it does)",
+    )
+    run.add_argument(
         "--enclose-error", action="store_true", help="bound the true error at each step, with no exact solution"
     )
     run.add_argument("--resume", action="store_true", help="continue from the checkpoint in DIR")

@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...adapt import cautions
+from ...adapt.conclusion import Evidence
+from ...bounds.best import Gap
 from ...bounds.guarantee import report
 from ...bounds.intervals import Interval
+from ...bounds.rounding import SUMS
 from ...bounds.structured import error_bound, interval
 from ...common.arrays import Array, Row
 from ...common.parallel import total
@@ -27,14 +30,13 @@ from ..run import Run
 from .steps import Stage, Steps, medium_of
 
 
-def solve_on_grid(run: Run, quantities: list[Quantity]) -> tuple[dict[str, Any], Callable[[], Interpolant]]:
-    """The summary, and the solution."""
+def solve_on_grid(run: Run, quantities: list[Quantity]) -> tuple[dict[str, Any], Callable[[], Interpolant], Evidence]:
+    """The summary, the solution, and what their check needs."""
     stage = _Flow(run, quantities)
     Steps(run, stage.medium).refine(stage)
     run.close_stage("", stage.history, stage.stop_reason)
     problem, settings, medium, conditions = run.problem, run.settings, stage.medium, stage.conditions
-    cells = Cells(medium, stage.space)
-    flow = Flow(medium, conditions, stage.space, on_grid.with_zero_mean(conditions, cells, stage.pair), 0)
+    cells, flow = Cells(medium, stage.space), stage.flows()[""]
     flows = on_grid.cell_flows(problem, medium, conditions, cells, stage.pair)
     fluxes = balance(problem, flows.patch, flows.outflow, flows.source, medium.comm)
     probes = [(point.tolist(), *flow.at(point - problem.domain.origin)) for point in problem.probes]
@@ -54,7 +56,8 @@ def solve_on_grid(run: Run, quantities: list[Quantity]) -> tuple[dict[str, Any],
         summary["guaranteed"] = report(errors, quantities, stage.intervals(), None)
     cautions.blind_spots(problem, settings, summary, math.sqrt(stage.pair.flux_energy[0, 0]), stage.rounding)
     run.write_fields("", partial(paraview.grid_fields, problem, flow, run.comm, settings.conservative))
-    return summary, partial(on_simplices, flow, run.comm)
+    imbalance = 10 * SUMS * total(medium.comm, np.abs(flows.outflow).sum())
+    return summary, partial(on_simplices, flow, run.comm), Evidence(imbalance=imbalance)
 
 
 class _Flow(Stage):
@@ -63,7 +66,7 @@ class _Flow(Stage):
     conditions: FlowProblem
 
     def __init__(self, run: Run, quantities: list[Quantity]) -> None:
-        super().__init__("", medium_of(run))
+        super().__init__("", medium_of(run), run.memories[""])
         self.problem, self.tol = run.problem, run.settings.tol
         self.quantities = [quantity for quantity in quantities if not quantity.reason]
         self.goals = [quantity.key for quantity in quantities if quantity.goal]
@@ -93,7 +96,7 @@ class _Flow(Stage):
         return 100 * float(self.pair.defect[0])
 
     def intervals(self) -> dict[str, Interval]:
-        """Those of the steps before still hold."""
+        """The best interval so far for each quantity."""
         cells, conditions, etas, found = Cells(self.medium, self.space), self.conditions, self.etas, {}
         flows = on_grid.cell_flows(self.problem, self.medium, conditions, cells, self.pair)
         means = on_grid.mean_pressures(self.pair) + conditions.levels[0][conditions.parts[cells.region]]
@@ -104,11 +107,11 @@ class _Flow(Stage):
             else:
                 terms = (means * cells.volumes)[quantity.members[cells.region]] / self._volume(quantity)
             value, size = total(cells.comm, np.array([terms.sum(), np.abs(terms).sum()])).tolist()
-            found[key] = new = interval(self.pair, etas, value, size, is_flux, *self.duals[key])
-            for row in self.history[-1:]:
-                lower, upper = max(new.lower, row[f"{key}.lower"]), min(new.upper, row[f"{key}.upper"])
-                found[key] = new._replace(lower=lower, upper=upper)
-        return found
+            found[key] = interval(self.pair, etas, value, size, is_flux, *self.duals[key])
+        return self.best.intervals(found)
+
+    def gap_between_bounds(self) -> Gap | None:
+        return Gap.of_goals(map(self.intervals().__getitem__, self.goals), self.tol) if self.goals else None
 
     def columns(self) -> Row:
         eta, intervals = float(self.etas[0]), self.intervals()
@@ -133,6 +136,10 @@ class _Flow(Stage):
             np.add.at(weights, [0, self.duals[key][0]], relative * (relative > self.tol))
         squares = self.etas**2
         return np.tensordot(weights / np.where(squares > 0, squares, 1), self.pair.directional, 1)
+
+    def flows(self) -> dict[str, Flow]:
+        pair = on_grid.with_zero_mean(self.conditions, Cells(self.medium, self.space), self.pair)
+        return {"": Flow(self.medium, self.conditions, self.space, pair, 0)}
 
     def weakest(self) -> float:
         """A goal may be small against the energies. Its width also needs the smaller of η and η* to be resolved."""

@@ -3,16 +3,25 @@
 import math
 import time
 from abc import ABC, abstractmethod
+from functools import partial
 
+import numpy as np
+
+from ...adapt.stopping import only_rounding_is_left
 from ...adapt.structured.plan import effort_for, next_space
-from ...common import memory
+from ...bounds.best import BestBounds, Gap, Memory
 from ...common.arrays import Array, Row
+from ...common.memory import for_each_rank
 from ...common.parallel import total
 from ...errors import log
 from ...fem.structured.conditions import Conditions
 from ...fem.structured.pair import Pair, PairSolver
+from ...fem.structured.sampling import Flow
+from ...fem.structured.simplices import on_simplices
 from ...fem.structured.space import Medium, Space
+from ...output.files import paraview
 from ...problem.model import Problem
+from ..result import Fields
 from ..run import Run
 
 _BYTES_A_DOF = {2: 150, 3: 250}
@@ -35,11 +44,11 @@ class Stage(ABC):
     conditions: Conditions
     pair: Pair  # on `space`, once there is a history
 
-    def __init__(self, name: str, medium: Medium) -> None:
+    def __init__(self, name: str, medium: Medium, memory: Memory) -> None:
         self.name, self.medium, self.space = name, medium, medium.uniform(1)
+        self.memory, self.best = memory, BestBounds(memory)
         self.history: list[Row] = []
         self.stop_reason = ""
-        self.forewarned = False
 
     @abstractmethod
     def columns(self) -> Row:
@@ -47,7 +56,15 @@ class Stage(ABC):
 
     @abstractmethod
     def indicators(self) -> Array:
-        """By axis and cell."""
+        """What to refine by, split by direction, as an array of shape (dim, cells)."""
+
+    @abstractmethod
+    def gap_between_bounds(self) -> Gap | None:
+        """The gap of the best bounds, with its part that is rounding. None if the tolerance applies to η."""
+
+    @abstractmethod
+    def flows(self) -> dict[str, Flow]:
+        """The fields to show, by the axis that they flow along. The only one of `solve` has no name."""
 
     @abstractmethod
     def weakest(self) -> float:
@@ -68,20 +85,31 @@ class Steps:
         self.checkpoint = run.checkpoint if run.folder else None
         self.plan: list[float | str] = [settings.tol, settings.max_steps, run.route.max_dofs, run.comm.size]
         self.plan += [settings.guarantee, *settings.goals]
-        self.fits = medium.comm.size * memory.for_each_rank(run.comm) / _BYTES_A_DOF[medium.dim]
+        self.fits = medium.comm.size * for_each_rank(run.comm) / _BYTES_A_DOF[medium.dim]
 
     def refine(self, *stages: Stage) -> None:
-        """Take them to their ends."""
+        """Refine each stage until it meets the tolerance or reaches a limit."""
         run, solver = self.run, PairSolver(self.medium)
         for stage in stages:
             if self.checkpoint and run.resume and (saved := self.checkpoint.load_structured(stage.name, self.plan)):
                 stage.history, stage.space, stage.pair = saved
+        run.begin_steps(*(stage.name for stage in stages if stage.history))
         if (least := self.medium.dofs(self.medium.uniform(1))) > run.route.max_dofs:
             log.warning(f"even the lowest order on this grid has {least} dofs, which is more than max_dofs")
         while steps := [(stage, space) for stage in stages if (space := self._next(stage))]:
             for stage, space in steps:
                 self._solve(solver, stage, space)
-                run.record([row for each in stages for row in each.history], stage.history[-1])
+                self._report(stage, [row for each in stages for row in each.history])
+
+    def _report(self, stage: Stage, rows: list[Row]) -> None:
+        """Save and show a stage's latest step, and hand it to the callback."""
+        run = self.run
+        run.record(rows, stage.history[-1])
+        if run.callback:
+            flows = stage.flows()
+            pieces = {name: partial(paraview.grid_fields, run.problem, flow, run.comm) for name, flow in flows.items()}
+            solution = partial(on_simplices, [*flows.values()][-1], run.comm)
+            run.call_back(rows, stage.history[-1], solution, Fields(run.problem, pieces))
 
     def _next(self, stage: Stage) -> Space | None:
         """None once the stage has its `stop_reason`."""
@@ -92,6 +120,8 @@ class Steps:
         settings, row = self.run.settings, stage.history[-1]
         if row["relative"] <= settings.tol:
             stage.stop_reason = "tolerance"
+        elif self.run.comm.bcast(only_rounding_is_left(stage.gap_between_bounds(), settings)):
+            stage.stop_reason = "precision"
         elif row["step"] >= settings.max_steps:
             stage.stop_reason = "max_steps"
         return None if stage.stop_reason else self._planned(stage)
@@ -105,13 +135,17 @@ class Steps:
         if plan.space is None:
             stage.stop_reason = obstacle
         # An extrapolation is rough, so a near miss is not announced.
-        if tol and plan.reachable > min(2 * stage.gap(tol), 0.5 + stage.gap(tol) / 2) and not stage.forewarned:
+        if (
+            tol
+            and plan.reachable > min(2 * stage.gap(tol), 0.5 + stage.gap(tol) / 2)
+            and "forewarned" not in stage.memory
+        ):
             limit = {"precision": "double precision", "memory": "the memory", "max_dofs": f"{max_dofs} dofs"}
             log.warning(
                 f"the gap{f' along {stage.name}' * bool(stage.name)} closes too slowly for the tolerance {tol:g}: "
                 f"at this rate, about {stage.relative(plan.reachable):.2g} is reachable within {limit[obstacle]}"
             )
-            stage.forewarned = True
+            stage.memory["forewarned"] = np.array(True)
         return plan.space
 
     def _solve(self, solver: PairSolver, stage: Stage, space: Space) -> None:
@@ -136,4 +170,5 @@ class Steps:
         }
         stage.history.append(self.run.comm.bcast(row | {"seconds": time.perf_counter() - clock}))
         if self.checkpoint:
-            self.checkpoint.save_structured(stage.name, self.plan, stage.history, space, stage.pair)
+            memory = self.run.memory_to_save(stage.name)
+            self.checkpoint.save_structured(stage.name, self.plan, stage.history, space, stage.pair, memory)

@@ -15,6 +15,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from ...adapt.loop import State
+from ...bounds.best import Memory
 from ...common.arrays import Row
 from ...common.parallel import Comm
 from ...errors import InputError, log
@@ -23,12 +24,14 @@ from ...fem.structured.pair import Pair
 from ...fem.structured.space import Space
 from ...mesh.refinement.balance import join, share
 from ...mesh.simplices import Mesh
+from ...problem.goals import MEAN
 from .folder import atomic
 from .identity import Identity
 from .saved_mesh import misfit
 
 FORMAT_VERSION = 1
 _MESH = [field.name for field in fields(Mesh)]
+_MEMORY = "memory: "  # what the names of the memory's arrays start with
 
 
 class Checkpoint:
@@ -52,6 +55,8 @@ class Checkpoint:
                     if conditions != self.identity.conditions:
                         raise InputError(f"the conditions were {conditions} and are now {self.identity.conditions}")
                 self.identity.check(content, fault)
+                if content["history"]:
+                    self.identity.check_functions(content, finished=(self.folder / "summary.json").exists())
         return bool(indices)
 
     def has_steps(self) -> bool:
@@ -59,25 +64,30 @@ class Checkpoint:
         return any(_read_index(path)["history"] for path in self.folder.glob("checkpoint*.json"))
 
     def unverified_step(self, stage: str) -> Row | None:
-        """The saved first step, if only solving it again can tell whether the problem is the same."""
+        """The saved first step, if only solving it again can tell whether the computation is the same."""
         content = _read_index(self._index(stage)) if self._index(stage).exists() else None
-        if content and content["history"] and self.identity.needs_verifying(content):
+        if content and content["history"] and self.identity.repeats_first_step(content):
             return content["history"][0]
         return None
 
     def verify_step(self, stage: str, saved: Row, repeated: Row) -> None:
+        content = _read_index(self._index(stage))
         with _refusing(self._index(stage)):
+            if not self.identity.needs_verifying(content):
+                return self.identity.check_own_method(saved, repeated, len(content["pieces"]) == self.comm.size)
             self.identity.check_first_step(saved, repeated)
         log.warning(
             "the checkpoint is from an earlier release, and its numbers differ from this problem's, as on another "
             "processor. The first step, solved again, gives the saved result, so the run goes on"
         )
 
-    def save(self, stage: str, state: State) -> None:
+    def save(self, stage: str, state: State, memory: Memory) -> None:
         arrays = {name: getattr(state.mesh, name) for name in _MESH}
-        self._write(stage, arrays | (state.guess._asdict() if state.guess else {}), {"history": state.history})
+        self._write(stage, arrays | (state.guess._asdict() if state.guess else {}), memory, {"history": state.history})
 
-    def save_structured(self, stage: str, plan: list[Any], history: list[Row], space: Space, pair: Pair) -> None:
+    def save_structured(
+        self, stage: str, plan: list[Any], history: list[Row], space: Space, pair: Pair, memory: Memory
+    ) -> None:
         """The last solution on a grid's cells. `plan` holds the settings that chose the steps to it."""
         if saved := self.unverified_step(stage):
             self.verify_step(stage, saved, history[0])
@@ -85,17 +95,19 @@ class Checkpoint:
         arrays |= {f"fractions_{i}": each for i, each in enumerate(space.fractions)}
         # The format's key for a run on a grid's cells is "boxes".
         entries = {"boxes": plan, "space": [space.order, space.adapted], "conditions": self.identity.conditions}
-        self._write(stage, arrays, entries | {"history": history})
+        self._write(stage, arrays, memory, entries | {"history": history})
 
-    def _write(self, stage: str, arrays: dict[str, Any], entries: dict[str, Any]) -> None:
+    def _write(self, stage: str, arrays: dict[str, Any], memory: Memory, entries: dict[str, Any]) -> None:
         index = self._index(stage)
+        if self.comm.rank == 0:  # All ranks remember the same.
+            arrays = arrays | {_MEMORY + name: array for name, array in memory.items()}
         prefix = self.comm.bcast(f"{index.stem}.{uuid.uuid4().hex[:8]}.")
         with atomic(self.folder / f"{prefix}{self.comm.rank}.npz") as temporary, temporary.open("wb") as file:
             np.savez(file, **arrays)
         self.comm.barrier()
         if self.comm.rank == 0:
             pieces = [f"{prefix}{rank}.npz" for rank in range(self.comm.size)]
-            content = {"format_version": FORMAT_VERSION, **self.identity.record, "pieces": pieces}
+            content = {"format_version": FORMAT_VERSION, **self.identity.to_save(), "pieces": pieces}
             with atomic(index) as temporary:
                 temporary.write_text(json.dumps(content | entries))
             for old in self.folder.glob(f"{index.stem}.*.npz"):
@@ -113,6 +125,8 @@ class Checkpoint:
         content = _read_index(self._index(stage)) if self._index(stage).exists() else {}
         if content.get("boxes") != plan or "space" not in content:
             return None
+        if "names" not in content and any(str(entry).startswith(MEAN) for entry in plan):
+            return None  # That release did not record where the goal's material lay.
         (order, adapted), axes = content["space"], range(self.identity.problem.dim)
         with _arrays(self.folder / content["pieces"][self.comm.rank]) as arrays:
             parents, fractions = (tuple(arrays[f"{name}_{i}"] for i in axes) for name in ("parents", "fractions"))
@@ -131,6 +145,11 @@ class Checkpoint:
         else:
             mesh, guess = share(self._whole_mesh(content), self.comm), None
         return State(mesh, guess, content["history"])
+
+    def memory(self, stage: str) -> Memory:
+        """What the saved steps handed on. Earlier releases saved nothing of the kind."""
+        with _arrays(self.folder / _read_index(self._index(stage))["pieces"][0]) as arrays:
+            return {name.removeprefix(_MEMORY): arrays[name] for name in arrays if name.startswith(_MEMORY)}
 
     def _whole_mesh(self, content: dict[str, Any]) -> Mesh:
         return join([_read_piece(self.folder / name)[0] for name in content["pieces"]])
