@@ -6,7 +6,6 @@
 name: aug_firedrake
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - petsc=3.26.0=*real*
