@@ -17,8 +17,8 @@ sys.modules["vtkmodules"] = None  # type: ignore[assignment]
 
 import aug_firedrake
 from aug_firedrake.adapt.route import choose_route
+from aug_firedrake.fem.fast.solve import solve_system
 from aug_firedrake.fem.postprocess.indicators import estimate
-from aug_firedrake.fem.solve import solve_system
 from aug_firedrake.fem.spaces import Spaces
 from aug_firedrake.fem.system import System
 from aug_firedrake.mesh.refinement.balance import share

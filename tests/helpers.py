@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 import aug_firedrake as af
 from aug_firedrake.adapt.route import choose_route
-from aug_firedrake.fem.solve import solve_system
+from aug_firedrake.fem.fast.solve import solve_system
 from aug_firedrake.fem.spaces import Spaces
 from aug_firedrake.fem.system import System
 from aug_firedrake.mesh.refinement.bisect import bisect

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..common.arrays import Row
 from ..common.parallel import Comm
-from ..fem.backend.meshes import Collector
+from ..fem.fast.meshes import Collector
 from ..fem.fields.solution import Guess
 from ..mesh.simplices import Mesh
 from .refinement import Refinement

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..fem.solve import Solvers
+from ..fem.fast.solve import Solvers
 from ..fem.structured.space import Medium
 from ..mesh.structured import MAX_CUT
 from ..problem.checks import pressure_jump

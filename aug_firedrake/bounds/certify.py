@@ -6,8 +6,8 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.parallel import total
+from ..fem.fast.solve import Solvers, limit_of
 from ..fem.fields.solution import Solution
-from ..fem.solve import Solvers, limit_of
 from ..fem.spaces import Spaces
 from ..fem.system import System
 from ..mesh.refinement import planning

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..errors import point_text
-from ..fem.limit.spanning_tree import SpanningTree
+from ..fem.linalg.spanning_tree import SpanningTree
 from ..fem.system import System
 from ..problem.integrals.projection import oscillation
 from .lifting import lifting

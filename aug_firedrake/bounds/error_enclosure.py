@@ -20,9 +20,9 @@ from ..common.memory import available, needed
 from ..common.parallel import Comm, total
 from ..common.polynomials import degree_of
 from ..errors import InputError, log
+from ..fem.fast.solve import Solvers
 from ..fem.fields.sampled import Discrete
 from ..fem.fields.squares import Norm
-from ..fem.solve import Solvers
 from ..fem.spaces import Spaces
 from ..fem.system import System
 from ..mesh.refinement.bisect import bisect

@@ -17,9 +17,9 @@ from ..common.activity import doing
 from ..common.arrays import Array
 from ..common.polynomials import degree_of
 from ..errors import point_text
+from ..fem.fast.limit import Limit
 from ..fem.fields.sampled import Discrete
 from ..fem.fields.solution import Solution
-from ..fem.limit.solver import Limit
 from ..fem.postprocess.curved import CURVED, SAFETY, Gaps
 from ..fem.system import System
 from ..mesh.simplices import restricted

@@ -14,7 +14,7 @@ from ..problem.integrals.balance import anchors
 from ..problem.integrals.projection import Projection, project_facets
 from ..problem.model import Problem
 from . import reference
-from .backend.assembly import Facets, sum_over_ranks
+from .fast.assembly import Facets, sum_over_ranks
 from .spaces import Spaces
 
 

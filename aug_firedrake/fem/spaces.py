@@ -14,8 +14,8 @@ from ..errors import InputError
 from ..mesh.simplices import Mesh
 from ..settings import Element
 from . import reference
-from .backend import meshes
-from .backend.assembly import from_vertices
+from .fast import meshes
+from .fast.assembly import from_vertices
 
 # Every solve passes through this module.
 if np.issubdtype(PETSc.ScalarType, np.complexfloating):

@@ -19,8 +19,8 @@ from ..problem.integrals.projection import LOOSE, TIGHT, means, oscillation, pro
 from ..problem.integrals.rates import on_mesh
 from ..problem.model import Problem
 from ..settings import Method
-from .backend.assembly import assemble, in_blocks
 from .boundary import boundary_values, leaky_facets
+from .fast.assembly import assemble, in_blocks
 from .fields.solution import Guess, Solution
 from .fields.squares import Squares, squares_form
 from .linalg.blocks import FLUX, PRESSURE, Blocks, P

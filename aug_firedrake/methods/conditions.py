@@ -9,8 +9,8 @@ import ufl
 from ..common.arrays import Array
 from ..common.polynomials import basis, nodes
 from ..errors import InputError
-from ..fem.backend.assembly import sum_over_ranks
-from ..fem.backend.pins import Pin
+from ..fem.fast.assembly import sum_over_ranks
+from ..fem.interop.pins import Pin
 from ..mesh.simplices import local_facets
 from ..problem.integrals.projection import in_degree
 from .task import Task

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..errors import InputError
+from ..fem.fast.limit import Limit
+from ..fem.fast.solve import limit_of, solve_system
 from ..fem.fields.solution import Solution
 from ..fem.interop.export import on_tagged_mesh
-from ..fem.limit.solver import Limit
-from ..fem.solve import limit_of, solve_system
 from ..fem.spaces import Spaces
 from ..fem.system import System
 from ..settings import ELEMENTS, METHODS, Method

@@ -14,7 +14,7 @@ from ..common.parallel import total
 from ..common.polynomials import basis, degree_of, evaluate
 from ..errors import log, shorten
 from ..fem import reference
-from ..fem.backend.meshes import slate_has_read_facets
+from ..fem.fast.meshes import slate_has_read_facets
 from ..fem.fields.sampled import Discrete, Sampled, difference, divergence_of, gradient_of
 from ..fem.fields.squares import Norm, Squares
 from ..mesh.quadrature import gauss

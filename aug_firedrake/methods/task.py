@@ -10,10 +10,10 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.parallel import Comm
 from ..common.polynomials import basis, evaluate, nodes
-from ..fem.backend.pins import Pins
+from ..fem.fast.solve import Solvers
 from ..fem.fields.solution import Guess
+from ..fem.interop.pins import Pins
 from ..fem.interop.tagged import TaggedMesh
-from ..fem.solve import Solvers
 from ..mesh.quadrature import gauss
 from ..mesh.simplices import Mesh
 from ..problem.integrals.balance import anchors, balance, correction

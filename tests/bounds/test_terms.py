@@ -12,7 +12,7 @@ import aug_firedrake as af
 from aug_firedrake.bounds import certify, data_terms, intervals, lifting, rounding
 from aug_firedrake.bounds.guarantee import Guarantee
 from aug_firedrake.bounds.pairs import inner_product_for, pair_of
-from aug_firedrake.fem.limit.solver import Limit
+from aug_firedrake.fem.fast.limit import Limit
 from aug_firedrake.mesh.quadrature import gauss
 from aug_firedrake.mesh.simplices import inverse_jacobians
 from aug_firedrake.problem.goals import quantities

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import aug_firedrake as af
-from aug_firedrake.fem.backend import assembly
+from aug_firedrake.fem.fast import assembly
 from aug_firedrake.fem.interop.tagged import TaggedMesh
 
 

@@ -6,8 +6,8 @@ from helpers import checkerboard, column, solved, system_on, uniformly_refined
 from scipy.ndimage import gaussian_filter
 
 import aug_firedrake as af
-from aug_firedrake.fem.columns import find_columns
-from aug_firedrake.fem.limit.solver import Limit
+from aug_firedrake.fem.fast.columns import find_columns
+from aug_firedrake.fem.fast.limit import Limit
 from aug_firedrake.mesh.refinement.bisect import bisect
 
 

@@ -8,10 +8,10 @@ from ...adapt.step import Step, WarmStart
 from ...bounds.best import BestBounds, Gap
 from ...bounds.effective import bounds, has_path, pressure_drop
 from ...errors import log
+from ...fem.fast.solve import solve_system
 from ...fem.fields.sampled import Discrete
 from ...fem.fields.solution import Guess, Interpolant
 from ...fem.postprocess.indicators import estimate
-from ...fem.solve import solve_system
 from ...fem.spaces import Spaces
 from ...fem.system import System
 from ...mesh.domain import AXES

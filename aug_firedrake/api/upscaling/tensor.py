@@ -12,10 +12,10 @@ from ...bounds.effective import linear_pressure
 from ...bounds.tensor import TensorBounds, tensor_bounds, whitening
 from ...common.arrays import Array
 from ...errors import log
+from ...fem.fast.solve import limit_of
 from ...fem.fields.sampled import Discrete
 from ...fem.fields.solution import Guess, Interpolant, Solution
 from ...fem.postprocess.indicators import Estimate, estimate
-from ...fem.solve import limit_of
 from ...fem.spaces import Spaces
 from ...fem.system import System
 from ...mesh.domain import AXES

@@ -11,8 +11,8 @@ from ufl.corealg.traversal import traverse_unique_terminals
 from ...common.arrays import Array
 from ...errors import InputError, blame, log
 from ...mesh.domain import AXES
-from ..backend.gather import Gathered
 from .expressions import to_plain
+from .gather import Gathered
 
 Path = tuple[str, ...]  # the keys that lead to a value
 

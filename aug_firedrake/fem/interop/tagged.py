@@ -16,8 +16,8 @@ from ...mesh.parts.interfaces import facets_on
 from ...mesh.parts.tags import cell_groups, facet_groups
 from ...mesh.simplices import Mesh
 from .. import reference
-from ..backend.meshes import tagged_mesh
-from ..backend.pins import Pins
+from ..fast.meshes import tagged_mesh
+from .pins import Pins
 
 
 class TaggedMesh:

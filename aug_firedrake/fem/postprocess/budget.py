@@ -8,7 +8,7 @@ from ...common.arrays import Array
 from ...common.parallel import Comm, total
 from ...problem.model import Problem
 from .. import reference
-from ..backend.assembly import cell_entries, sum_over_ranks
+from ..fast.assembly import cell_entries, sum_over_ranks
 from ..fields.sampled import Discrete, Sampled
 from ..system import System
 

@@ -12,7 +12,7 @@ from numpy.polynomial import legendre
 
 from ... import forms
 from ...common.arrays import Array
-from ..backend.assembly import assemble
+from ..fast.assembly import assemble
 
 MAX_ORDER = 4
 

@@ -11,7 +11,7 @@ import firedrake as fd
 from firedrake.cython.dmcommon import FACE_SETS_LABEL
 
 from ...common.arrays import Array
-from .topology import set_label
+from ..fast.topology import set_label
 
 _CELLS_LABEL = "pinned cells"
 

@@ -6,20 +6,20 @@ from typing import NamedTuple, Protocol
 
 from firedrake.petsc import PETSc
 
-from ..common.activity import doing
-from ..common.arrays import Array
-from ..common.parallel import total
-from ..errors import SolverError, log
-from ..settings import Method
+from ...common.activity import doing
+from ...common.arrays import Array
+from ...common.parallel import total
+from ...errors import SolverError, log
+from ...settings import Method
+from ..fields.solution import Guess, Solution
+from ..fields.squares import Squares
+from ..linalg.blocks import Blocks
+from ..linalg.direct import Direct
+from ..linalg.iterative import FlatCells, Iterative
+from ..linalg.options import sets_block_solvers
+from ..system import System
 from .columns import find_columns
-from .fields.solution import Guess, Solution
-from .fields.squares import Squares
-from .limit.solver import Limit
-from .linalg.blocks import Blocks
-from .linalg.direct import Direct
-from .linalg.iterative import FlatCells, Iterative
-from .linalg.options import sets_block_solvers
-from .system import System
+from .limit import Limit
 
 _PASSES = 40
 _ALGEBRAIC_ERROR = 1e-5  # that the iterative solver leaves, relative to η

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ...common.activity import doing
-from ..columns import find_columns
 from ..fields.solution import Guess, Solution
 from ..linalg.blocks import FLUX, PRESSURE
 from ..linalg.definite import Definite
 from ..linalg.options import sets_block_solvers
 from ..system import System
+from .columns import find_columns
 from .hybrid import Hybrid
 
 _PASSES = 12

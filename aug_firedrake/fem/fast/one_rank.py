@@ -16,7 +16,7 @@ from firedrake.petsc import PETSc
 
 from ...common.arrays import Array, number_rows
 from ...common.parallel import Comm
-from .pins import Pins, label_pins
+from ..interop.pins import Pins, label_pins
 from .topology import bare_topology, classify_points, set_label, without_facets
 
 # By dimension, the sides of a simplex in PETSc's order, and the orientation that PETSc expects of each.

@@ -14,8 +14,8 @@ from firedrake.petsc import PETSc
 from ...common.arrays import Array
 from ...common.parallel import Comm, Shared
 from ...mesh.simplices import Mesh, local_facets
+from ..interop.pins import Pins, label_pins
 from . import one_rank
-from .pins import Pins, label_pins
 from .topology import NAME, bare_topology, classify_points, set_label, without_facets
 
 

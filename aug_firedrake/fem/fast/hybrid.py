@@ -17,11 +17,11 @@ from ...common.arrays import Array
 from ...common.parallel import total
 from ...problem.integrals.projection import in_degree
 from .. import reference
-from ..backend.assembly import cell_entries, from_cells, from_vertices, global_numbers, sum_over_ranks
 from ..linalg.blocks import FLUX
 from ..linalg.definite import Definite
+from ..linalg.spanning_tree import SpanningTree
 from ..system import System
-from .spanning_tree import SpanningTree
+from .assembly import cell_entries, from_cells, from_vertices, global_numbers, sum_over_ranks
 
 _BATCH = 1_000_000  # entries of element matrices at once
 _WEAK = 1e6  # the ratio of a leak's resistance to its cell's, above which the two must be kept apart

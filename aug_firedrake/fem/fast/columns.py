@@ -12,13 +12,13 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 
-from ..common.arrays import Array
-from ..common.parallel import total
-from ..mesh.simplices import Mesh, barycentric_gradients, squared_diameters
-from ..problem.model import Problem
-from . import reference
-from .backend.assembly import sum_over_ranks
-from .spaces import Spaces
+from ...common.arrays import Array
+from ...common.parallel import total
+from ...mesh.simplices import Mesh, barycentric_gradients, squared_diameters
+from ...problem.model import Problem
+from .. import reference
+from ..spaces import Spaces
+from .assembly import sum_over_ranks
 
 # A cell's flatness is its diameter over its least height.
 _FLAT = 5  # from which a cell joins a column. Those of a cube have 2.4.
