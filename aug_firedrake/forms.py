@@ -9,8 +9,8 @@ are essential. Beyond the paper, σ·n = c(u - u_R) on a leaky boundary Γ_R.
     solve(a == L, w, DirichletBC(W.sub(1), 0, "on_boundary"))
     eta2 = forms.indicators(w, A, g=g, theta=CellDiameter(mesh) ** 2)
 
-The names in `__all__` are public. `bilinear`, `linear` and `estimator` are the only statement of the
-forms: `aug_firedrake.solve` assembles these same three.
+Each term is stated once, in the four functions below. The matrices, the residual and the estimator all follow from
+them, here and in `aug_firedrake.solve`. The names in `__all__` are public.
 """
 
 import math
@@ -27,27 +27,21 @@ __all__ = ["augmented", "indicators", "least_squares", "mixed_space"]
 
 Expr = Any  # a number or a UFL expression
 
-# Every method is least squares, plus this multiple of the Galerkin term (div σ - g, v). In the limit
-# θ = ∞ that term is 0 up to the oscillation of g, and the multiple 1 frees u's equation from σ.
+# Every method is least squares, plus this multiple of the Galerkin term. In the limit θ = ∞ that term is 0 up to the
+# oscillation of g, and the multiple 1 frees the equation for u from σ.
 LEAST_SQUARES, LIMIT, AUGMENTED = 0, 1, 2
 
 
 class Fields(NamedTuple):
-    """A flux, a pressure and perhaps the third unknown p = θ/α (div σ - g). What is None is zero."""
+    """A flux, a pressure and perhaps the third unknown p = θ/α (div σ - g). `weak_form` takes None for zero."""
 
     sigma: Expr = None
     u: Expr = None
     p: Expr = None
 
-    def terms(self, dim: int) -> tuple[Expr, Expr, Expr, Expr, Expr]:
-        """σ, div σ, u, ∇u and p."""
-        sigma = (ufl.zero(dim), ufl.zero()) if self.sigma is None else (self.sigma, div(self.sigma))
-        u = (ufl.zero(), ufl.zero(dim)) if self.u is None else (self.u, grad(self.u))
-        return *sigma, *u, ufl.zero() if self.p is None else self.p
-
 
 class Leak(NamedTuple):
-    """A piece of Γ_R."""
+    """A piece of Γ_R: its leakance, the pressure outside, its normal and its measure."""
 
     c: Expr
     u_R: Expr
@@ -56,84 +50,109 @@ class Leak(NamedTuple):
 
 
 class Data(NamedTuple):
+    """The problem's data, and the choice of a method."""
+
     dx: ufl.Measure
     A: Expr  # a matrix
-    weight: Expr  # θ/α, or with the third unknown α/θ
+    weight: Expr  # θ/α. In the limit θ = ∞ only the estimator uses it.
     f: Expr
     g: Expr
-    third: bool
+    galerkin: int  # LEAST_SQUARES, LIMIT or AUGMENTED
+    third: bool  # whether p is an unknown
+    infinite: bool  # whether θ = ∞, which needs p
     g_N: tuple[tuple[Expr, ufl.Measure], ...] = ()
     leaks: tuple[Leak, ...] = ()
 
-
-def bilinear(x: Fields, y: Fields, data: Data, galerkin: int) -> ufl.Form:
-    """The paper's B_θ, or without the Galerkin term its least-squares form b."""
-    dx, A, weight = data[:3]
-    sigma, div_sigma, u, grad_u, p = x.terms(len(data.f))
-    tau, div_tau, v, grad_v, q = y.terms(len(data.f))
-
-    # B_θ((σ,u), (τ,v)) = (A⁻¹σ + ∇u, τ + A∇v) - 2(σ, ∇v) + (θ/α div σ, div τ)
-    B = inner(inv(A) * sigma + grad_u, tau + A * grad_v) * dx
-    B -= galerkin * inner(sigma, grad_v) * dx
-    if not data.third:
-        B += weight * div_sigma * div_tau * dx
-    else:
-        # On tiny cells the last term swamps the others in double precision, unless θ shrinks with
-        # the cell. The same solution follows from (p, div τ) and (α/θ p - div σ, q) = -(g, q).
-        B += p * div_tau * dx
-        B += (weight * p - div_sigma) * q * dx
-
-    # + ⟨σ·n/c - u, τ·n - c v⟩ + 2⟨σ·n, v⟩ on Γ_R
-    for c, _, n, ds_R in data.leaks:
-        B += (dot(sigma, n) / c - u) * (dot(tau, n) - c * v) * ds_R
-        B += galerkin * dot(sigma, n) * v * ds_R
-    return B
+    def homogeneous(self) -> "Data":
+        """Return the same coefficients with f, g, g_N and u_R set to zero."""
+        return self._replace(
+            f=ufl.zero(*self.f.ufl_shape),
+            g=ufl.zero(),
+            g_N=tuple((ufl.zero(), ds_N) for _, ds_N in self.g_N),
+            leaks=tuple(leak._replace(u_R=ufl.zero()) for leak in self.leaks),
+        )
 
 
-def linear(y: Fields, data: Data, galerkin: int) -> ufl.Form:
-    """The paper's F_θ, or without the Galerkin term the right-hand side of least squares."""
-    dx, A, weight, f, g = data[:5]
-    tau, div_tau, v, grad_v, q = y.terms(len(f))
+class Square(NamedTuple):
+    """The term ∫ misfit · (weight misfit) of the least-squares functional."""
 
-    # F_θ(τ,v) = (f, τ + A∇v) + 2(g, v) + (θ/α g, div τ)
-    F = inner(f, tau + A * grad_v) * dx
-    F += galerkin * g * v * dx
-    F += -g * q * dx if data.third else weight * g * div_tau * dx
+    misfit: Expr
+    weight: Expr
+    measure: ufl.Measure
 
-    # - 2⟨g_N, v⟩ on Γ_N, where the paper's theory has g_N = 0
+
+# The terms.
+
+
+def darcy_law(x: Fields, data: Data) -> Square:
+    """‖A^½(A⁻¹σ + ∇u - f)‖²"""
+    return Square(inv(data.A) * x.sigma + grad(x.u) - data.f, data.A, data.dx)
+
+
+def mass_balance(x: Fields, data: Data) -> Square:
+    """‖(θ/α)^½(div σ - g)‖²"""
+    return Square(div(x.sigma) - data.g, data.weight, data.dx)
+
+
+def leakage(x: Fields, leak: Leak) -> Square:
+    """‖c^½(σ·n/c - u + u_R)‖² on Γ_R"""
+    return Square(dot(x.sigma, leak.n) / leak.c - x.u + leak.u_R, leak.c, leak.ds)
+
+
+def galerkin_term(x: Fields, y: Fields, data: Data) -> ufl.Form:
+    """(div σ - g, v), integrated by parts. The paper has g_N = 0, and no Γ_R."""
+    term = -inner(x.sigma, grad(y.u)) * data.dx - data.g * y.u * data.dx
     for g_N, ds_N in data.g_N:
-        F -= galerkin * g_N * v * ds_N
+        term += g_N * y.u * ds_N
+    for leak in data.leaks:
+        term += dot(x.sigma, leak.n) * y.u * leak.ds
+    return term
 
-    # - ⟨u_R, τ·n - c v⟩ on Γ_R
-    for c, u_R, n, ds_R in data.leaks:
-        F -= u_R * (dot(tau, n) - c * v) * ds_R
-    return F
+
+# What follows from them.
+
+
+def _laws(x: Fields, data: Data) -> list[Square]:
+    """Return the squares other than the mass balance."""
+    return [darcy_law(x, data), *(leakage(x, leak) for leak in data.leaks)]
+
+
+def weak_form(x: Fields, y: Fields, data: Data) -> ufl.Form:
+    """Return the paper's B_θ(x, y) - F_θ(y), for x = (σ, u) and y = (τ, v).
+
+    With `data.homogeneous()` this is the bilinear form, and with x = 0 it is minus the right-hand side.
+    """
+    # UFL cannot take the gradient of a plain zero, so a constant stands in for a missing pressure until the end.
+    no_pressure = ufl.Constant(data.dx.ufl_domain())
+    zero = Fields(ufl.zero(*data.f.ufl_shape), no_pressure, ufl.zero())
+    x, y = (Fields(*(z if part is None else part for part, z in zip(each, zero, strict=True))) for each in (x, y))
+
+    # Half the derivative of each square in the direction y. For Darcy's law that is (A⁻¹σ + ∇u - f, τ + A∇v).
+    trial, test = _laws(x, data), _laws(y, data.homogeneous())
+    mass, mass_test = mass_balance(x, data), mass_balance(y, data.homogeneous())
+    if not data.third:
+        trial, test = [*trial, mass], [*test, mass_test]
+    form = sum(inner(a.misfit, a.weight * b.misfit) * a.measure for a, b in zip(trial, test, strict=True))
+
+    if data.third:
+        # On tiny cells the mass balance swamps the other terms in double precision, unless θ shrinks with the cell.
+        # The same solution follows from (p, div τ) + (α/θ p - div σ + g, q).
+        form += (x.p * mass_test.misfit - mass.misfit * y.p) * mass.measure
+        if not data.infinite:
+            form += x.p / mass.weight * y.p * mass.measure
+
+    if data.galerkin != LEAST_SQUARES:
+        form += data.galerkin * galerkin_term(x, y, data)
+    return ufl.replace(form, {no_pressure: ufl.zero()})
 
 
 def estimator(x: Fields, data: Data, on_darcy: Expr, on_mass: Expr) -> ufl.Form:
-    """η², with its two parts tested against the given functions."""
-    left, dx = defects(x, data), data.dx
-
-    # η_K² = ‖A^½(f - ∇u - A⁻¹σ)‖²_K + ‖(θ/α)^½(g - div σ)‖²_K
-    eta2 = inner(data.A * left.f, left.f) * on_darcy * dx
-    # On tiny cells div σ is pure rounding, and p stands in for it.
-    eta2 += data.weight * (x.p if data.third else left.g) ** 2 * on_mass * dx
-
-    # + ‖c^½(u_R + σ·n/c - u)‖² on Γ_R
-    for c, u_R, _, ds_R in left.leaks:
-        eta2 += c * u_R**2 * on_darcy * ds_R
-    return eta2
-
-
-def defects(x: Fields, data: Data) -> Data:
-    """The data that x leaves unexplained. F_θ of these is the residual of x, if σ·n = g_N."""
-    sigma, div_sigma, u, grad_u, _ = x.terms(len(data.f))
-    return data._replace(
-        f=data.f - inv(data.A) * sigma - grad_u,
-        g=data.g - div_sigma,
-        g_N=(),
-        leaks=tuple(leak._replace(u_R=leak.u_R - u + dot(sigma, leak.n) / leak.c) for leak in data.leaks),
-    )
+    """Return η², the sum of the squares. The mass balance is tested with `on_mass`, and the rest with `on_darcy`."""
+    mass = mass_balance(x, data)
+    if data.third and not data.infinite:  # On tiny cells div σ is pure rounding, and p stands in for it.
+        mass = mass._replace(misfit=x.p / mass.weight)
+    tested = [*((law, on_darcy) for law in _laws(x, data)), (mass, on_mass)]
+    return sum(inner(misfit, weight * misfit) * K * measure for (misfit, weight, measure), K in tested)
 
 
 # The public interface.
@@ -193,7 +212,7 @@ def augmented(
     if symmetric and _is_infinite(theta):
         raise ValueError("theta=inf has no symmetric form: it is two symmetric problems, one for u and one for σ")
     y = Fields(tau, -v, q if q is None else -q) if symmetric else Fields(tau, v, q)
-    return _forms(W, y, data, LIMIT if _is_infinite(theta) else AUGMENTED)
+    return _forms(W, y, data)
 
 
 def least_squares(
@@ -208,7 +227,7 @@ def least_squares(
     """The forms (a, L) whose solution minimises η. See `augmented`; flux data need only their `DirichletBC`."""
     tau, v, q = Fields(*fd.TestFunctions(W))
     y = Fields(tau, v, q if q is None else -q)  # The sign keeps a symmetric.
-    return _forms(W, y, _data(W, A, f, g, theta, None, leaky), LEAST_SQUARES)
+    return _forms(W, y, _data(W, A, f, g, theta, None, leaky)._replace(galerkin=LEAST_SQUARES))
 
 
 def indicators(
@@ -225,30 +244,27 @@ def indicators(
     The part of g that div σ cannot hold counts too. For θ = ∞ its weight is h_K²/(π²α).
     """
     W, x = w.function_space(), Fields(*fd.split(w))
-    mesh = W[0].mesh()
-    if _is_infinite(theta):
-        theta, x = (fd.CellDiameter(mesh) / math.pi) ** 2, x._replace(p=None)
-    data = _data(W[: 2 + (x.p is not None)], A, f, g, theta, None, leaky)
-    cells = fd.FunctionSpace(mesh, "DG", 0)
+    data = _data(W, A, f, g, theta, None, leaky, estimating=True)
+    cells = fd.FunctionSpace(W[0].mesh(), "DG", 0)
     K = fd.TestFunction(cells)
     eta2 = estimator(x, data, K, K)
-    if data.third and not isinstance(g, int | float):
+    if data.third and not data.infinite and not isinstance(g, int | float):
         # p holds (θ/α) Π(div σ - g), with Π the projection onto its space, weighted by α/θ.
         held = fd.Function(W[2].collapse()).project(data.g, solver_parameters={"ksp_rtol": 1e-13})
-        eta2 += (data.g - held) ** 2 / data.weight * K * data.dx
+        eta2 += data.weight * (data.g - held) ** 2 * K * data.dx
     return fd.Function(cells, val=fd.assemble(eta2).dat, name="eta2")
 
 
-def _forms(W: Any, y: Fields, data: Data, galerkin: int) -> tuple[ufl.Form, ufl.Form]:
-    return bilinear(Fields(*fd.TrialFunctions(W)), y, data, galerkin), linear(y, data, galerkin)
+def _forms(W: Any, y: Fields, data: Data) -> tuple[ufl.Form, ufl.Form]:
+    return weak_form(Fields(*fd.TrialFunctions(W)), y, data.homogeneous()), -weak_form(Fields(), y, data)
 
 
 def _is_infinite(theta: Expr) -> bool:
     return isinstance(theta, float) and theta == math.inf
 
 
-def _data(W: Any, A: Expr, f: Expr, g: Expr, theta: Expr, g_N: Any, leaky: Any) -> Data:
-    mesh, third = W[0].mesh(), len(W) == 3
+def _data(W: Any, A: Expr, f: Expr, g: Expr, theta: Expr, g_N: Any, leaky: Any, estimating: bool = False) -> Data:
+    mesh, third, infinite = W[0].mesh(), len(W) == 3, _is_infinite(theta)
     dim, A = mesh.geometric_dimension, _expression(A)
     if A.ufl_shape not in ((), (dim,), (dim, dim)):
         raise ValueError(f"A has the shape {A.ufl_shape}, but must be a scalar, a vector or a matrix in {dim}D")
@@ -258,13 +274,10 @@ def _data(W: Any, A: Expr, f: Expr, g: Expr, theta: Expr, g_N: Any, leaky: Any) 
         raise ValueError(f"f has the shape {f.ufl_shape}, but must be a vector of {dim}")
     if isinstance(theta, int | float) and not theta > 0:
         raise ValueError(f"theta must be positive, not {theta}")
-    if _is_infinite(theta) and not third:
+    if infinite and not third and not estimating:
         raise ValueError("theta=inf needs the third unknown: use mixed_space(mesh, element, third=True)")
     alpha = ufl.tr(A) / dim
-    if _is_infinite(theta):
-        weight = ufl.zero()
-    else:
-        weight = alpha / _expression(theta) if third else _expression(theta) / alpha
+    weight = ((fd.CellDiameter(mesh) / math.pi) ** 2 if infinite else _expression(theta)) / alpha
     n = fd.FacetNormal(mesh)
     leaks = tuple(
         Leak(_expression(c), _expression(u_R), n, ds(tag, domain=mesh)) for tag, (c, u_R) in (leaky or {}).items()
@@ -275,7 +288,8 @@ def _data(W: Any, A: Expr, f: Expr, g: Expr, theta: Expr, g_N: Any, leaky: Any) 
         raise ValueError("beside a leaky boundary, give g_N as a mapping from the tags of Γ_N to its values")
     else:
         fluxes = () if g_N is None else ((_expression(g_N), ds(domain=mesh)),)  # v vanishes on Γ_D.
-    return Data(ufl.dx(domain=mesh), A, weight, f, _expression(g), third, fluxes, leaks)
+    galerkin = LIMIT if infinite else AUGMENTED
+    return Data(ufl.dx(domain=mesh), A, weight, f, _expression(g), galerkin, third, infinite, fluxes, leaks)
 
 
 def _expression(value: Any) -> Expr:

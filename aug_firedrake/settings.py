@@ -53,6 +53,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "error_rule": ("accurate", "paper"),
     "solver": ("auto", "direct", "iterative"),
     "form": ("symmetric", "nonsymmetric"),
+    "engine": ("auto", "fast", "firedrake"),
     "conditions": ("sealed", "linear", "periodic"),
 }
 _FUNCTIONS = ("method", "marking")  # the options that may be functions
@@ -81,6 +82,8 @@ class Settings:
     enclose_error: bool = False
     refinement: str = "bisection"
     oscillation: bool = True
+    engine: str = "auto"
+    solver_parameters: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():
@@ -102,8 +105,17 @@ class Settings:
         if self.oscillation not in (True, False):
             raise InputError(f"oscillation: expected True or False, not '{shorten(self.oscillation)}'")
         object.__setattr__(self, "oscillation", bool(self.oscillation))
+        if self.solver_parameters is not None and not isinstance(self.solver_parameters, Mapping):
+            raise InputError("solver_parameters: expected a mapping, such as {ksp_type: preonly, pc_type: lu}")
+        if self.solver_parameters is not None and self.engine == "fast":
+            raise InputError("solver_parameters: they are for the engine firedrake. The fast one takes petsc_options")
         if self.max_dofs < 1:
             raise InputError("max_dofs: must be at least 1")
+
+    @property
+    def member(self) -> Method | None:
+        """The member of the paper's family that the method is, if it is one. The engines solve those on arrays."""
+        return METHODS.get(self.method) if isinstance(self.method, str) else None
 
     def recorded(self) -> dict[str, Any]:
         """The settings as a result file holds them. A function is known by its name."""

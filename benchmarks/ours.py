@@ -17,10 +17,8 @@ sys.modules["vtkmodules"] = None  # type: ignore[assignment]
 
 import aug_firedrake
 from aug_firedrake.adapt.route import choose_route
-from aug_firedrake.fem.fast.solve import solve_system
+from aug_firedrake.fem.fast.system import FastSystem
 from aug_firedrake.fem.postprocess.indicators import estimate
-from aug_firedrake.fem.spaces import Spaces
-from aug_firedrake.fem.system import System
 from aug_firedrake.mesh.refinement.balance import share
 from aug_firedrake.mesh.refinement.bisect import bisect
 from aug_firedrake.mesh.simplices import Mesh
@@ -50,11 +48,11 @@ def refined(problem: aug_firedrake.Problem, uniform: int, graded: int, reach: fl
 def solve_once(case: Case, mesh: Mesh, solver: str) -> dict[str, Any]:
     problem = checkerboard(case)
     begin = time.perf_counter()
-    spaces = Spaces(share(mesh, COMM), ELEMENTS[case.element], COMM)
+    spaces = FastSystem.spaces_on(problem, share(mesh, COMM), ELEMENTS[case.element], COMM)
     COMM.barrier()
     start = time.perf_counter()
     route = choose_route("solve", problem, Settings(method=case.method, solver=solver), ())
-    solution = solve_system(System(problem, spaces, METHODS[case.method]), route.solvers)
+    solution = FastSystem(problem, spaces, METHODS[case.method]).solve(route.solvers)
     return {
         "seconds": time.perf_counter() - start,
         "mesh_seconds": start - begin,

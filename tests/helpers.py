@@ -12,9 +12,7 @@ from mpi4py import MPI
 
 import aug_firedrake as af
 from aug_firedrake.adapt.route import choose_route
-from aug_firedrake.fem.fast.solve import solve_system
-from aug_firedrake.fem.spaces import Spaces
-from aug_firedrake.fem.system import System
+from aug_firedrake.fem.fast.system import FastSystem
 from aug_firedrake.mesh.refinement.bisect import bisect
 from aug_firedrake.problem.fields import scalar_field
 from aug_firedrake.settings import ELEMENTS, METHODS, Settings
@@ -79,12 +77,12 @@ def uniformly_refined(problem, times):
 
 
 def system_on(problem, mesh, method, element, with_p=None):
-    return System(problem, Spaces(mesh, ELEMENTS[element], MPI.COMM_SELF), METHODS[method], with_p)
+    return FastSystem.on(problem, mesh, ELEMENTS[element], METHODS[method], MPI.COMM_SELF, with_p=with_p)
 
 
 def solved(problem, mesh, method, element, with_p=None, **options):
     solvers = choose_route("solve", problem, Settings(method, **options), ()).solvers
-    return solve_system(system_on(problem, mesh, method, element, with_p), solvers)
+    return system_on(problem, mesh, method, element, with_p).solve(solvers)
 
 
 def column(history, key):

@@ -16,12 +16,11 @@ from ..fem.fields.sampled import Discrete
 from ..fem.fields.solution import Guess, Solution
 from ..fem.postprocess.error import ErrorColumns
 from ..fem.postprocess.indicators import Estimate, with_indicators
-from ..fem.spaces import Spaces
 from ..fem.system import System
 from ..mesh.simplices import Mesh
 from ..methods.level import Level
 from ..methods.lookup import Method
-from ..methods.reading import Reading, read
+from ..methods.reading import Reading, read, read_solution
 from ..methods.task import Task
 from ..problem.goals import Quantity
 from ..problem.integrals.rates import on_mesh
@@ -54,11 +53,11 @@ class Flow:
     def __call__(self, mesh: Mesh, guess: Guess | None) -> Step:
         problem = on_mesh(self.problem, mesh, self.comm)
         task = Task(problem, mesh, self.settings.element, self.route.solvers, self.comm, guess)
-        with task.resources:
-            reading = self._solve(task)
-            guarantee = self._guarantee(reading)
-        solution, system = reading.solution, reading.solved.system if reading.solved else None
-        task.solved.clear()  # They refer to the task, and such a cycle would keep the matrices.
+        reading, system, guarantee = self._solve(task)
+        solution = reading.solution
+        # The guarantee comes at each step where it is cheap or needed, and otherwise only at the end.
+        if not guarantee and (self.settings.goals or (self.route.refinement == "columns" and not system)):
+            guarantee = self.certify(solution, system)
 
         estimate = with_indicators(problem, solution, reading.indicators, reading.norm, self.comm)
         columns, for_marking, gap = self._accuracy(reading, estimate), estimate.for_marking, None
@@ -80,7 +79,19 @@ class Flow:
         aside = time.perf_counter() - start
         return Step(problem, solution, estimate, columns, for_marking, warm_start, system, guarantee, aside, plain, gap)
 
-    def _solve(self, task: Task) -> Reading:
+    def _solve(self, task: Task) -> tuple[Reading, System | None, Guarantee | None]:
+        """Return the method's answer. The paper's methods add their system, and θ = ∞ adds the guarantee."""
+        if self.settings.member is None:
+            return self._call_method(task), None, None
+        # Calling the method's function would solve the same system, and then copy the arrays to Firedrake and back.
+        system = task.system(self.settings.member)
+        if system.method != CONSERVATIVE or not self.settings.guarantee:
+            return read_solution(system, system.solve(task.solvers, task.guess)), system, None
+        with system.limit_solver(task.solvers) as limit:
+            solution = limit.solve(system, task.guess)
+            return read_solution(system, solution), system, Guarantee(limit, system, solution, self.quantities)
+
+    def _call_method(self, task: Task) -> Reading:
         name = self.settings.recorded()["method"]
         with users_code(f"in the method {name}. The steps before it are kept"):
             approximation = self.method(Level(task))
@@ -90,18 +101,11 @@ class Flow:
                 raise InputError("it gives no indicators, so it needs marking='uniform' or a goal")
         return reading
 
-    def _guarantee(self, reading: Reading) -> Guarantee | None:
-        """It comes at each step where it is cheap or needed, and otherwise only at the end."""
-        solved = reading.solved
-        if solved and solved.limit and self.settings.guarantee:
-            return Guarantee(solved.limit, solved.system, solved.solution, self.quantities)
-        if self.settings.goals or (self.route.refinement == "columns" and not solved):
-            return self.certify(reading.solution, solved.system if solved else None)
-        return None
-
     def limit_system(self, solution: Discrete, system: System | None) -> System:
-        spaces = system.spaces if system else Spaces(solution.mesh, ELEMENTS[self.settings.element], self.comm)
-        return System(self.problem, spaces, CONSERVATIVE)
+        if system:
+            return system.alike(self.problem, CONSERVATIVE)
+        pair = ELEMENTS[self.settings.element]
+        return self.route.solvers.engine.on(self.problem, solution.mesh, pair, CONSERVATIVE, self.comm)
 
     def certify(self, solution: Discrete, system: System | None) -> Guarantee:
         start = solution if isinstance(solution, Solution) else None

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ..common.arrays import Row
 from ..common.parallel import Comm
-from ..fem.fast.meshes import Collector
 from ..fem.fields.solution import Guess
+from ..fem.interop.meshes import Collector
 from ..mesh.simplices import Mesh
 from .refinement import Refinement
 from .step import Step

@@ -6,12 +6,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..fem.fast.solve import Solvers
+from ..fem.assumptions import against_grids
+from ..fem.engine import Choice, choose_engine
 from ..fem.structured.space import Medium
+from ..fem.system import Solvers
 from ..mesh.structured import MAX_CUT
 from ..problem.checks import pressure_jump
 from ..problem.model import Problem
-from ..settings import METHODS, Settings
+from ..settings import CONSERVATIVE, Settings
 from .structured.plan import first_beyond
 
 _ITERATIVE_FROM = {2: 150_000, 3: 30_000}  # dofs
@@ -27,18 +29,22 @@ class Route(NamedTuple):
     reasons: dict[str, str]
     max_dofs: int  # on a grid's own cells, where no refinement exceeds it
     ceiling: bool  # whether the same holds on simplices
+    notices: tuple[str, ...] = ()
 
     def recorded(self, structured: bool, iterative: bool | None, graded: bool = False) -> dict[str, Any]:
         """The summary's entries, given how the last step was solved."""
         choices = {
             "cells": "structured" if structured else "simplices",
+            "engine": "fast" if structured else self.solvers.engine.name,
             "solver": {True: "iterative", False: "direct", None: "the method's own"}[iterative],
             "marking": "planned" if self.planned or structured else "by the rule",
             "refinement": ("tensor grading" if graded else "higher orders") if structured else self.refinement,
         }
         reasons = dict(self.reasons)
         if structured:
-            reasons["solver"] = reasons["marking"] = reasons["refinement"] = "the grid is solved on its own cells"
+            reasons |= dict.fromkeys(
+                ("engine", "solver", "marking", "refinement"), "the grid is solved on its own cells"
+            )
         elif self.structured:
             reasons["cells"] = "the saved run was on simplices"
         route = {key: {"choice": choice, "reason": reasons[key]} for key, choice in choices.items()}
@@ -51,12 +57,21 @@ def choose_route(command: str, problem: Problem, settings: Settings, given: Coll
     obstacle = _against_structured(command, problem, settings, given)
     if obstacle and settings.conditions == "periodic":
         raise InputError(f"conditions: periodic conditions are solved on a grid's own cells, but {obstacle}")
-    solvers, why_solver = _solvers(command, problem, settings)
+    engine = choose_engine(settings, problem.dim)
+    solvers, why_solver = _solvers(command, problem, settings, engine)
     refinement, why_refinement = _refinement(problem, settings)
     reasons = {"cells": obstacle or "the domain is a grid with diagonal tensors"}
-    reasons |= {"solver": why_solver, "marking": why_marking, "refinement": why_refinement}
+    reasons |= {"engine": engine.reason, "solver": why_solver, "marking": why_marking, "refinement": why_refinement}
     max_dofs = settings.max_dofs if obstacle else _most_dofs(problem, settings, given)
-    return Route(obstacle is None, solvers, planned, refinement, reasons, max_dofs, planned and "max_dofs" in given)
+    ceiling, notices = planned and "max_dofs" in given, _engine_notices(settings, engine) if obstacle else ()
+    return Route(obstacle is None, solvers, planned, refinement, reasons, max_dofs, ceiling, notices)
+
+
+def _engine_notices(settings: Settings, choice: Choice) -> tuple[str, ...]:
+    notices = [f"plain Firedrake solves this run, and not the fast engine, because {choice.reason}"] * choice.forced
+    if choice.engine.name == "firedrake" and settings.solver == "iterative" and not settings.solver_parameters:
+        notices.append("the engine firedrake iterates only if solver_parameters say how: the direct solver is used")
+    return tuple(notices)
 
 
 def _most_dofs(problem: Problem, settings: Settings, given: Collection[str]) -> int:
@@ -86,11 +101,13 @@ def _against_structured(command: str, problem: Problem, settings: Settings, give
     grid = problem.domain.grid
     if grid is None:
         return "the domain is not a grid"
-    if command != "upscale" and settings.method != "aug-inf":
+    if command != "upscale" and settings.member != CONSERVATIVE:
         return "only upscale and the method aug-inf work on a grid's own cells"
-    for name in ("marking", "bulk", "element", "solver", "petsc_options"):
+    for name in ("marking", "bulk", "element", "solver", "petsc_options", "solver_parameters"):
         if name in given:
             return f"{name} is set"
+    if settings.engine == "firedrake":
+        return "engine is set to firedrake"
     if settings.refinement == "netgen":
         return "refinement is set to netgen"
     if problem.tilted:
@@ -111,14 +128,19 @@ def _against_structured_flow(problem: Problem, settings: Settings) -> str | None
         return "the true error is measured on simplices"
     if any(data.table is None for data in (problem.source, problem.body_force, problem.boundary_value)):
         return "some data vary within cells or along faces"
+    if fault := against_grids(problem.dim):
+        return f"the solver for grids does not fit: {fault}"
     return None if pressure_jump(problem, 0) is None else "the boundary pressure jumps"
 
 
-def _solvers(command: str, problem: Problem, settings: Settings) -> tuple[Solvers, str]:
-    solves_limit = command == "upscale" or settings.method == "aug-inf"
+def _solvers(command: str, problem: Problem, settings: Settings, choice: Choice) -> tuple[Solvers, str]:
+    solves_limit = command == "upscale" or settings.member == CONSERVATIVE
     own: float
     limit: float
-    if settings.solver != "auto":
+    if choice.engine.name == "firedrake":
+        own = limit = math.inf
+        reason = "solver_parameters are given" if settings.solver_parameters else "the engine firedrake factorises"
+    elif settings.solver != "auto":
         own = limit = 0 if settings.solver == "iterative" else math.inf
         reason = f"solver is set to {settings.solver}"
     elif problem.domain.layered:
@@ -131,14 +153,18 @@ def _solvers(command: str, problem: Problem, settings: Settings) -> tuple[Solver
         own, limit = _ITERATIVE_FROM[problem.dim], _LIMIT_ITERATIVE_FROM[problem.dim]
         reason = f"systems are factorised below {limit if solves_limit else own} dofs"
     too_stretched = not solves_limit and problem.stretched
-    if settings.method not in METHODS and not solves_limit:
+    if settings.member is None and not solves_limit:
         reason = "the method brings its own solver"
-    elif settings.method in ("ls", "ls-h") and not solves_limit:
+    elif settings.member and not settings.member.augmented and not solves_limit:
         reason = "the least-squares methods have no iterative solver"
     elif too_stretched and own < math.inf:
         reason = "the cells are too stretched for the iterative solver to know its error"
-    options = settings.petsc_options  # They are for the run's own method, not for its guarantee.
-    return Solvers(own, limit, too_stretched, settings.form == "symmetric", options, options * solves_limit), reason
+    # The user's options are for the run's own method, and not for its guarantee.
+    solvers = Solvers(choice.engine, own, limit, too_stretched, settings.form == "symmetric")
+    solvers = solvers._replace(options=settings.petsc_options, parameters=settings.solver_parameters)
+    if solves_limit:
+        solvers = solvers._replace(limit_options=solvers.options, limit_parameters=solvers.parameters)
+    return solvers, reason
 
 
 def _refinement(problem: Problem, settings: Settings) -> tuple[str, str]:

@@ -4,18 +4,19 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import firedrake as fd
 import numpy as np
 import scipy.linalg
 from mpi4py import MPI
-from scipy.sparse import block_array, csr_array, diags_array
+from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from ..common.arrays import Array
 from ..errors import InputError
 from ..fem.linalg.blocks import FLUX, PRESSURE
+from ..fem.plain import PlainSystem
 from ..fem.postprocess.error import cell_errors
 from ..fem.spaces import Spaces
-from ..fem.system import System
 from ..mesh.refinement.bisect import bisect
 from ..problem.fields import Field, Piecewise
 from ..problem.model import Problem
@@ -30,13 +31,13 @@ def _spaces(problem: Problem, method: str, element: str, refinements: int) -> Sp
         raise InputError("method: the constants of the theory are those of the paper's methods, which have a finite θ")
     for _ in range(settings.max_steps):
         mesh = bisect(problem.domain, mesh, np.ones(len(mesh.cells), dtype=bool))[0]
-    return Spaces(mesh, ELEMENTS[element], MPI.COMM_SELF)
+    return PlainSystem.spaces_on(problem, mesh, ELEMENTS[element], MPI.COMM_SELF)
 
 
-def _block(system: System, row: int, column: int) -> Any:
-    """A block of the matrix, on the degrees of freedom that no boundary condition fixes."""
-    matrix, free = system.matrix(row, column), system.split(system.free)
-    return csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())[free[row]][:, free[column]]
+def _matrix(system: PlainSystem, a: Any, unknowns: Array) -> Any:
+    """Return the rows and columns of the matrix of `a` that belong to some of the unknowns (σ, u)."""
+    matrix = fd.assemble(a, mat_type="aij", form_compiler_parameters=system.quadrature).petscmat
+    return csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())[unknowns][:, unknowns]
 
 
 def stability_constants(
@@ -53,18 +54,18 @@ def stability_constants(
         that of the symmetric form; and the mesh's ``dofs`` and ``h``. Rounding limits their absolute
         accuracy to about 1e-16 times the contrast times the number of cells.
     """
-    system = System(problem, _spaces(problem, method, element, refinements), METHODS[method], with_p=False)
+    system = PlainSystem(problem, _spaces(problem, method, element, refinements), METHODS[method], with_p=False)
     if system.dofs > MAX_DENSE_DOFS:
         raise InputError(f"refinements: {system.dofs} dofs exceed the limit of {MAX_DENSE_DOFS} for dense matrices")
-    blocks = [[_block(system, row, column) for column in (FLUX, PRESSURE)] for row in (FLUX, PRESSURE)]
-    norm = scipy.linalg.block_diag(blocks[0][0].toarray(), blocks[1][1].toarray())
+    free, fluxes = ~np.concatenate(system.boundary.fixed), np.count_nonzero(~system.boundary.fixed[FLUX])
+    form = _matrix(system, system.weak_forms()[0], free).toarray()
+    norm = scipy.linalg.block_diag(form[:fluxes, :fluxes], form[fluxes:, fluxes:])
     # With |||x||| = |Lᵀx|, the form's matrix in an orthonormal basis is L⁻¹BL⁻ᵀ.
     factor = scipy.linalg.cholesky(norm, lower=True)
-    form = block_array(blocks).toarray()
     for _ in range(2):
         form = scipy.linalg.solve_triangular(factor, form, lower=True).T
     symmetric = form.copy()
-    symmetric[blocks[0][0].shape[0] :] *= -1 if system.method.augmented else 1
+    symmetric[fluxes:] *= -1 if system.method.augmented else 1
     return {
         "coercivity": float(scipy.linalg.eigvalsh((form + form.T) / 2)[0]),
         "continuity": math.sqrt(scipy.linalg.eigvalsh(form.T @ form)[-1]),
@@ -89,15 +90,18 @@ def best_approximation_error(
     targets = {FLUX: _difference(problem.body_force, problem.exact_gradient), PRESSURE: problem.exact_gradient}
     for field, target in targets.items():
         least_squares = METHODS[method]._replace(augmented=False)
-        system = System(replace(problem, body_force=target), spaces, least_squares, with_p=False)
-        x, free = system.start(None), system.split(system.free)[field]
-        system.split(x)[1 - field][:] = 0
-        block = _block(system, field, field)
+        system = PlainSystem(replace(problem, body_force=target), spaces, least_squares, with_p=False)
+        (a, L), free = system.weak_forms(), ~system.boundary.fixed[field]
+        w = fd.Function(a.arguments()[0].function_space())
+        w.sub(field).dat.data_wo[:] = system.boundary.values[field]
+        chosen = np.concatenate([~fixed & (each == field) for each, fixed in enumerate(system.boundary.fixed)])
+        block = _matrix(system, a, chosen)
         scale = 1 / np.sqrt(block.diagonal())
         factors = splu((diags_array(scale) @ block @ diags_array(scale)).tocsc())
         for _ in range(3):
-            system.split(x)[field][free] += scale * factors.solve(scale * system.split(system.residual(x))[field][free])
-        errors = cell_errors(problem, system.solution(x, system.squares(x), 1))
+            residual = fd.assemble(L - fd.action(a, w), form_compiler_parameters=system.quadrature).dat.data_ro[field]
+            w.sub(field).dat.data[free] += scale * factors.solve(scale * residual[free])
+        errors = cell_errors(problem, system.solution_of(w.subfunctions))
         square += (errors.flux + errors.divergence if field == FLUX else errors.gradient).sum()
     return math.sqrt(square)
 

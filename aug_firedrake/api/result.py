@@ -10,6 +10,7 @@ from ..errors import unknown
 from ..fem.fields.sampled import Discrete
 from ..fem.fields.solution import Interpolant
 from ..fem.interop.export import to_functions
+from ..fem.interop.meshes import MeshBuilder
 from ..mesh.domain import AXES, Domain
 from ..mesh.parts.tags import Tags, by_label, cell_groups, facet_groups
 from ..output import overview
@@ -47,11 +48,12 @@ class Result:
         solution: Discrete | Callable[[], Interpolant],
         domain: Domain,
         comm: Comm,
-        fields: Fields | None = None,
+        fields: Fields,
+        build: MeshBuilder,
     ) -> None:
         self.history, self.summary = history, summary
         self._solution, self._domain, self._comm = solution, domain, comm
-        self._fields = fields
+        self._fields, self._build = fields, build
 
     def __repr__(self) -> str:
         return overview.as_text(self.summary, bool(self._domain.surfaces))
@@ -76,7 +78,6 @@ class Result:
         """
         from ..output.plots import pictures
 
-        assert self._fields is not None
         problem, stages = self._fields
         if what not in _PLOTS:
             raise unknown("picture", what, _PLOTS)
@@ -91,7 +92,8 @@ class Result:
 
     @cached_property
     def _functions(self) -> list[Any]:
-        return to_functions(self._solution() if callable(self._solution) else self._solution, self._domain, self._comm)
+        solution = self._solution() if callable(self._solution) else self._solution
+        return to_functions(solution, self._domain, self._comm, self._build)
 
     @property
     def flux(self) -> Any:

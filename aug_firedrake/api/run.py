@@ -98,6 +98,8 @@ class Run:
     def __enter__(self) -> "Run":
         with ExitStack() as stack:
             self.notices = stack.enter_context(recording())
+            for notice in self.route.notices:
+                log.warning(notice)
             stack.enter_context(shown(self.progress))
             self.unused_options = stack.enter_context(watching(self.settings.petsc_options))
             if self.folder:
@@ -189,7 +191,7 @@ class Run:
     ) -> None:
         """Hand the latest step to the user's callback. `history` has the rows of the stages that are still open."""
         assert self.callback is not None
-        self.callback(Result(self.history + history, dict(latest), solution, self.problem.domain, self.comm, fields))
+        self.callback(self._result(self.history + history, dict(latest), solution, fields))
 
     def _write_history(self, rows: list[Row]) -> None:
         if self.folder and self.comm.rank == 0:
@@ -262,6 +264,10 @@ class Run:
         if folder := self.folder:
             on_every_rank(self.comm, self._draw if self.pictures else lambda: None)
             on_first_rank(self.comm, lambda: write(folder))
-        return Result(
-            self.history, content, solution, self.problem.domain, self.comm, Fields(self.problem, self.stages)
-        )
+        return self._result(self.history, content, solution, Fields(self.problem, self.stages))
+
+    def _result(
+        self, history: list[Row], values: Row, solution: Discrete | Callable[[], Interpolant], fields: Fields
+    ) -> Result:
+        build = self.route.solvers.engine.tagged_mesh
+        return Result(history, values, solution, self.problem.domain, self.comm, fields, build)

@@ -14,7 +14,7 @@ from ..adapt.route import choose_route
 from ..common import memory
 from ..common.parallel import Comm
 from ..errors import InputError, blame
-from ..methods.lookup import method_of
+from ..methods.lookup import by_name, method_of
 from ..output.files import paraview
 from ..problem.goals import quantities
 from ..settings import Settings, chosen
@@ -74,7 +74,7 @@ def solve(
         If a solve fails or is inaccurate.
     """
     problem = as_problem(problem, flow=True, resumed=out if resume else None, parameters=parameters)
-    settings = Settings.merged(problem.defaults, options)
+    settings = Settings.merged(problem.defaults, options | {"method": by_name(options.get("method"))})
     if settings.error_rule == "paper" and (problem.exact_gradient is None or problem.dim != 2):
         raise InputError(f"{problem.name}: error_rule: 'paper' needs a 2D problem with an exact solution")
     if settings.conditions != "sealed":

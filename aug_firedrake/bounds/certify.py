@@ -6,10 +6,8 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.parallel import total
-from ..fem.fast.solve import Solvers, limit_of
 from ..fem.fields.solution import Solution
-from ..fem.spaces import Spaces
-from ..fem.system import System
+from ..fem.system import Solvers, System
 from ..mesh.refinement import planning
 from ..problem.formulas.subdivision import Precision
 from ..problem.goals import Quantity
@@ -25,8 +23,8 @@ def certify(
     system: System, quantities: Sequence[Quantity], solvers: Solvers, start: Solution | None, accurate: bool = False
 ) -> Guarantee:
     """Solve a system with θ = ∞, from another method's solution in the same spaces if there is one."""
-    with limit_of(system, solvers) as limit:
-        guess = start if limit.pressure.iterative else None
+    with system.limit_solver(solvers) as limit:
+        guess = start if limit.iterative else None
         solution = limit.solve(system, guess) if accurate else limit.solve(system, guess, ALGEBRAIC_ERROR)
         return Guarantee(limit, system, solution, quantities)
 
@@ -38,7 +36,7 @@ def on_finer_mesh(coarse: Guarantee, squares: Array, fall: float, solvers: Solve
     times = planning.levels(squares, mesh.dim, element.pressure_degree, comm, fall)
     mesh, parents = planning.refine(domain, mesh, squares, times, comm)
     precision = FINE if coarse.data.quadrature > coarse.data.sum / 4 else system.precision
-    finer = System(system.problem, Spaces(mesh, element, comm), CONSERVATIVE, precision=precision)
+    finer = system.on(system.problem, mesh, element, CONSERVATIVE, comm, precision=precision)
     return certify(finer, coarse.quantities, solvers, None), parents
 
 

@@ -20,11 +20,9 @@ from ..common.memory import available, needed
 from ..common.parallel import Comm, total
 from ..common.polynomials import degree_of
 from ..errors import InputError, log
-from ..fem.fast.solve import Solvers
 from ..fem.fields.sampled import Discrete
 from ..fem.fields.squares import Norm
-from ..fem.spaces import Spaces
-from ..fem.system import System
+from ..fem.system import Solvers
 from ..mesh.refinement.bisect import bisect
 from ..mesh.simplices import Mesh
 from ..problem.model import Problem
@@ -47,7 +45,7 @@ class ErrorEnclosure:
 
     def __init__(self, problem: Problem, settings: Settings, solvers: Solvers, comm: Comm, memory: Memory) -> None:
         self.problem, self.settings, self.comm, self.memory = problem, settings, comm, memory
-        self.solvers = solvers._replace(limit_options="")
+        self.solvers = solvers._replace(limit_options="", limit_parameters=None)
         self.vertices = search_tree(problem.domain.mesh.points)
 
     @property
@@ -97,7 +95,7 @@ class ErrorEnclosure:
             order = max(degree_of(judged.mesh.dim, judged.pressure), degree_of(judged.mesh.dim, judged.flux), 1)
         self.element = "rt1" if order == 1 else "rt2"
         mesh, ancestors = self._graded(judged.mesh)
-        system = System(self.problem, Spaces(mesh, ELEMENTS[self.element], self.comm), CONSERVATIVE)
+        system = self.solvers.engine.on(self.problem, mesh, ELEMENTS[self.element], CONSERVATIVE, self.comm)
         guarantee = certify(system, [], self.solvers, None)
         if guarantee.data.jump:
             raise InputError(f"enclose_error: {guarantee.reason}")

@@ -17,11 +17,10 @@ from ..common.activity import doing
 from ..common.arrays import Array
 from ..common.polynomials import degree_of
 from ..errors import point_text
-from ..fem.fast.limit import Limit
 from ..fem.fields.sampled import Discrete
 from ..fem.fields.solution import Solution
 from ..fem.postprocess.curved import CURVED, SAFETY, Gaps
-from ..fem.system import System
+from ..fem.system import LimitSolver, System
 from ..mesh.simplices import restricted
 from ..problem.goals import KINDS, Quantity, dual_problem, two_levels
 from ..problem.model import Problem
@@ -50,16 +49,16 @@ def unproved_permeability(problem: Problem) -> str | None:
 class Guarantee:
     """What can be proved from the solution of a system with θ = ∞. Its solvers serve the dual problems too."""
 
-    def __init__(self, limit: Limit, system: System, solution: Solution, quantities: Sequence[Quantity]) -> None:
+    def __init__(self, limit: LimitSolver, system: System, solution: Solution, quantities: Sequence[Quantity]) -> None:
         self.system, self.solution, self.quantities = system, solution, quantities
         self.inner = inner_product_for(system)
         self.pair = pair_of(self.inner, system, solution)
         self.eta = self.inner.norm(self.pair.residual)
-        self.data = data_terms(system, self.pair, limit.flux.tree)
+        self.data = data_terms(system, self.pair, system.tree)
         self.gaps = Gaps(system.problem, solution.mesh) if system.problem.domain.surfaces else None
         self.intervals = {} if self.data.jump else self._intervals(limit)
 
-    def _intervals(self, limit: Limit) -> dict[str, Interval]:
+    def _intervals(self, limit: LimitSolver) -> dict[str, Interval]:
         system, found = self.system, {}
         last_problem, last_pair = system.problem, self.pair
         for quantity in self.quantities:
@@ -70,7 +69,7 @@ class Guarantee:
             else:
                 doing(f"bounding {quantity.key}", system.dofs)
                 last_problem = dual_problem(system.problem, quantity, volume_of(quantity, self.pair))
-                other = System(last_problem, system.spaces, system.method)
+                other = system.alike(last_problem)
                 dual = last_pair = pair_of(self.inner, other, limit.solve(other, accuracy=ALGEBRAIC_ERROR))
             found[quantity.key] = interval(quantity, system, self.pair, dual, self.data, self.gaps)
         return found

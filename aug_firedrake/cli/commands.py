@@ -25,6 +25,7 @@ _HELP = {
     "max_dofs": "stop on reaching this many degrees of freedom",
     "error_rule": "which error the stop uses",
     "flux_rule": "how flux data reach a facet",
+    "engine": "who assembles and solves: the fast engine, or plain Firedrake",
     "solver": "auto picks by size and method",
     "form": "the form of the augmented method that the direct solver factorises",
     "conditions": "for upscale: a drop between sealed sides; or, for the tensor, a linear pressure or a periodic grid",
@@ -39,6 +40,15 @@ def _assignment(text: str) -> tuple[str, str]:
     return name.strip(), value
 
 
+def _mapping(text: str) -> object:
+    import yaml
+
+    try:
+        return yaml.safe_load(text)
+    except yaml.YAMLError:
+        raise argparse.ArgumentTypeError(f"expected a mapping in YAML or JSON, found '{text}'") from None
+
+
 def _parser() -> argparse.ArgumentParser:
     run = argparse.ArgumentParser(add_help=False)
     run.add_argument("--out", type=Path, metavar="DIR", help="the folder for the results (default: results/runs/NAME)")
@@ -50,6 +60,12 @@ def _parser() -> argparse.ArgumentParser:
             metavar=None if choices else name.split("_")[-1].upper(),
             help=f"{text} (default: {default})" if default else text,
         )
+    run.add_argument(
+        "--solver-parameters",
+        type=_mapping,
+        metavar="MAPPING",
+        help="for Firedrake's solver, written as '{ksp_type: gmres, pc_type: ilu}'; implies --engine firedrake",
+    )
     run.add_argument("--conservative", action="store_true", help="also compute an exactly conservative flux")
     run.add_argument(
         "--goal",

@@ -95,6 +95,15 @@ def pressure_trace(dim: int, degree: int, side: int) -> tuple[Array, Array, Arra
 
 
 @cache
+def trace_nodes(dim: int, degree: int, side: int) -> tuple[Array, Array]:
+    """Return a facet's degrees of freedom in the trace element, and their nodes in its barycentric coordinates."""
+    fiat = _fiat("HDiv Trace", dim, degree)
+    dofs = np.array(fiat.entity_dofs()[dim - 1][side])
+    points = np.array([next(iter(fiat.dual_basis()[dof].get_point_dict())) for dof in dofs])
+    return dofs, np.delete(np.column_stack([1 - points.sum(axis=1), points]), side, axis=1)
+
+
+@cache
 def to_divergence(family: str, dim: int, degree: int) -> Array:
     """The matrix from a positive cell's flux degrees of freedom to |K| div σ, at the nodes one degree lower."""
     tables = _fiat(family, dim, degree).tabulate(1, nodes(dim, degree - 1)[:, 1:])

@@ -9,13 +9,12 @@ from firedrake.petsc import PETSc
 
 from ..common.arrays import Array, number_rows
 from ..common.parallel import Comm, total
-from ..common.polynomials import evaluate
+from ..common.polynomials import basis, evaluate
 from ..errors import InputError
 from ..mesh.simplices import Mesh
 from ..settings import Element
 from . import reference
-from .fast import meshes
-from .fast.assembly import from_vertices
+from .dofs import with_ghosts
 
 # Every solve passes through this module.
 if np.issubdtype(PETSc.ScalarType, np.complexfloating):
@@ -39,20 +38,21 @@ def _count_entities(mesh: Mesh, dim: int, comm: Comm) -> int:
 
 
 class Spaces:
-    """The spaces of σ and u, and discontinuous ones on demand. `mesh` is numbered as Firedrake's is."""
+    """The spaces of σ and u on a Firedrake mesh, and discontinuous ones on demand.
 
-    def __init__(self, mesh: Mesh, pair: Element, comm: Comm) -> None:
-        self.pair, self.comm = pair, comm
-        self.firedrake_mesh, self.mesh = meshes.to_firedrake(mesh, comm)
+    Parameters
+    ----------
+    mesh
+        This rank's cells, each with its corners in Firedrake's order.
+    rows
+        The number that Firedrake gives each of those cells. None means that the two meshes list the same cells in the
+        same order.
+    """
+
+    def __init__(self, firedrake_mesh: Any, mesh: Mesh, pair: Element, rows: Array | None = None) -> None:
+        self.firedrake_mesh, self.mesh, self.pair, self.rows = firedrake_mesh, mesh, pair, rows
+        self.comm: Comm = firedrake_mesh.comm
         self._made: dict[Any, Any] = {}
-
-    @classmethod
-    def on(cls, firedrake_mesh: Any, mesh: Mesh, pair: Element) -> "Spaces":
-        """The spaces on a Firedrake mesh that exists already, and that `mesh` describes cell by cell."""
-        spaces = cls.__new__(cls)
-        spaces.pair, spaces.comm, spaces._made = pair, firedrake_mesh.comm, {}
-        spaces.firedrake_mesh, spaces.mesh = firedrake_mesh, mesh
-        return spaces
 
     def space(self, family: str, degree: int, shape: tuple[int, ...] = ()) -> Any:
         key = (family, degree, shape)
@@ -74,29 +74,45 @@ class Spaces:
         """The space that holds div σ_h."""
         return self.space("DG", self.pair.flux_degree - 1)
 
-    def from_linear_pressures(self) -> Any:
-        """The PETSc matrix to the pressure's unknowns from the vertices, or None if they are the same."""
-        if self.pair.pressure_degree == 1:
-            return None
-        table = reference.linear_pressures(self.mesh.dim, self.pair.pressure_degree)
-        return from_vertices(self.pressure, self.space("CG", 1), table)
+    def nodes(self, space: Any) -> Array:
+        """Return the nodes of each cell of `mesh`, a row for each cell."""
+        nodes: Array = space.cell_node_list
+        return nodes if self.rows is None else nodes[self.rows]
 
-    def cell_data(self, values: Array) -> Any:
-        """The piecewise constant function with one value for each cell."""
-        space = self.space("DG", 0, values.shape[1:])
-        return fd.Function(space, val=np.ascontiguousarray(values, dtype=float))
+    def by_cell(self, space: Any, owned: Array) -> Array:
+        """Return the entries at the nodes of each cell, given those that this rank owns."""
+        return with_ghosts(space, owned).take(self.nodes(space))
 
-    def at_quadrature(self, degree: int, values: Array) -> Any:
-        """The function with these values at the points of `gauss`, for forms that are integrated with that rule."""
-        function = fd.Function(self.space("Quadrature", degree, values.shape[2:]))
-        function.dat.data_wo[function.function_space().cell_node_list] = values
+    def discontinuous(self, space: Any, by_cell: Array) -> Any:
+        """Return the function that has these entries at the nodes of each cell."""
+        function = fd.Function(space)
+        function.dat.data_wo[self.nodes(space)] = by_cell
         return function
 
+    def cell_data(self, values: Array) -> Any:
+        """Return the piecewise constant function with one value for each cell."""
+        space = self.space("DG", 0, values.shape[1:])
+        if self.rows is None:
+            return fd.Function(space, val=np.ascontiguousarray(values, dtype=float))
+        return self.discontinuous(space, values[:, None])
+
+    def at_quadrature(self, degree: int, values: Array) -> Any:
+        """Return the function with these values at the points of `gauss`. Its forms must be integrated by that rule."""
+        return self.discontinuous(self.space("Quadrature", degree, values.shape[2:]), values)
+
     def polynomial(self, degree: int, nodal: Array) -> Any:
-        """The discontinuous function with the given values at `polynomials.nodes`."""
+        """Return the discontinuous function with the given values at `polynomials.nodes`."""
         if degree == 0:
             return self.cell_data(nodal[:, 0])
         space = self.space("DG", degree, nodal.shape[2:])
-        values = np.empty((space.node_count, *nodal.shape[2:]))
-        values[space.cell_node_list] = evaluate(reference.from_nodal("DG", self.mesh.dim, degree), nodal)
-        return fd.Function(space, val=values)
+        return self.discontinuous(space, evaluate(reference.from_nodal("DG", self.mesh.dim, degree), nodal))
+
+    def on_facets(self, cells: Array, sides: Array, degree: int, nodal: Array) -> Any:
+        """Return the function on facets that has these nodal values on some facets of the boundary, and else 0."""
+        space = self.space("HDiv Trace", degree)
+        function = fd.Function(space)
+        entries, nodes = function.dat.data_wo, self.nodes(space)
+        for side in range(self.mesh.dim + 1):
+            dofs, points = reference.trace_nodes(self.mesh.dim, degree, side)
+            entries[nodes[cells[sides == side]][:, dofs]] = nodal[sides == side] @ basis(degree, points).T
+        return function

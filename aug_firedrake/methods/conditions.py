@@ -9,7 +9,7 @@ import ufl
 from ..common.arrays import Array
 from ..common.polynomials import basis, nodes
 from ..errors import InputError
-from ..fem.fast.assembly import sum_over_ranks
+from ..fem.dofs import sum_over_ranks
 from ..fem.interop.pins import Pin
 from ..mesh.simplices import local_facets
 from ..problem.integrals.projection import in_degree
@@ -35,7 +35,7 @@ def facet_values(task: Task, patches: Array) -> dict[int, Any]:
             values[entry] = fd.Constant(float(constant))
         else:
             if varying is None:
-                field = with_normal_component(task, patches, task.boundary.degree)
+                field = with_normal_component(task, patches, task.imposed_on_facets.degree)
                 varying = ufl.dot(field, fd.FacetNormal(task.tagged.firedrake))
             values[entry] = varying
     return {tag: values[entry] for tag, entry in entries.items()}
@@ -47,7 +47,7 @@ def with_normal_component(task: Task, patches: Array, degree: int) -> Any:
     A cell may have other data on each facet F. With the opposite corner P, (x - P) |F|/(d |K|) has the normal
     component 1 on F and 0 on the others. It is multiplied by the data, extended along an edge to P.
     """
-    mesh, dim, data = task.mesh, task.mesh.dim, task.boundary
+    mesh, dim, data = task.mesh, task.mesh.dim, task.imposed_on_facets
     degree = min(degree, data.degree)
     values, points = in_degree(dim - 1, data.degree, data.nodal, degree), nodes(dim, degree + 1)
     field = np.zeros((len(mesh.cells), len(points), dim))
@@ -120,5 +120,5 @@ def interpolated_pressure(task: Task, space: Any) -> Any:
     where, function = np.concatenate(found), fd.Function(space, name="u_D")
     count = sum_over_ranks(space, where, np.ones(len(where)))
     function.dat.data_wo[:] = sum_over_ranks(space, where, np.concatenate(values)) / np.maximum(count, 1)
-    task.data.append(function)
+    task.handed_out.append(function)
     return function

@@ -1,7 +1,6 @@
 """The paper's four methods, and the same forms with any θ. The forms themselves are in `forms`."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -9,14 +8,9 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..errors import InputError
-from ..fem.fast.limit import Limit
-from ..fem.fast.solve import limit_of, solve_system
-from ..fem.fields.solution import Solution
 from ..fem.interop.export import on_tagged_mesh
-from ..fem.spaces import Spaces
-from ..fem.system import System
-from ..settings import ELEMENTS, METHODS, Method
-from .approximation import FIELDS, Approximation
+from ..settings import METHODS, Method
+from .approximation import Approximation
 from .level import Level
 from .task import Task
 
@@ -43,10 +37,7 @@ def ls_h(level: Level) -> Approximation:
 
 def aug_inf(level: Level) -> Approximation:
     """The limit θ = ∞: Galerkin's pressure and the mixed method's flux. Its η is the error."""
-    task = level._task
-    system = _system(task, METHODS["aug-inf"])
-    limit = task.resources.enter_context(limit_of(system, task.solvers))
-    return Solved(task, system, limit.solve(system, task.guess), limit)
+    return _solve(level, METHODS["aug-inf"])
 
 
 def augmented(level: Level, theta: Any) -> Approximation:
@@ -75,57 +66,11 @@ def _positive(level: Level, theta: Any) -> Array:
     return values
 
 
-def _system(task: Task, method: Method, theta: Array | None = None) -> System:
-    return System(task.problem, Spaces(task.mesh, ELEMENTS[task.element], task.comm), method, theta=theta)
-
-
 def _solve(level: Level, method: Method, theta: Array | None = None) -> Approximation:
     task = level._task
-    system = _system(task, method, theta)
-    return Solved(task, system, solve_system(system, task.solvers, task.guess))
-
-
-class Solved(Approximation):
-    """The paper's methods work on arrays, and make their Firedrake functions only if someone asks."""
-
-    def __init__(self, task: Task, system: System, solution: Solution, limit: Limit | None = None) -> None:
-        self.task, self.system, self.solution, self.limit = task, system, solution, limit
-        task.solved.append(self)
-
-    norm = dofs = None
-
-    @property
-    def untouched(self) -> bool:
-        return not set(FIELDS) & set(vars(self))
-
-    def holds(self, flux: Any, pressure: Any) -> bool:
-        """Whether these are its own functions, with the values that they were made with."""
-        if "_functions" not in vars(self) or flux is not self._functions[0] or pressure is not self._functions[1]:
-            return False
-        same = all(map(np.array_equal, (flux.dat.data_ro, pressure.dat.data_ro), self._values))
-        return all(self.task.comm.allgather(same))
-
-    @cached_property
-    def _functions(self) -> list[Any]:
-        functions = on_tagged_mesh(self.solution, self.task.tagged)
-        self._values = [function.dat.data_ro.copy() for function in functions]
-        return functions
-
-    @cached_property
-    def flux(self) -> Any:
-        return self._functions[0]
-
-    @cached_property
-    def pressure(self) -> Any:
-        return self._functions[1]
-
-    @cached_property
-    def indicators(self) -> Any:
-        squares = self.solution.squares
-        return self.task.tagged.function((squares.darcy + squares.mass)[:, None], "indicators")
-
-    @cached_property
-    def theta(self) -> Any:
-        if self.system.method.theta == "infinite":
-            return math.inf
-        return self.task.function((self.system.weight * self.system.alpha)[:, None], "theta")
+    system = task.system(method, theta)
+    solution = system.solve(task.solvers, task.guess)
+    flux, pressure = on_tagged_mesh(solution, task.tagged)
+    indicators = task.tagged.function((solution.squares.darcy + solution.squares.mass)[:, None], "indicators")
+    thetas = math.inf if method.theta == "infinite" else task.function((system.weight * system.alpha)[:, None], "theta")
+    return Approximation(pressure=pressure, flux=flux, indicators=indicators, theta=thetas)

@@ -48,6 +48,15 @@ class Level:
         return self._task.function(self._task.permeability, "A")
 
     @cached_property
+    def sampled_A(self) -> Any:
+        """The permeability as the paper's methods take it. It differs from `A` only if it varies within cells.
+
+        It then has values only at the points of a quadrature rule, by which Firedrake integrates every form that holds
+        it. So it has no derivatives, and no values on facets.
+        """
+        return self._task.sampled_permeability() if self._task.problem.varying else self.A
+
+    @cached_property
     def f(self) -> Any:
         """The body force."""
         return self._task.function(self._task.f.nodal, "f")
@@ -55,13 +64,13 @@ class Level:
     @cached_property
     def g(self) -> Any:
         """The source."""
-        return self._task.function(self._task.balanced_g, "g")
+        return self._task.function(self._task.g.nodal, "g")
 
     @cached_property
     def u_D(self) -> Any:
         """A continuous function that interpolates the pressure on Γ_D. It means nothing elsewhere."""
         task = self._task
-        degree = task.data_degree if task.problem.boundary_value.table is None else 1
+        degree = task.degree if task.problem.boundary_value.table is None else 1
         return conditions.interpolated_pressure(task, fd.FunctionSpace(self.mesh, "CG", degree))
 
     @property

@@ -10,12 +10,17 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import InputError, blame, unknown, users_code
-from ..settings import method_file
+from ..settings import CHOICES, method_file
 from .approximation import Approximation
 from .level import Level
 
 Method = Callable[[Level], Approximation]
 _added_folders: list[str] = []  # what reading a method's file has put on sys.path
+
+
+def by_name(setting: Any) -> Any:
+    """Return the name of a function that is one of the package's methods, and any other setting as it is."""
+    return next((name for name in CHOICES["method"] if method_of(name) is setting), setting)
 
 
 def method_of(setting: str | Callable[..., Any]) -> Method:

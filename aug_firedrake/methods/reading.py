@@ -1,7 +1,6 @@
 """Turns an `Approximation` into the arrays that the error, the bounds and the output work on."""
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import firedrake as fd
@@ -14,33 +13,39 @@ from ..common.parallel import total
 from ..common.polynomials import basis, degree_of, evaluate
 from ..errors import log, shorten
 from ..fem import reference
-from ..fem.fast.meshes import slate_has_read_facets
 from ..fem.fields.sampled import Discrete, Sampled, difference, divergence_of, gradient_of
+from ..fem.fields.solution import Solution
 from ..fem.fields.squares import Norm, Squares
+from ..fem.interop.meshes import slate_has_read_facets
+from ..fem.system import System
 from ..mesh.quadrature import gauss
-from ..problem.integrals.projection import Projection, mass_matrix, mean_squares, oscillation
+from ..mesh.simplices import Mesh
+from ..problem.integrals.on_cells import DataOnCells
+from ..problem.integrals.projection import mass_matrix, mean_squares, oscillation
 from .approximation import Approximation
 from .checks import check_approximation, indicator_values, require
-from .family import Solved, cell_values
+from .family import cell_values
 from .task import Task
 
 _HIGHEST_DEGREE = 6
+_DIVERGENCE_ROUNDING = 100 * np.finfo(float).eps
 
 
 class Reading(NamedTuple):
     solution: Discrete
     indicators: Array | None
     norm: Norm
-    solved: Solved | None  # if the fields are those of one of the paper's methods
     divergence_error: float  # of quadrature, in the norm's divergence term
 
 
+def read_solution(system: System, solution: Solution) -> Reading:
+    """Return the arrays of one of the paper's methods, which has them already."""
+    error = _divergence_error(system, system.weight)
+    return Reading(solution, solution.squares.darcy + solution.squares.mass, Norm(), error)
+
+
 def read(task: Task, given: Any, first: bool) -> Reading:
-    """`first` adds a check that is too dear for every step."""
-    if isinstance(given, Solved) and given.task is task and given.untouched:
-        squares = given.solution.squares
-        error = _divergence_error(task, given.system.weight, given.system.g)
-        return Reading(given.solution, squares.darcy + squares.mass, Norm(), given, error)
+    """Return the arrays of what a method has returned. `first` adds a check that is too dear for every step."""
     check_approximation(task, given)
     _mention_hidden_tags(task)
     indicators = None if given.indicators is None else indicator_values(task, given.indicators)
@@ -49,13 +54,7 @@ def read(task: Task, given: Any, first: bool) -> Reading:
         flux=given.flux is not None and given.norm != "pressure",
     )
     weight = _divergence_weight(task, given.theta)
-    for solved in task.solved:
-        if solved.holds(given.flux, given.pressure):  # It knows div σ_h on tiny cells, which its functions do not.
-            error = _divergence_error(task, weight, solved.system.g)
-            return Reading(_reweighted(solved, weight, given.dofs), indicators, norm, solved, error)
-    return Reading(
-        _sampled(task, given, weight, first), indicators, norm, None, _divergence_error(task, weight, task.g)
-    )
+    return Reading(_sampled(task, given, weight, first), indicators, norm, _divergence_error(task, weight))
 
 
 def _mention_hidden_tags(task: Task) -> None:
@@ -67,8 +66,8 @@ def _mention_hidden_tags(task: Task) -> None:
         )
 
 
-def _divergence_error(task: Task, weight: Array | None, g: Projection) -> float:
-    return 0.0 if weight is None else math.sqrt(total(task.comm, weight @ g.norm_error))
+def _divergence_error(data: DataOnCells, weight: Array | None) -> float:
+    return 0.0 if weight is None else math.sqrt(total(data.comm, weight @ data.g.norm_error))
 
 
 def _divergence_weight(task: Task, theta: Any) -> Array | None:
@@ -76,18 +75,10 @@ def _divergence_weight(task: Task, theta: Any) -> Array | None:
     if theta is None:
         return None
     if isinstance(theta, float) and theta == math.inf:
-        return task.problem.reach(task.mesh) / np.pi**2
+        return task.reach / np.pi**2
     values = cell_values(task, theta)
     require(task, np.isfinite(values) & (values >= 0), "theta: it is negative or not finite")
     return values / task.problem.permeability_on(task.mesh).alpha
-
-
-def _reweighted(solved: Solved, weight: Array | None, dofs: int | None) -> Discrete:
-    solution, factor = solved.solution, 0 if weight is None else weight / solved.system.weight
-    squares = solution.squares._replace(
-        mass=factor * solution.squares.mass, divergence=factor * solution.squares.divergence
-    )
-    return replace(solution, squares=squares, source_square=factor * solution.source_square, dofs=dofs or solution.dofs)
 
 
 def _sampled(task: Task, given: Approximation, weight: Array | None, first: bool) -> Sampled:
@@ -110,9 +101,9 @@ def _sampled(task: Task, given: Approximation, weight: Array | None, first: bool
     mass = divergence_square = source_square = nothing
     if weight is not None:
         divergence = divergence_of(mesh, flux)
-        defect = mean_squares(dim, difference(dim, task.g.nodal, divergence))
+        defect = _beyond_rounding(mesh, flux, difference(dim, task.g.nodal, divergence))
         mass = weight * (defect * mesh.volumes + task.g.projection_error)
-        divergence_square = weight * mean_squares(dim, divergence) * mesh.volumes
+        divergence_square = weight * _beyond_rounding(mesh, flux, divergence) * mesh.volumes
         source_square = weight * oscillation(mesh, task.g, -1)
     energies = _energy(task, gradient), _energy(task, flux, inverse=True)
     return Sampled(
@@ -129,6 +120,16 @@ def _sampled(task: Task, given: Approximation, weight: Array | None, first: bool
         task.tagged,
         {name: field for name, field in fields.items() if isinstance(field, fd.Function)},
     )
+
+
+def _beyond_rounding(mesh: Mesh, flux: Array, divergence: Array) -> Array:
+    """Return the mean square of a divergence in each cell, less what the rounding of the flux can cause.
+
+    That is about ε|σ|/h. With θ = 1 it would swamp the whole error on cells smaller than about 1e-13.
+    """
+    height = mesh.volumes / mesh.diameters ** (mesh.dim - 1)
+    noise = _DIVERGENCE_ROUNDING * np.abs(flux).max(axis=(1, 2), initial=0) / height
+    return np.asarray((np.sqrt(mean_squares(mesh.dim, divergence).clip(0)) - noise).clip(0) ** 2)
 
 
 def _times_permeability(task: Task, nodal: Array, inverse: bool = False) -> Array:
@@ -184,7 +185,7 @@ def _compare(name: str, field: Any, polynomial: Any) -> None:
 
 def _dofs(task: Task, fields: list[Any]) -> int:
     functions = {id(f): f for field in fields for f in extract_coefficients(field) if isinstance(f, fd.Function)}
-    unknowns = [f for f in functions.values() if not any(f is datum for datum in task.data)]
+    unknowns = [f for f in functions.values() if not any(f is datum for datum in task.handed_out)]
     return sum(f.function_space().dim() for f in unknowns) or total(task.comm, len(task.mesh.cells))
 
 
@@ -193,7 +194,7 @@ def _noise(task: Task, pressure: Array | None) -> float:
     problem, mesh = task.problem, task.mesh
     if pressure is None:
         patch = mesh.patch[mesh.patched]
-        level = np.abs(task.boundary.nodal[problem.open[patch]]).max(initial=0)
+        level = np.abs(task.imposed_on_facets.nodal[problem.open[patch]]).max(initial=0)
         pressure = np.full((len(mesh.cells), 1), max(task.comm.allgather(level)))
     stiffness = problem.alpha[mesh.region] * mesh.diameters ** (2 * mesh.dim - 2) / mesh.volumes
-    return float(np.finfo(float).eps * task.data_degree**2 * np.sqrt(total(task.comm, stiffness @ pressure[:, 0] ** 2)))
+    return float(np.finfo(float).eps * task.degree**2 * np.sqrt(total(task.comm, stiffness @ pressure[:, 0] ** 2)))

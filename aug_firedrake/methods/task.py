@@ -1,7 +1,5 @@
 """One problem on one mesh, as the package itself sees a `Level`."""
 
-from contextlib import ExitStack
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,46 +8,43 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.parallel import Comm
 from ..common.polynomials import basis, evaluate, nodes
-from ..fem.fast.solve import Solvers
 from ..fem.fields.solution import Guess
+from ..fem.interop.meshes import with_corners_in_order
 from ..fem.interop.pins import Pins
 from ..fem.interop.tagged import TaggedMesh
+from ..fem.spaces import Spaces
+from ..fem.system import Solvers, System
 from ..mesh.quadrature import gauss
 from ..mesh.simplices import Mesh
-from ..problem.integrals.balance import anchors, balance, correction
-from ..problem.integrals.projection import LOOSE, Projection, mass_matrix, means, project, project_facets
+from ..problem.integrals.balance import anchors
+from ..problem.integrals.on_cells import DataOnCells
+from ..problem.integrals.projection import LOOSE, mass_matrix
 from ..problem.model import Problem
-from ..settings import ELEMENTS
+from ..settings import ELEMENTS, Method
 from .facet_tags import FacetTags
 
 
-@dataclass(eq=False)
-class Task:
-    """Everything is made on first use: the paper's methods need none of it but the fields.
+class Task(DataOnCells):
+    """Everything is made on first use, so a method pays only for what it asks for.
 
     Attributes
     ----------
-    resources
-        Solvers that a method keeps for the guarantee. They are freed when the step ends.
-    solved
-        What the paper's methods have returned here, in case the user's method hands their fields on.
-    data
-        The functions that the level has handed out, which are no unknowns.
+    guess
+        The last step's solution, if an iterative solver will want it.
+    handed_out
+        The functions that the level has handed out as data, which do not count as unknowns.
     """
 
-    problem: Problem
-    mesh: Mesh
-    element: str
-    solvers: Solvers
-    comm: Comm
-    guess: Guess | None = None
-    resources: ExitStack = field(default_factory=ExitStack)
-    solved: list[Any] = field(default_factory=list)
-    data: list[Any] = field(default_factory=list)
+    def __init__(
+        self, problem: Problem, mesh: Mesh, element: str, solvers: Solvers, comm: Comm, guess: Guess | None = None
+    ) -> None:
+        self.element, self.pair, self.solvers, self.guess = element, ELEMENTS[element], solvers, guess
+        super().__init__(problem, mesh, max(self.pair.pressure_degree, 2), LOOSE, comm)
+        self.handed_out: list[Any] = []
 
-    @property
-    def data_degree(self) -> int:
-        return max(ELEMENTS[self.element].pressure_degree, 2)
+    def system(self, method: Method, theta: Array | None = None) -> System:
+        """Return the system of one of the paper's methods on this mesh."""
+        return self.solvers.engine.on(self.problem, self.mesh, self.pair, method, self.comm, theta=theta)
 
     @cached_property
     def facet_tags(self) -> FacetTags:
@@ -57,15 +52,15 @@ class Task:
 
     @cached_property
     def tagged(self) -> TaggedMesh:
-        pins = None
+        pins, build = None, self.solvers.engine.tagged_mesh
         if self.problem.floating.any():
             pins = Pins(self.facet_tags.unused, np.array(anchors(self.problem, self.mesh, self.comm), dtype=int))
-        return TaggedMesh(self.problem.domain, self.mesh, self.comm, self.facet_tags.pieces, pins)
+        return TaggedMesh(self.problem.domain, self.mesh, self.comm, build, self.facet_tags.pieces, pins)
 
     def function(self, nodal: Array, name: str) -> Any:
         """Data as a discontinuous function."""
-        self.data.append(self.tagged.function(nodal, name))
-        return self.data[-1]
+        self.handed_out.append(self.tagged.function(nodal, name))
+        return self.handed_out[-1]
 
     @cached_property
     def permeability(self) -> Array:
@@ -73,9 +68,9 @@ class Task:
         given, dim = self.problem.permeability_on(self.mesh), self.mesh.dim
         if not given.varies:
             return given.mean[:, None]
-        degree = ELEMENTS[self.element].pressure_degree + 1
+        degree = self.pair.pressure_degree + 1
         rule = gauss(dim, 2 * degree + 2)
-        values, table = given.for_rule(rule), basis(degree, rule.points)
+        values, table = self.permeability_for(2 * degree + 2), basis(degree, rule.points)
         nodal = evaluate(np.linalg.solve(mass_matrix(dim, degree, degree), table.T * rule.weights), values)
         least = np.linalg.eigvalsh(values)[..., 0].min(axis=1)
         sinks = (
@@ -84,37 +79,13 @@ class Task:
         nodal[sinks] = np.einsum("q,nqij->nij", rule.weights, values[sinks])[:, None]
         return nodal
 
-    @cached_property
-    def f(self) -> Projection:
-        return project(self.problem, self.mesh, self.problem.body_force, self.data_degree, LOOSE, self.comm)
-
-    @cached_property
-    def g(self) -> Projection:
-        return project(self.problem, self.mesh, self.problem.source, self.data_degree, LOOSE, self.comm)
-
-    @cached_property
-    def source(self) -> Array:
-        """∫g over each cell."""
-        return means(self.mesh.dim, self.g.degree, self.g.nodal) * self.mesh.volumes
-
-    @cached_property
-    def boundary(self) -> Projection:
-        """u_D, g_N or u_R on the facets ``mesh.patched``, with g_N as the flux rule takes it."""
-        problem, mesh = self.problem, self.mesh
-        data = project_facets(problem, mesh, self.data_degree, LOOSE, self.comm)
-        if problem.flux_rule != "midpoint":
-            return data
-        patch, middle = mesh.patch[mesh.patched], np.full((1, mesh.dim), 1 / mesh.dim)
-        values = problem.boundary_value(problem.points(mesh.facet_corners(*mesh.patched), middle), patch)
-        return data._replace(nodal=np.where(problem.open[patch, None], data.nodal, values))
-
-    @cached_property
-    def balanced_g(self) -> Array:
-        """g at the nodes, corrected so that each part without a pressure condition has a solution."""
-        if not self.problem.floating.any():
-            return self.g.nodal
-        excess = balance(self.problem, self.mesh, self.g, self.boundary, self.comm).excess
-        return self.g.nodal - correction(self.problem, self.mesh, excess, self.comm)[:, None]
+    def sampled_permeability(self) -> Any:
+        """Return a permeability that varies, at the quadrature points of the paper's methods."""
+        rows, degree = np.argsort(self.tagged.cells), 2 * self.pair.pressure_degree + 2
+        mesh = with_corners_in_order(self.mesh, self.tagged.order[rows])
+        values = DataOnCells(self.problem, mesh, self.degree, self.precision, self.comm).permeability_for(degree)
+        self.handed_out.append(Spaces(self.tagged.firedrake, mesh, self.pair, rows).at_quadrature(degree, values))
+        return self.handed_out[-1]
 
     @cached_property
     def oscillation(self) -> Array:
@@ -125,8 +96,8 @@ class Task:
         weight = np.where(problem.has_pressure[patch], stiffness, 1 / stiffness)
         weight = np.where(problem.leakance[patch] > 0, problem.leakance[patch], weight)
         squares: Array = self.f.projection_error + np.bincount(
-            cell, weight * self.boundary.projection_error, len(mesh.cells)
+            cell, weight * self.on_facets.projection_error, len(mesh.cells)
         )
         if problem.source.table is None:
-            squares = squares + problem.reach(mesh) / np.pi**2 * self.g.projection_error
+            squares = squares + self.reach / np.pi**2 * self.g.projection_error
         return squares

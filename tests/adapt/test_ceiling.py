@@ -5,7 +5,8 @@ from helpers import EXAMPLES, column
 from mpi4py import MPI
 
 import aug_firedrake as af
-from aug_firedrake.fem.spaces import Spaces, count_dofs
+from aug_firedrake.fem.plain import PlainSystem
+from aug_firedrake.fem.spaces import count_dofs
 from aug_firedrake.settings import ELEMENTS
 
 CUBE = {"grid": {"cells": [2, 2, 2], "size": [1, 1, 1], "permeability": "where((x - 0.5) * (y - 0.5) > 0, 100, 1)"}}
@@ -14,8 +15,9 @@ CUBE = {"grid": {"cells": [2, 2, 2], "size": [1, 1, 1], "permeability": "where((
 @pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.parametrize("example", ["l_shape", "corner_3d"])
 def test_the_count_is_firedrakes(example, element):
-    mesh = af.load_problem(EXAMPLES / f"{example}.yaml").domain.mesh
-    spaces = Spaces(mesh, ELEMENTS[element], MPI.COMM_SELF)
+    problem = af.load_problem(EXAMPLES / f"{example}.yaml")
+    mesh = problem.domain.mesh
+    spaces = PlainSystem.spaces_on(problem, mesh, ELEMENTS[element], MPI.COMM_SELF)
     assert count_dofs(mesh, ELEMENTS[element], MPI.COMM_SELF) == spaces.flux.dim() + spaces.pressure.dim()
 
 

@@ -12,6 +12,7 @@ from petsc4py import PETSc
 
 import aug_firedrake as af
 from aug_firedrake.fem.fast import assembly
+from aug_firedrake.fem.fast.meshes import tagged_mesh
 from aug_firedrake.fem.interop.tagged import TaggedMesh
 
 
@@ -44,7 +45,7 @@ def test_a_first_mesh_that_cannot_fit_is_refused(monkeypatch, tmp_path):
 @pytest.mark.parametrize("example", ["river", "corner_3d"])
 def test_the_tables_of_a_mesh_on_one_rank_are_those_that_firedrake_finds(example, tmp_path):
     domain = af.load_problem(EXAMPLES / f"{example}.yaml").domain
-    ours = TaggedMesh(domain, domain.mesh, MPI.COMM_SELF).firedrake
+    ours = TaggedMesh(domain, domain.mesh, MPI.COMM_SELF, tagged_mesh).firedrake
     plex = ours.topology_dm.clone()
     petsc, handle = ctypes.CDLL(PETSc.__file__), ctypes.c_void_p(plex.handle)
     assert petsc.DMPlexCheckSymmetry(handle) == petsc.DMPlexCheckSkeleton(handle, 0) == 0

@@ -119,7 +119,7 @@ def test_a_column_of_a_flat_grid_is_a_prism_and_large_ones_are_cut(monkeypatch):
 
     assert sizes([25, 25, 1]) == [3 * 5] * (2 * 4 * 3)
     assert sizes([1, 1, 1]) is None and sizes([1, 1, 11]) is None
-    monkeypatch.setattr("aug_firedrake.fem.columns._LARGEST", 10)
+    monkeypatch.setattr("aug_firedrake.fem.fast.columns._LARGEST", 10)
     assert sizes([25, 25, 1]) == [5] * 24 + [10] * 24
 
 

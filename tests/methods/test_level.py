@@ -108,6 +108,35 @@ def test_the_papers_methods_are_functions_of_the_same_shape():
     assert column(runs[own_theta], "error") == pytest.approx(column(runs["aug-h"], "error"))
 
 
+def test_a_function_of_ours_does_what_its_name_does():
+    problem = checkerboard(9, cells=12)
+    named, passed = (af.solve(problem, method=method, max_steps=1) for method in ("aug-inf", af.methods.aug_inf))
+    assert passed.summary["route"]["cells"]["choice"] == "structured"
+    assert untimed(passed.history) == untimed(named.history) and passed.summary["settings"] == named.summary["settings"]
+
+
+def test_the_error_of_returned_functions_is_right_on_cells_too_small_for_their_divergence():
+    problem, options = af.kellogg_problem(0.1), {"element": "rt0", "marking": "maximum", "guarantee": False, "tol": 0}
+    named, passed = (
+        af.solve(problem, method=method, max_steps=110, **options).summary
+        for method in ("aug", lambda level: af.methods.aug(level))
+    )
+    assert named["h_min"] < 1e-15 and passed["error"] == pytest.approx(named["error"], rel=1e-5)
+
+
+def test_a_method_can_take_a_varying_permeability_as_ours_do():
+    def mine(level):
+        W, A = af.forms.mixed_space(level.mesh, "rt0", third=True), level.sampled_A
+        a, L = af.forms.augmented(W, A, theta=np.inf)
+        fd.solve(a == L, w := fd.Function(W), level.flux_bcs(W.sub(0)) + level.pressure_bcs(W.sub(1)))
+        return af.Approximation(flux=w.sub(0), pressure=w.sub(1))
+
+    problem = checkerboard(1, grid={"cells": [2, 2], "size": [1, 1], "permeability": "exp(5*x*y)"})
+    options = {"element": "rt0", "max_steps": 0, "guarantee": False} | UNIFORM
+    theirs, ours = (af.solve(problem, method=m, **options).summary["boundary_flux"] for m in (mine, "aug-inf"))
+    assert theirs == pytest.approx(ours, rel=1e-10, abs=1e-12)
+
+
 def test_a_changed_field_of_ours_is_judged_as_changed():
     def spoilt(level):
         given = af.methods.aug_h(level)

@@ -8,12 +8,9 @@ from ...adapt.step import Step, WarmStart
 from ...bounds.best import BestBounds, Gap
 from ...bounds.effective import bounds, has_path, pressure_drop
 from ...errors import log
-from ...fem.fast.solve import solve_system
 from ...fem.fields.sampled import Discrete
 from ...fem.fields.solution import Guess, Interpolant
 from ...fem.postprocess.indicators import estimate
-from ...fem.spaces import Spaces
-from ...fem.system import System
 from ...mesh.domain import AXES
 from ...mesh.simplices import Mesh
 from ...output.files import paraview
@@ -54,8 +51,8 @@ def sealed(run: Run, problem: Problem) -> tuple[dict[str, Any], Discrete | Calla
 
 def _step(run: Run, problem: Problem, axis: int, mesh: Mesh, guess: Guess | None) -> Step:
     settings, route, comm = run.settings, run.route, run.comm
-    system = System(problem, Spaces(mesh, ELEMENTS[settings.element], comm), CONSERVATIVE)
-    solution = solve_system(system, route.solvers, guess)
+    system = route.solvers.engine.on(problem, mesh, ELEMENTS[settings.element], CONSERVATIVE, comm)
+    solution = system.solve(route.solvers, guess)
     indicators = estimate(problem, solution, comm)
     found = bounds(problem, axis, solution, indicators, comm)
     columns = BestBounds(run.memories[AXES[axis]]).permeability(found, proved=not problem.only_estimated)

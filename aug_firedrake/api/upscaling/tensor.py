@@ -12,12 +12,9 @@ from ...bounds.effective import linear_pressure
 from ...bounds.tensor import TensorBounds, tensor_bounds, whitening
 from ...common.arrays import Array
 from ...errors import log
-from ...fem.fast.solve import limit_of
 from ...fem.fields.sampled import Discrete
 from ...fem.fields.solution import Guess, Interpolant, Solution
 from ...fem.postprocess.indicators import Estimate, estimate
-from ...fem.spaces import Spaces
-from ...fem.system import System
 from ...mesh.domain import AXES
 from ...mesh.simplices import Mesh
 from ...output.files import paraview
@@ -46,9 +43,9 @@ def _linear_on_simplices(run: Run, problem: Problem) -> tuple[dict[str, Any], Di
 
     def step(mesh: Mesh, guess: Guess | None) -> Step:
         last.clear()
-        spaces = Spaces(mesh, ELEMENTS[run.settings.element], run.comm)
-        systems = [System(each, spaces, CONSERVATIVE) for each in driven]
-        with limit_of(systems[0], solvers) as limit:
+        first = solvers.engine.on(driven[0], mesh, ELEMENTS[run.settings.element], CONSERVATIVE, run.comm)
+        systems = [first, *map(first.alike, driven[1:])]
+        with first.limit_solver(solvers) as limit:
             solutions = [limit.solve(system, guess if system is systems[-1] else None) for system in systems]
         estimates = [estimate(*each, run.comm) for each in zip(driven, solutions, strict=True)]
         tensor = tensor_bounds(systems, solutions, estimates)

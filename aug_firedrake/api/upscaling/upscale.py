@@ -14,6 +14,7 @@ from ...common import memory
 from ...common.parallel import Comm
 from ...errors import InputError, log, recording
 from ...fem.postprocess.curved import CURVED
+from ...methods.lookup import by_name
 from ...problem.model import Problem
 from ...settings import Settings, chosen
 from ..grids.steps import first_bytes
@@ -58,7 +59,7 @@ def upscale(
     is_sealed = settings.conditions == "sealed"
     with recording() as notices:
         check_box(problem)
-        if options.get("method") not in (None, "aug", "aug-inf"):
+        if by_name(options.get("method")) not in (None, "aug", "aug-inf"):
             log.warning("the bounds come from the conservative limit of the augmented method, whatever the method")
         if is_sealed and problem.tilted:
             log.warning(

@@ -1,7 +1,8 @@
-"""The one part that touches DMPlex, PyOP2 and Firedrake's private names.
+"""The fast engine. It is optional, and the only part that uses private names of Firedrake and PyOP2.
 
-An adaptive run meets a new mesh at every step. Firedrake would label facets that no form here
-integrates over, and analyse every form afresh, which costs several times the solve. The backend
-skips both, on meshes of its own, and patches nothing in Firedrake. Users get ordinary meshes,
-which `one_rank` builds quickly. The tests compare all this with plain Firedrake.
+An adaptive run meets a new mesh at every step. Firedrake would label facets and analyse every form afresh, which costs
+several times the solve. This engine builds its meshes by hand, keeps Firedrake's compiled kernels from one mesh to the
+next, and solves by blocks. It patches nothing in Firedrake. `fem.engine` decides whether it may run.
 """
+
+import firedrake  # noqa: F401  It must start PETSc before the linear algebra does, or it warns.

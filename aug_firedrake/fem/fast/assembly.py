@@ -1,7 +1,7 @@
 """Runs Firedrake's compiled loops, and keeps them from one mesh to the next."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,20 +12,15 @@ from scipy.sparse import csr_array
 
 from ...common.arrays import Array
 from ...common.parallel import total
+from ..dofs import global_numbers, sum_over_ranks
 
-
-class Facets(NamedTuple):
-    """The facets that ``ds`` stands for. `data` gives some functions degrees of freedom of their own on each."""
-
-    cell: Array
-    side: Array
-    data: Sequence[tuple[Any, Array]]
+Facets = Mapping[int, tuple[Array, Array]]  # for each tag of ``ds``, the cell and the side of each facet
 
 
 class _Kernel(NamedTuple):
     loop: Any
     used: list[int]  # the positions of the functions that it reads
-    on_facets: bool
+    tags: tuple[int, ...]  # of the facets that it integrates over. A kernel for cells has none.
 
 
 _kernels: dict[Hashable, list[_Kernel]] = {}
@@ -36,15 +31,14 @@ def assemble(
     form: Callable[[], Any],
     spaces: Sequence[Any],
     functions: Sequence[Any],
-    facets: Facets | None = None,
+    facets: Facets,
     by_cell: bool = False,
 ) -> Any:
     """Assemble a form: a PETSc matrix for two `spaces`, the owned entries for one, or `by_cell` the element tensors.
 
     `form` is called once for each `name` and choice of elements; later meshes reuse its kernels. Its
-    only coefficients must be among `functions`, and those of `facets`.
+    only coefficients must be among `functions`.
     """
-    functions = [*functions, *(function for function, _ in (facets.data if facets else ()))]
     key = (name, by_cell, *(item.ufl_element() for item in (*spaces, *functions)))
     if key not in _kernels:
         _kernels[key] = _compile(form(), spaces, functions, by_cell)
@@ -56,14 +50,15 @@ def assemble(
     else:
         tensor = np.zeros((spaces[0].node_count, *spaces[0].shape))
     target = tensor.ctypes.data if isinstance(tensor, np.ndarray) else tensor.handle
-    for loop, used, on_facets in _kernels[key]:
+    for loop, used, tags in _kernels[key]:
         inputs = [mesh.coordinates, *(functions[number] for number in used)]
-        if facets and on_facets:
-            local = _on_facets(loop, spaces, inputs, facets)
+        for cell, side in (facets[tag] for tag in tags):
+            local = _on_facets(loop, spaces, inputs, cell, side)
             if by_cell:
-                np.add.at(tensor, facets.cell, local)
+                np.add.at(tensor, cell, local)
             else:
-                _add(tensor, [space.cell_node_list[facets.cell] for space in spaces], local)
+                _add(tensor, [space.cell_node_list[cell] for space in spaces], local)
+        if tags:
             continue
         data = [_with_ghosts(function).ctypes.data for function in inputs]
         distinct = dict.fromkeys([*maps, *(function.cell_node_map() for function in inputs)])
@@ -127,26 +122,22 @@ def _compile(form: Any, spaces: Sequence[Any], functions: Sequence[Any], by_cell
     for _, info in compile_form(form, "form"):
         used = [position[number] for number, _ in info.coefficient_numbers]
         inputs = [mesh.coordinates, *(functions[number] for number in used)]
-        if on_facets := info.integral_type != "cell":
+        if tags := () if info.integral_type == "cell" else tuple(info.subdomain_id):
             sizes = [math.prod(_local_shape([f.function_space()])) for f in inputs]
             sides = [1] * (len(info.arguments) - 1 - len(inputs))
             arguments = [local, *(op2.DatKernelArg((size,)) for size in sizes + sides)]
         else:
             arguments = [target, *(op2.DatKernelArg(f.dat.dim, f.cell_node_map()._global_kernel_arg) for f in inputs)]
-        kernels.append(_Kernel(op2.GlobalKernel(info.kernel, arguments), used, on_facets))
+        kernels.append(_Kernel(op2.GlobalKernel(info.kernel, arguments), used, tags))
     return kernels
 
 
-def _on_facets(loop: Any, spaces: Sequence[Any], inputs: list[Any], facets: Facets) -> Array:
-    given = {id(function): values for function, values in facets.data}
-    arrays = [np.zeros((len(facets.cell), *_local_shape(spaces)))]
-    for function in inputs:
-        values = given.get(id(function))
-        if values is None:
-            values = _with_ghosts(function)[function.cell_node_map().values[facets.cell]]
-        arrays.append(np.ascontiguousarray(values, dtype=float))
-    arrays += [facets.side.astype(np.uint32)] * (len(loop.arguments) - len(arrays))
-    loop(spaces[0].mesh().comm, 0, len(facets.cell), *(array.ctypes.data for array in arrays))
+def _on_facets(loop: Any, spaces: Sequence[Any], inputs: list[Any], cell: Array, side: Array) -> Array:
+    """Return the element tensor of each facet."""
+    arrays = [np.zeros((len(cell), *_local_shape(spaces)))]
+    arrays += [np.ascontiguousarray(_with_ghosts(f)[f.cell_node_map().values[cell]], dtype=float) for f in inputs]
+    arrays += [side.astype(np.uint32)] * (len(loop.arguments) - len(arrays))
+    loop(spaces[0].mesh().comm, 0, len(cell), *(array.ctypes.data for array in arrays))
     return arrays[0]
 
 
@@ -201,28 +192,13 @@ def _numbering(space: Any) -> Any:
     return PETSc.LGMap().create(np.arange(space.node_count, dtype=PETSc.IntType), comm=space.comm)
 
 
-def sum_over_ranks(space: Any, nodes: Array, values: Array) -> Array:
-    """Add up values at local nodes, ghosts too, and return the sums at the owned nodes."""
-    return _to_owners(space, np.bincount(nodes.ravel(), values.ravel(), space.node_count).astype(float))
-
-
-def cell_entries(space: Any, owned: Array) -> Array:
-    """The entries of each cell, from the owned entries."""
-    if _has_ghosts(space):
-        dat = op2.Dat(space.dof_dset)
-        dat.data_wo[:] = owned
-        owned = dat.data_ro_with_halos
-    return owned.take(space.cell_node_list)
-
-
-def global_numbers(space: Any, nodes: Array) -> Array:
-    return space.dof_dset.lgmap.indices[nodes] if space.comm.size > 1 else nodes
-
-
 def _has_ghosts(space: Any) -> bool:
-    """Without overlap no cell is on two ranks, so a discontinuous space needs no halo, which is slow to set up."""
-    overlaps = space.mesh().topology._grown_halos
-    return space.comm.size > 1 and (overlaps or space.ufl_element().sobolev_space.name != "L2")
+    """No cell is on two ranks, so a space with all its nodes inside cells needs no halo, which is slow to set up."""
+    element = space.finat_element
+    return (
+        space.comm.size > 1
+        and len(element.entity_dofs()[element.cell.get_dimension()][0]) < space.cell_node_map().arity
+    )
 
 
 def _with_ghosts(function: Any) -> Array:

@@ -17,8 +17,8 @@ from ...common.parallel import total
 from ...mesh.simplices import Mesh, barycentric_gradients, squared_diameters
 from ...problem.model import Problem
 from .. import reference
+from ..dofs import sum_over_ranks
 from ..spaces import Spaces
-from .assembly import sum_over_ranks
 
 # A cell's flatness is its diameter over its least height.
 _FLAT = 5  # from which a cell joins a column. Those of a cube have 2.4.

@@ -17,11 +17,11 @@ from ...common.arrays import Array
 from ...common.parallel import total
 from ...problem.integrals.projection import in_degree
 from .. import reference
+from ..dofs import sum_over_ranks
 from ..linalg.blocks import FLUX
 from ..linalg.definite import Definite
-from ..linalg.spanning_tree import SpanningTree
-from ..system import System
-from .assembly import cell_entries, from_cells, from_vertices, global_numbers, sum_over_ranks
+from .assembly import from_cells, from_vertices
+from .equations import Equations
 
 _BATCH = 1_000_000  # entries of element matrices at once
 _WEAK = 1e6  # the ratio of a leak's resistance to its cell's, above which the two must be kept apart
@@ -56,9 +56,9 @@ def _times(matrices: Array, rows: Array) -> Array:
 
 
 class Hybrid:
-    """The matrices, which serve every `System` on the same spaces with the same kinds of boundary."""
+    """The matrices, which serve every system on the same spaces with the same kinds of boundary."""
 
-    def __init__(self, system: System, iterative: bool, options: str, sets: Any = None) -> None:
+    def __init__(self, system: Equations, iterative: bool, options: str, sets: Any = None) -> None:
         """`sets` are the multipliers that the smoother solves for together."""
         mesh, self.space, self.comm = system.spaces.mesh, system.spaces.flux, system.comm
         self.element = system.spaces.pair.family, mesh.dim, system.spaces.pair.flux_degree
@@ -100,9 +100,7 @@ class Hybrid:
                 self.space, system.spaces.space("CG", 1), reference.linear_multipliers(*self.element)
             )
         self.solver = Definite(matrix, free, constant / self.holders, iterative, "flux", options, coarse, sets=sets)
-        self.tree = _spanning_tree(
-            system, global_numbers(self.space, self.nodes[:, :: self.nodes.shape[1] // (mesh.dim + 1)])
-        )
+        self.tree = system.tree
 
     def _response(self, load: Array) -> Array:
         """The flux without divergence that minimises ½(A⁻¹τ, τ) - load(τ) in each cell."""
@@ -110,34 +108,36 @@ class Hybrid:
         flux[self.weak] = _times(self.weak_response, load[self.weak])
         return flux
 
-    def _unbalanced(self, system: System, flux: Array) -> Array:
+    def _unbalanced(self, system: Equations, flux: Array) -> Array:
         """|K| (Πg - div σ) at the nodes, with the sign of the cell."""
         g, (_, dim, degree) = system.g, self.element
         sources = in_degree(dim, g.degree, g.nodal, degree - 1) * system.spaces.mesh.signed_volumes[:, None]
         return sources - flux @ reference.to_divergence(*self.element).T
 
-    def broken(self, system: System, x: Array) -> Array:
+    def broken(self, system: Equations, x: Array) -> Array:
         """The best balanced flux in each cell by itself, for the pressure of x."""
-        flux = cell_entries(self.space, system.split(x)[FLUX])
+        flux = system.spaces.by_cell(self.space, system.split(x)[FLUX])
         change = self._unbalanced(system, flux) @ self.tables.sourced
         return flux + change + self._response(system.row(FLUX, x, by_cell=True) - _times(self.mass, change))
 
-    def join(self, system: System, flux: Array, relative: float, absolute: float) -> None:
+    def join(self, system: Equations, flux: Array, relative: float, absolute: float) -> None:
         """Shrink the jumps of a `broken` flux, and its distance from g_N."""
-        tables, given = self.tables, cell_entries(self.space, system.boundary.values[FLUX])
+        tables, given = self.tables, system.spaces.by_cell(self.space, system.boundary.values[FLUX])
         jumps = sum_over_ranks(self.space, self.nodes, self.sign * (flux - given)[:, tables.on_facets])
-        multipliers = cell_entries(self.space, self.solver.solve(jumps, relative, absolute)[0])[:, tables.on_facets]
+        multipliers = system.spaces.by_cell(self.space, self.solver.solve(jumps, relative, absolute)[0])[
+            :, tables.on_facets
+        ]
         # A cell does not feel their level, which would cancel digits where it is very permeable.
         multipliers -= np.outer(multipliers[:, self.first] / tables.constant[self.first], tables.constant)
         load = np.zeros_like(flux)
         load[:, tables.on_facets] = self.sign * multipliers
         flux -= self._response(load)
 
-    def conservative(self, system: System, broken: Array) -> tuple[Array, float]:
+    def conservative(self, system: Equations, broken: Array) -> tuple[Array, float]:
         """The owned entries of an exactly conservative flux in H(div), and its distance from `broken`."""
         fixed, nodes = system.boundary.fixed[FLUX], self.space.cell_node_list
         mean = np.where(fixed, system.boundary.values[FLUX], sum_over_ranks(self.space, nodes, broken) / self.holders)
-        flux = cell_entries(self.space, mean)
+        flux = system.spaces.by_cell(self.space, mean)
         excess = (
             system.balanced_source - flux @ reference.to_outflow(*self.element).sum(axis=0) * self.orientation[:, 0]
         )
@@ -149,11 +149,9 @@ class Hybrid:
         return entries[: len(mean)], math.sqrt(abs(total(self.comm, np.vdot(flux, _times(self.mass, flux)))))
 
 
-def _weakly_leaking(system: System) -> Array:
+def _weakly_leaking(system: Equations) -> Array:
     """The cells with a facet on Γ_R whose resistance 1/c is far above the cell's own h/α."""
-    if not system.leaks:
-        return np.empty(0, dtype=int)
-    cell, _, ((_, leakance), _) = system.leaks
+    cell, _, leakance = system.leaky
     return np.unique(cell[system.alpha[cell] > _WEAK * leakance * system.spaces.mesh.diameters[cell]])
 
 
@@ -184,14 +182,3 @@ def _sandwich(table: Array, matrices: Array) -> Array:
     count, (rows, size) = len(matrices), table.shape
     half = (matrices.reshape(-1, size) @ table.T).reshape(count, size, rows)
     return (half.transpose(0, 2, 1).reshape(-1, size) @ table.T).reshape(count, rows, rows)
-
-
-def _spanning_tree(system: System, facet: Array) -> SpanningTree:
-    """The unit flux through the side opposite a vertex P is (x - P)/(d|K|)."""
-    problem, mesh = system.problem, system.spaces.mesh
-    resistance = np.repeat(system.reach / (mesh.dim**2 * mesh.volumes), mesh.dim + 1).reshape(mesh.cells.shape)
-    if system.leaks:
-        cell, side, ((_, leakance), _) = system.leaks
-        resistance[cell, side] += 1 / (leakance * mesh.facet_areas(cell, side))
-    outlet = (mesh.patch >= 0) & problem.open[mesh.patch]
-    return SpanningTree(facet, resistance, outlet, system.boundary.anchors, system.comm)

@@ -15,8 +15,8 @@ from ..fields.solution import Guess, Solution
 from ..linalg.blocks import FLUX, PRESSURE
 from ..linalg.definite import Definite
 from ..linalg.options import sets_block_solvers
-from ..system import System
 from .columns import find_columns
+from .equations import Equations
 from .hybrid import Hybrid
 
 _PASSES = 12
@@ -24,18 +24,22 @@ _FIRST_PASS = 1e-3  # the fall in the residual before η is known
 
 
 class Limit:
-    """A context that holds the solvers. They serve every `System` with the same spaces and kinds of boundary."""
+    """A context that holds the solvers. They serve every system with the same spaces and kinds of boundary."""
 
-    def __init__(self, system: System, iterative: bool, options: str = "") -> None:
+    def __init__(self, system: Equations, iterative: bool, options: str = "") -> None:
         doing("assembling the pressure and the conservative flux", system.dofs)
         free = system.split(system.free)[PRESSURE]
         matrix = system.matrix(PRESSURE, PRESSURE)
-        coarse = system.spaces.from_linear_pressures() if iterative else None
+        coarse = system.from_linear_pressures() if iterative else None
         by_columns = coarse is not None and not sets_block_solvers(options)
         columns = find_columns(system.problem, system.spaces) if by_columns else None
         sets = columns and columns.pressure_patches
         self.pressure = Definite(matrix, free, np.ones(len(free)), iterative, "pressure", options, coarse, sets=sets)
         self.flux = Hybrid(system, iterative, options, columns and columns.flux_patches)
+
+    @property
+    def iterative(self) -> bool:
+        return self.pressure.iterative
 
     def __enter__(self) -> "Limit":
         return self
@@ -44,7 +48,7 @@ class Limit:
         self.pressure.destroy()
         self.flux.solver.destroy()
 
-    def solve(self, system: System, guess: Guess | Solution | None = None, accuracy: float = 3e-3) -> Solution:
+    def solve(self, system: Equations, guess: Guess | Solution | None = None, accuracy: float = 3e-3) -> Solution:
         """`accuracy` is the algebraic error that the iterative solver may leave, relative to η."""
         solvers = self.pressure, self.flux.solver
         x, before = system.start(guess), sum(solver.iterations for solver in solvers)
@@ -73,4 +77,6 @@ class Limit:
                 break
             previous = max(error, repair)
         iterations = sum(solver.iterations for solver in solvers) - before
-        return replace(system.solution(x, squares, iterations if iterative else 1), iterative=iterative)
+        return replace(
+            system.solution(system.functions_of(x), squares, iterations if iterative else 1), iterative=iterative
+        )

@@ -16,8 +16,9 @@ from firedrake.petsc import PETSc
 
 from ...common.arrays import Array, number_rows
 from ...common.parallel import Comm
+from ..interop.labels import set_label
 from ..interop.pins import Pins, label_pins
-from .topology import bare_topology, classify_points, set_label, without_facets
+from .topology import bare_topology, classify_points, without_facets
 
 # By dimension, the sides of a simplex in PETSc's order, and the orientation that PETSc expects of each.
 _SIDES = {1: [[0], [1]], 2: [[0, 1], [1, 2], [0, 2]], 3: [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]}

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from firedrake.petsc import PETSc
 
@@ -10,16 +10,15 @@ from ...common.activity import doing
 from ...common.arrays import Array
 from ...common.parallel import total
 from ...errors import SolverError, log
-from ...settings import Method
 from ..fields.solution import Guess, Solution
 from ..fields.squares import Squares
 from ..linalg.blocks import Blocks
 from ..linalg.direct import Direct
 from ..linalg.iterative import FlatCells, Iterative
 from ..linalg.options import sets_block_solvers
-from ..system import System
+from ..system import Solvers
 from .columns import find_columns
-from .limit import Limit
+from .equations import Equations
 
 _PASSES = 40
 _ALGEBRAIC_ERROR = 1e-5  # that the iterative solver leaves, relative to η
@@ -34,32 +33,8 @@ class Corrector(Protocol):
     def destroy(self) -> None: ...
 
 
-class Solvers(NamedTuple):
-    """When to iterate, and how to set up PETSc. The default factorises everything."""
-
-    iterative_from: float = math.inf  # dofs, for the paper's augmented methods
-    limit_iterative_from: float = math.inf  # for θ = ∞
-    too_stretched: bool = False  # for GMRES
-    symmetric: bool = True
-    options: str = ""
-    limit_options: str = ""
-
-    def threshold(self, method: Method) -> float:
-        """The dofs from which this method's systems go to the iterative solver."""
-        if method.theta == "infinite":
-            return self.limit_iterative_from
-        return self.iterative_from if method.augmented and method.theta != "given" else math.inf
-
-
-def limit_of(system: System, solvers: Solvers) -> Limit:
-    """The solvers of a system with θ = ∞."""
-    return Limit(system, system.dofs >= solvers.limit_iterative_from, solvers.limit_options)
-
-
-def solve_system(system: System, solvers: Solvers, guess: Guess | None = None) -> Solution:
-    if system.method.theta == "infinite":
-        with limit_of(system, solvers) as limit:
-            return limit.solve(system, guess)
+def solve_by_blocks(system: Equations, solvers: Solvers, guess: Guess | None) -> Solution:
+    """Solve a system with a finite θ: by GMRES if it is large and suits that, and otherwise by factorising."""
     doing("assembling and solving", system.dofs)
     iterative = system.dofs >= solvers.threshold(system.method)
     if solvers.iterative_from == 0 and not iterative:
@@ -90,7 +65,7 @@ def solve_system(system: System, solvers: Solvers, guess: Guess | None = None) -
         blocks.destroy()
 
 
-def _flat_cells(system: System, options: str) -> FlatCells | None:
+def _flat_cells(system: Equations, options: str) -> FlatCells | None:
     """With the third unknown, columns do not help: its Schur complement is the weak block."""
     columns = None if system.with_p else find_columns(system.problem, system.spaces)
     if columns is None:
@@ -101,7 +76,7 @@ def _flat_cells(system: System, options: str) -> FlatCells | None:
             "GMRES may need many iterations, and misjudge its error"
         )
         return None
-    linear = system.spaces.from_linear_pressures()
+    linear = system.from_linear_pressures()
     return FlatCells(columns.inner_fluxes, columns.on_sides.shape[1], columns.pressure_patches, linear)
 
 
@@ -109,7 +84,7 @@ def _cause(error: Exception) -> str:
     return str(error).strip().splitlines()[-1]
 
 
-def _correct(system: System, blocks: Blocks, corrector: Corrector, x: Array) -> Solution:
+def _correct(system: Equations, blocks: Blocks, corrector: Corrector, x: Array) -> Solution:
     """Correct x until its error, measured in the method's own norm, is far below η."""
     previous, aim = math.inf, 0.0
     squares = None
@@ -128,7 +103,7 @@ def _correct(system: System, blocks: Blocks, corrector: Corrector, x: Array) -> 
             aim = min(target, _FLUX_ACCURACY * _flux_level(system, squares))
             stalled = size > previous / 2
             if size <= 2 * target or (stalled and size <= 1e-4 * estimator + 100 * floor):
-                return system.solution(x, squares, corrector.iterations)
+                return system.solution(system.functions_of(x), squares, corrector.iterations)
             if size > 0.9 * previous:
                 break
             previous = size
@@ -140,7 +115,7 @@ def _correct(system: System, blocks: Blocks, corrector: Corrector, x: Array) -> 
         corrector.destroy()
 
 
-def _flux_level(system: System, squares: Squares) -> float:
+def _flux_level(system: Equations, squares: Squares) -> float:
     """The least norm that an error as large as σ itself can have.
 
     The norm barely sees the flux where the permeability is highest, but users read it off there too.

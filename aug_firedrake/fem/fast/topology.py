@@ -1,7 +1,6 @@
 """Firedrake's topology on a DMPlex whose points keep their order, without the work of its constructor."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,19 +12,11 @@ from firedrake.petsc import PETSc
 
 from ...common.arrays import Array
 from ...common.parallel import Comm
+from ..interop.labels import set_label
 
 AS_IT_IS = {"partition": False, "partitioner_type": None, "overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)}
 NAME = f"{firedrake_mesh.DEFAULT_MESH_NAME}_topology"
 _CLASSES = ("pyop2_core", "pyop2_owned", "pyop2_ghost")
-
-
-def set_label(plex: Any, name: str, strata: Mapping[int, Array]) -> None:
-    plex.createLabel(name)
-    for value, points in strata.items():
-        held = np.zeros(plex.getChart()[1], dtype=bool)
-        held[points] = True
-        members = PETSc.IS().createGeneral(np.flatnonzero(held).astype(PETSc.IntType), comm=PETSc.COMM_SELF)
-        plex.getLabel(name).setStratumIS(value, members)
 
 
 def classify_points(plex: Any) -> Any:

@@ -12,14 +12,15 @@ from ...mesh.simplices import Mesh, inverse_jacobians, restricted
 from ...problem.integrals.projection import mass_matrix
 from ...settings import Element
 from .. import reference
+from ..dofs import owned_count
 from ..spaces import Spaces
 from .squares import Squares
 
 
-def _owned(space: Any, by_cell: Array) -> Array:
+def _owned(spaces: Spaces, space: Any, by_cell: Array) -> Array:
     entries = np.empty(space.node_count)
-    entries[space.cell_node_list] = by_cell
-    return entries[: space.dof_dset.size]
+    entries[spaces.nodes(space)] = by_cell
+    return entries[: owned_count(space)]
 
 
 class Guess(NamedTuple):
@@ -41,7 +42,7 @@ class Guess(NamedTuple):
             (spaces.flux, flux, reference.from_nodal(family, mesh.dim, flux_degree)),
             (spaces.pressure, pressure, reference.from_nodal("CG", mesh.dim, degree)),
         ):
-            result.append(_owned(space, nodal.reshape(len(nodal), matrix.shape[1]) @ matrix.T))
+            result.append(_owned(spaces, space, nodal.reshape(len(nodal), matrix.shape[1]) @ matrix.T))
         return result
 
 
@@ -113,7 +114,7 @@ class Solution:
 
     def degrees_of_freedom(self, spaces: Spaces) -> list[Array]:
         """The owned entries of σ and of u in the spaces that they were solved in."""
-        return [_owned(spaces.flux, self.flux_dofs), _owned(spaces.pressure, self.pressure_dofs)]
+        return [_owned(spaces, spaces.flux, self.flux_dofs), _owned(spaces, spaces.pressure, self.pressure_dofs)]
 
     def lowered(self, levels: Array) -> "Solution":
         """With each cell's level taken from the pressure."""

@@ -17,15 +17,15 @@ class Squares(NamedTuple):
 
 def squares_form(x: forms.Fields, data: forms.Data, cell: Any) -> ufl.Form:
     """`Squares`, tested with the piecewise constant vectors `cell`."""
-    dx, A, weight, _, g = data[:5]
-    sigma, div_sigma, _, grad_u, p = x.terms(len(data.f))
+    dx, A, weight = data.dx, data.A, data.weight
+    sigma, grad_u = x.sigma, ufl.grad(x.u)
     on = Squares(*(cell[i] for i in range(len(Squares._fields))))
-    divergence = (g + weight * p) ** 2 / weight if data.third else weight * div_sigma**2
+    div_sigma = data.g + x.p / weight if data.third and not data.infinite else ufl.div(sigma)
     return (
         forms.estimator(x, data, on.darcy, on.mass)
         + ufl.inner(A * grad_u, grad_u) * on.gradient * dx
         + ufl.inner(ufl.inv(A) * sigma, sigma) * on.flux * dx
-        + divergence * on.divergence * dx
+        + weight * div_sigma**2 * on.divergence * dx
     )
 
 

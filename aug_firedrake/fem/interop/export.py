@@ -11,14 +11,15 @@ from ...mesh.simplices import Mesh
 from ..fields.sampled import Discrete, Sampled
 from ..fields.solution import Guess, Interpolant, Solution
 from ..spaces import Spaces
+from .meshes import MeshBuilder
 from .tagged import TaggedMesh
 
 
-def to_functions(solution: Discrete | Interpolant, domain: Domain, comm: Comm) -> list[Any]:
+def to_functions(solution: Discrete | Interpolant, domain: Domain, comm: Comm, build: MeshBuilder) -> list[Any]:
     """σ_h and u_h. A method may give no pressure."""
     if isinstance(solution, Sampled):
         return solution.functions()
-    return on_tagged_mesh(solution, TaggedMesh(domain, solution.mesh, comm))
+    return on_tagged_mesh(solution, TaggedMesh(domain, solution.mesh, comm, build))
 
 
 def on_tagged_mesh(solution: Solution | Interpolant, tagged: TaggedMesh) -> list[Any]:
@@ -28,7 +29,7 @@ def on_tagged_mesh(solution: Solution | Interpolant, tagged: TaggedMesh) -> list
     vertices = np.arange(corners[..., 0].size).reshape(corners.shape[:2])
     points = corners.reshape(-1, tagged.mesh.dim)
     loose = Mesh(points, vertices, vertices[:, 0], np.full_like(vertices, -1), vertices.ravel())
-    spaces = Spaces.on(tagged.firedrake, loose, solution.pair)
+    spaces = Spaces(tagged.firedrake, loose, solution.pair)
     functions = [fd.Function(spaces.flux, name="flux"), fd.Function(spaces.pressure, name="pressure")]
     for function, values in zip(functions, Guess(*fields).degrees_of_freedom(spaces), strict=True):
         function.dat.data_wo[:] = values

@@ -4,7 +4,6 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from firedrake.cython.dmcommon import CELL_SETS_LABEL, FACE_SETS_LABEL
 
 from ...common.arrays import Array, number_rows
 from ...errors import InputError
@@ -12,6 +11,8 @@ from ...mesh.domain import Group, RawMesh
 from ...mesh.simplices import barycentric_gradients, local_facets
 from ...mesh.split import to_simplices
 from ...readers.meshes.cells import Block, Cells
+from ..dofs import global_numbers, owned_count
+from .labels import CELL_SETS_LABEL, FACE_SETS_LABEL
 
 # Firedrake numbers the corners of a quadrilateral or a hexahedron as binary digits, and files go around each face.
 _AROUND = [0, 1, 3, 2, 4, 5, 7, 6]
@@ -27,10 +28,12 @@ class Gathered:
     def __init__(self, mesh: Any) -> None:
         _check(mesh)
         self._mesh, dim = mesh, mesh.topological_dimension
-        space = mesh.coordinates.function_space()
+        space, self._owned = mesh.coordinates.function_space(), owned_count(fd.FunctionSpace(mesh, "DG", 0))
         points = self._joined(mesh.coordinates.dat.data_ro)
-        nodes = space.cell_node_list[: mesh.cell_set.size]
-        cells = self._joined(space.dof_dset.lgmap.block_indices[nodes]).astype(np.int64)
+        nodes = space.cell_node_list[: self._owned]
+        cells = self._joined(global_numbers(fd.FunctionSpace(mesh, space.ufl_element().sub_elements[0]), nodes)).astype(
+            np.int64
+        )
         # The two lips of a slit have the same coordinates, and differ in the cells around them.
         around = np.full(points.shape, np.inf)
         np.minimum.at(around, cells, np.sort(points[cells], axis=1).sum(axis=1, keepdims=True))
@@ -42,7 +45,7 @@ class Gathered:
         # A row of the closure ends with the facets, on a simplex each opposite its vertex, and then the cell.
         simplices = cells.shape[1] == dim + 1
         sides = local_facets(dim) if simplices else np.array(_TENSOR_FACETS[dim])
-        closure = mesh.cell_closure[: mesh.cell_set.size]
+        closure = mesh.cell_closure[: self._owned]
         materials = [Group(name, tag, flat) for tag, name, flat in self._tagged(CELL_SETS_LABEL, closure[:, -1:], dim)]
         boundaries = []
         for tag, name, flat in self._tagged(FACE_SETS_LABEL, closure[:, -len(sides) - 1 : -1], dim - 1):
@@ -58,7 +61,7 @@ class Gathered:
         space = function.function_space()
         if space.mesh().topology is not self._mesh.topology:
             raise InputError(f"the Function '{function.name()}' lives on another mesh than the problem's")
-        stored = self._joined(function.dat.data_ro[space.cell_node_list[: self._mesh.cell_set.size, 0]])
+        stored = self._joined(function.dat.data_ro[space.cell_node_list[: self._owned, 0]])
         stored = stored.reshape(len(stored), -1)[self._order]
         if stored.shape[1] < space.value_size:  # A symmetric tensor stores each pair of entries once.
             stored = stored[:, [space.components[entry] for entry in np.ndindex(function.ufl_shape)]]

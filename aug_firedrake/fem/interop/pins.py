@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import firedrake as fd
-from firedrake.cython.dmcommon import FACE_SETS_LABEL
+import numpy as np
 
 from ...common.arrays import Array
-from ..fast.topology import set_label
+from .labels import FACE_SETS_LABEL, set_label
 
 _CELLS_LABEL = "pinned cells"
 
@@ -35,6 +35,6 @@ class Pin(fd.DirichletBC):
         space, (tag,) = self.function_space(), self.sub_domain
         if len(space.finat_element.entity_dofs()[0][0]) == 1:
             return space.boundary_nodes(tag)
-        plex, numbering = space.mesh().topology_dm, space.mesh()._cell_numbering
+        plex, point_of_cell = space.mesh().topology_dm, space.mesh().cell_closure[:, -1]
         points = plex.getStratumIS(_CELLS_LABEL, tag).indices if plex.getStratumSize(_CELLS_LABEL, tag) else []
-        return space.cell_node_list[[numbering.getOffset(point) for point in points], 0]
+        return space.cell_node_list[np.isin(point_of_cell, points), 0]

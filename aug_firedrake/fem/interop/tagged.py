@@ -16,7 +16,7 @@ from ...mesh.parts.interfaces import facets_on
 from ...mesh.parts.tags import cell_groups, facet_groups
 from ...mesh.simplices import Mesh
 from .. import reference
-from ..fast.meshes import tagged_mesh
+from .meshes import MeshBuilder
 from .pins import Pins
 
 
@@ -33,7 +33,13 @@ class TaggedMesh:
     """
 
     def __init__(
-        self, domain: Domain, mesh: Mesh, comm: Comm, further: Sequence[Group] = (), pins: Pins | None = None
+        self,
+        domain: Domain,
+        mesh: Mesh,
+        comm: Comm,
+        build: MeshBuilder,
+        further: Sequence[Group] = (),
+        pins: Pins | None = None,
     ) -> None:
         self.mesh, self.comm = mesh, comm
         materials = [(group, np.flatnonzero(np.isin(mesh.region, group.members))) for group in cell_groups(domain)]
@@ -43,7 +49,7 @@ class TaggedMesh:
         for inner in domain.inner_facets:
             group = next(g for g in groups if g.name == inner.name and inner.tag in (None, g.tag))
             facets.append((group, np.flatnonzero(facets_on(domain, mesh, inner.members))))
-        self.firedrake, self.cells, self.order = tagged_mesh(
+        self.firedrake, self.cells, self.order = build(
             mesh, domain.origin, _by_tag(materials), _by_tag(facets), pins, comm
         )
 

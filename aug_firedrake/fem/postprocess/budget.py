@@ -8,7 +8,7 @@ from ...common.arrays import Array
 from ...common.parallel import Comm, total
 from ...problem.model import Problem
 from .. import reference
-from ..fast.assembly import cell_entries, sum_over_ranks
+from ..dofs import sum_over_ranks
 from ..fields.sampled import Discrete, Sampled
 from ..system import System
 
@@ -28,7 +28,7 @@ def water_budget(system: System, solution: Discrete) -> dict[str, Any]:
     outflow = solution.outflow_on(mesh) if isinstance(solution, Sampled) else solution.outflow
     sides = reference.facet_dofs(family, mesh.dim, degree)[:, 0]
     own = np.repeat(mesh.region, len(sides)).reshape(mesh.cells.shape)
-    both = cell_entries(space, sum_over_ranks(space, space.cell_node_list[:, sides], own + 1))[:, sides]
+    both = system.spaces.by_cell(space, sum_over_ranks(space, system.spaces.nodes(space)[:, sides], own + 1))[:, sides]
     flows = CellFlows(mesh.region, solution.source, mesh.patch, outflow, both.astype(int) - own - 2)
     return budget_of(system.problem, flows, system.comm)
 

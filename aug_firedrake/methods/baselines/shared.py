@@ -6,19 +6,8 @@ import firedrake as fd
 import ufl
 from ufl.algorithms import estimate_total_polynomial_degree
 
+from ...fem.plain import DIRECT
 from ..level import Level
-
-DIRECT = {
-    "mat_type": "aij",
-    "pc_type": "lu",
-    "pc_factor_mat_solver_type": "mumps",
-    "mat_mumps_icntl_14": 400,  # room, in per cent, for the pivoting that saddle points need
-    "mat_mumps_icntl_7": 2,  # minimum fill, which orders alike in every run
-    # Two steps of iterative refinement win back the digits that a high contrast costs.
-    "ksp_type": "richardson",
-    "ksp_max_it": 3,
-    "ksp_convergence_test": "skip",
-}
 
 
 def _quadrature(level: Level) -> dict[str, int]:

@@ -202,6 +202,8 @@ class Identity:
         for name in self.functions if "options" not in saved else ():
             if isinstance(getattr(self.settings, name), partial):  # Earlier releases gave them all this name.
                 now[name] = "function partial"
+        if saved["identity"].get("method") == f"function {now['method'].replace('-', '_')}":
+            now["method"] = saved["identity"]["method"]  # Earlier releases named af.methods.aug_h so, and not aug-h.
         for name, value in (_IMPLIED | saved["identity"] | saved.get("options", {})).items():
             if name != "problem" and value != now[name]:
                 raise InputError(f"the {name} was {value} and is now {now[name]}")
