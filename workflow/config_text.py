@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 _NUMBERS = {"bulk", "tol", "max_steps", "max_dofs", "ranks", "time_limit"}
-_SWITCHES = {"warm_start", "guarantee", "enclose_error"}
+_SWITCHES = {"warm_start", "guarantee", "enclose_error", "oscillation"}
 
 
 def with_values(node: Any) -> Any:
