@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..bounds.best import Gap
+from ..bounds.rounding import SUMS
 from ..common import memory
 from ..common.arrays import Row
 from ..common.parallel import Comm, total
@@ -14,10 +15,15 @@ from ..settings import Settings
 from .refinement import Marks
 
 
-def only_rounding_is_left(gap: Gap | None, settings: Settings) -> bool:
-    """Whether refining can no longer narrow the bounds. Whoever sets tol = 0 and a number of steps gets those steps."""
+def only_rounding_is_left(row: Row, gap: Gap | None, settings: Settings) -> bool:
+    """Whether refining can no longer narrow the `gap` between bounds or, in a run without one, lower the error.
+
+    Whoever sets tol = 0 and a number of steps gets those steps.
+    """
+    if gap is None:
+        return bool(0 < settings.tol < row["relative"] <= SUMS)
     counts_steps = not settings.tol and settings.max_steps != Settings.max_steps
-    return gap is not None and not counts_steps and gap.is_rounding(settings.tol)
+    return not counts_steps and gap.is_rounding(settings.tol)
 
 
 class Stopping(NamedTuple):
@@ -28,7 +34,7 @@ class Stopping(NamedTuple):
     def after_solving(self, row: Row, gap: Gap | None) -> str | None:
         if self.settings.tol and row["relative"] <= self.settings.tol:
             return "tolerance"
-        if only_rounding_is_left(gap, self.settings):
+        if only_rounding_is_left(row, gap, self.settings):
             return "precision"
         if row["step"] >= self.settings.max_steps:
             return "max_steps"

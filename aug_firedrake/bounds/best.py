@@ -91,6 +91,7 @@ class BestBounds:
     ) -> tuple[Array, Array, Gap]:
         """Matrices have no intersection. So take the lower and the upper one, each old or new, with the least gap.
 
+        Where rounding is all that tells their widest directions apart, the sum over all directions decides.
         `margin` is what rounding has added to each of the new ones. `whitening` maps an upper bound U to a matrix W
         with W U Wᵀ = I, in the directions that conduct.
         """
@@ -101,6 +102,9 @@ class BestBounds:
 
         if proved:
             least, most = self.memory.get("best tensors", (lower, upper))
-            lower, upper = min(product((lower, least), (upper, most)), key=lambda ends: gap(*ends).largest)
+            pairs = [(ends, gap(*ends)) for ends in product((lower, least), (upper, most))]
+            limit = min(each.largest + _WORTHWHILE * _largest(each.rounding) for _, each in pairs)
+            near = [(ends, np.trace(each.whole)) for ends, each in pairs if not each.largest > limit]
+            lower, upper = min(near, key=lambda pair: pair[1])[0]
             self.memory["best tensors"] = np.array([lower, upper])
         return lower, upper, gap(lower, upper)

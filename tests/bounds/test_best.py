@@ -27,6 +27,12 @@ def test_the_lower_and_the_upper_tensor_may_come_from_different_steps():
     assert (lower == 0.9 * one).all() and (upper == one).all() and gap.largest == pytest.approx(0.1)
 
 
+def test_a_gain_in_one_direction_is_kept_beside_rounding_in_another():
+    best, margin = BestBounds({}), np.diag([0.25, 0])
+    best.tensors(np.diag([0.5, 0.7]), np.eye(2), margin, whitening)
+    assert best.tensors(np.diag([0.499, 0.9]), np.eye(2), margin, whitening)[0][1, 1] == 0.9
+
+
 def test_rounding_in_one_direction_does_not_end_the_work_in_another():
     assert not Gap(np.diag([0.1, 0.05]), np.diag([0.1, 0])).is_rounding(0.01)
     assert Gap(np.diag([0.1, 0.005]), np.diag([0.1, 0])).is_rounding(0.01)
@@ -81,8 +87,10 @@ def test_an_exact_solution_is_not_refined_for_a_tolerance_below_rounding(cells, 
     uniform, options = checkerboard(1, cells=cells), {"tol": tol, "max_dofs": 20_000}
     runs = [af.upscale(uniform, conditions=conditions, **options) for conditions in ("sealed", "linear")]
     runs.append(af.solve(uniform, method="aug-inf", goals=["boundary_flux.xmax"], **options))
+    runs += [af.solve(uniform, method="aug-inf", tol=1e-30)] * bool(tol)
     for result in runs:
-        assert result.summary["stop_reason"] == "precision" and not column(result.history, "step").any()
+        stop_reason = "precision" if result.summary["relative"] else "tolerance"  # Rounding may leave η = 0.
+        assert result.summary["stop_reason"] == stop_reason and not column(result.history, "step").any()
 
 
 def test_a_number_of_steps_with_no_tolerance_is_taken():

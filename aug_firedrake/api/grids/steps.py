@@ -120,7 +120,7 @@ class Steps:
         settings, row = self.run.settings, stage.history[-1]
         if row["relative"] <= settings.tol:
             stage.stop_reason = "tolerance"
-        elif self.run.comm.bcast(only_rounding_is_left(stage.gap_between_bounds(), settings)):
+        elif self.run.comm.bcast(only_rounding_is_left(row, stage.gap_between_bounds(), settings)):
             stage.stop_reason = "precision"
         elif row["step"] >= settings.max_steps:
             stage.stop_reason = "max_steps"
