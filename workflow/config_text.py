@@ -11,7 +11,7 @@ import yaml
 from snakemake.utils import update_config
 
 _NUMBERS = {"bulk", "tol", "max_steps", "max_dofs", "ranks", "time_limit"}
-_SWITCHES = {"warm_start", "guarantee", "enclose_error"}
+_SWITCHES = {"warm_start", "guarantee", "enclose_error", "oscillation"}
 _REQUIRED = {"data", "boundaries", "methods", "options"}
 
 
