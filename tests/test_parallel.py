@@ -78,6 +78,19 @@ def check_same_as_on_one_rank(name):
     assert max(cells) <= 1.1 * np.mean(cells) + 1
 
 
+@pytest.mark.parallel([2, 3])
+def check_the_error_of_a_rough_solution_is_the_same():
+    """The peaks are cut into pieces on one rank alone, and the second one is too singular to be integrated."""
+    pressure = "x^2 + 1e-2*exp(-1e6*((x - 0.7)^2 + (y - 0.2)^2)) + hypot(x - 0.71, y - 0.22)^0.03"
+    problem = TWO_CELLS | {"exact": {"pressure": pressure}, "materials": {"all": {"source": "exact"}}}
+    problem["boundaries"] = {"all": {"pressure": "exact"}}
+    options = {"max_steps": 1, "marking": "uniform", "element": "rt0", "guarantee": False}
+    shared, alone = (af.solve(problem, comm=comm, **options) for comm in (MPI.COMM_WORLD, MPI.COMM_SELF))
+    for key in ("error_gradient", "error", "error_doubt"):
+        assert column(shared.history, key) == pytest.approx(column(alone.history, key), rel=1e-3)
+    assert shared.summary["notices"] == alone.summary["notices"]
+
+
 def pores(shape):
     random = np.random.default_rng(3)
     return {"grid": {"spacing": 1, "permeability": random.uniform(1, 9, shape) * (random.random(shape) < 0.75)}}

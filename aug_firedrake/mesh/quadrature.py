@@ -68,10 +68,24 @@ def graded(dim: int, vertex: int, exponent: float, depth: int) -> Rule:
     half = np.diff(cuts)[:, None] / 2
     r = np.exp(-np.append(cuts[:-1, None] + half * (nodes + 1), depth))
     radial = dim * r**dim * np.append(half * weights, 1 / exponent)
-    facet = gauss(dim - 1, 39 if dim == 2 else 16)
-    others = (r[:, None, None] * facet.points).reshape(-1, dim)
+    return towards_vertex(vertex, r, radial, gauss(dim - 1, graded_facet(dim)))
+
+
+def graded_facet(dim: int) -> int:
+    """The degree of a graded rule on the facet opposite its vertex."""
+    return 39 if dim == 2 else 16
+
+
+def towards_vertex(vertex: int, r: Array, radial: Array, facet: Rule) -> Rule:
+    """Copies of a rule on the opposite facet, shrunk towards the vertex by the factors `r` and weighted by `radial`."""
+    others = (r[:, None, None] * facet.points).reshape(-1, facet.points.shape[1])
     points = np.insert(others, vertex, 1 - others.sum(axis=1), axis=1)
     return Rule(points, np.outer(radial, facet.weights).ravel())
+
+
+def high_degree(dim: int, degree: int) -> int:
+    """The degree for cells that are large, or lie near a singularity."""
+    return max(degree, 22 if dim == 2 else 12)
 
 
 def batches(cells: Array, rule: Rule) -> Iterator[tuple[Array, Rule]]:
@@ -81,13 +95,30 @@ def batches(cells: Array, rule: Rule) -> Iterator[tuple[Array, Rule]]:
 
 
 def accurate(mesh: Mesh, degree: int, singular: Singularities, extent: float) -> Iterator[tuple[Array, Rule]]:
-    """Cover the mesh with batches of cells, each with a rule that suits the data there.
+    """Cover the mesh with batches of cells, each with a rule that suits the data there."""
+    at_vertices, hard, plain = sort_cells(mesh, singular, extent)
+    for cells, kind in at_vertices:
+        yield from batches(cells, graded(mesh.dim, *kind))
+    yield from batches(hard, gauss(mesh.dim, high_degree(mesh.dim, degree)))
+    yield from batches(plain, gauss(mesh.dim, degree))
 
-    Cells at a singularity get a graded rule, and cells that are near one or are large against the
-    domain's `extent` a rule of high degree.
+
+def sort_cells(
+    mesh: Mesh, singular: Singularities, extent: float
+) -> tuple[list[tuple[Array, tuple[int, float, int]]], Array, Array]:
+    """Sort the cells by the rule that they need.
+
+    Returns
+    -------
+    at_vertices
+        Groups of cells with a singular vertex, each with the vertex, the exponent and the depth of its graded rule.
+    hard
+        The cells that need a high degree, being near a singularity or large against the domain's `extent`.
+    plain
+        All other cells.
     """
     hard = mesh.diameters > extent / 8
-    plain = ~hard
+    plain, at_vertices = ~hard, []
     if len(singular.points) and len(mesh.cells):
         gap, nearest = search_tree(singular.points).query(mesh.corners.mean(axis=1))
         near = np.flatnonzero(gap < 3 * mesh.diameters)
@@ -98,7 +129,6 @@ def accurate(mesh: Mesh, degree: int, singular: Singularities, extent: float) ->
         depth = np.log(mesh.diameters[cell] / singular.resolution[nearest[cell]]).clip(1, 37).astype(int)
         kinds = np.stack([vertex, nearest[cell], depth], axis=1)
         for kind in sorted(set(map(tuple, kinds.tolist()))):
-            rule = graded(mesh.dim, kind[0], float(singular.exponents[kind[1]]), kind[2])
-            yield from batches(cell[(kinds == kind).all(axis=1)], rule)
-    yield from batches(np.flatnonzero(hard), gauss(mesh.dim, max(degree, 22 if mesh.dim == 2 else 12)))
-    yield from batches(np.flatnonzero(plain), gauss(mesh.dim, degree))
+            grading = kind[0], float(singular.exponents[kind[1]]), kind[2]
+            at_vertices.append((cell[(kinds == kind).all(axis=1)], grading))
+    return at_vertices, np.flatnonzero(hard), np.flatnonzero(plain)

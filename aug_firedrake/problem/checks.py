@@ -1,5 +1,7 @@
 """Checks that need the data and the mesh together. They run before any solve."""
 
+from functools import partial
+
 import numpy as np
 
 from ..common.arrays import Array
@@ -9,6 +11,7 @@ from ..mesh.quadrature import accurate, gauss
 from ..mesh.simplices import local_facets
 from .formulas.integrability import square_diverges
 from .integrals.balance import check_balance
+from .integrals.singularities import finite_values
 from .model import Problem
 from .probes import check_probes
 
@@ -48,7 +51,8 @@ def _check_finite(problem: Problem) -> None:
     for data in (problem.source, problem.body_force, problem.exact_gradient):
         if data is not None and data.table is None:
             for cells, rule in accurate(mesh, 4, problem.singularities, problem.domain.extent.max()):
-                data(problem.points(mesh.corners[cells], rule.points), mesh.region[cells])
+                sample = partial(finite_values, data) if data is problem.exact_gradient else data
+                sample(problem.points(mesh.corners[cells], rule.points), mesh.region[cells])
     cell, side = mesh.patched
     corners, patch = mesh.facet_corners(cell, side), mesh.patch[cell, side]
     fixed = problem.has_pressure[patch]
@@ -58,6 +62,10 @@ def _check_finite(problem: Problem) -> None:
     if (singular.exponents < 1e-9).any():
         where = point_text(singular.points[singular.exponents.argmin()] + problem.domain.origin)
         raise InputError(f"exact: the energy of this solution is infinite at {where}")
+    edges = problem.singular_edges
+    if (edges.exponents < 1e-9).any():
+        start, end = (point_text(end + problem.domain.origin) for end in edges.ends[edges.exponents.argmin()])
+        raise InputError(f"exact: the energy of this solution is infinite along the edge from {start} to {end}")
 
 
 def pressure_jump(problem: Problem, tolerance: float) -> Array | None:

@@ -10,6 +10,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..errors import InputError, point_text
 from .file import values
+from .formulas.calculus import gradient
 from .formulas.formula import Formula
 
 
@@ -86,7 +87,10 @@ def gradient_field(field: Field, dim: int) -> Field:
         return constant_field(np.zeros(dim))
     if not isinstance(field.function, Formula):
         raise InputError("a Python function cannot be differentiated: give 'gradient' as well")
-    return Field(field.function.gradient, (dim,), None, f"grad({field.text})", f"{field.place} (its gradient)")
+    formulas = tuple(Formula.of(tree) for tree in gradient(field.function.tree, dim))
+    return Field(
+        field.function.gradient, (dim,), None, f"grad({field.text})", f"{field.place} (its gradient)", formulas
+    )
 
 
 @dataclass(frozen=True, eq=False)

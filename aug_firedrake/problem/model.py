@@ -17,6 +17,7 @@ from ..mesh.domain import Domain
 from ..mesh.quadrature import Singularities
 from ..mesh.simplices import Mesh, squared_diameters
 from .fields import Piecewise
+from .integrals.singularities import SingularEdges, singular_edges, singular_vertices
 from .permeability import CellPermeability, Varying
 from .statement import Statement
 
@@ -118,27 +119,12 @@ class Problem:
 
     @cached_property
     def singularities(self) -> Singularities:
-        """The vertices of the first mesh at which the source or the exact gradient is not finite."""
-        mesh, origin = self.domain.mesh, self.domain.origin
-        infinite = np.zeros(mesh.cells.shape, dtype=bool)
-        for data in (self.source, self.body_force, self.exact_gradient):
-            if data is not None and data.table is None:
-                at_corners = data(mesh.corners + origin, mesh.region, check=False)
-                infinite |= ~np.isfinite(at_corners.reshape(*infinite.shape, -1)).all(axis=2)
-        vertices, first = np.unique(mesh.cells[infinite], return_index=True)
-        points, cells = mesh.points[vertices], np.nonzero(infinite)[0][first]
-        resolution = np.maximum(1e-13 * np.abs(points + origin).max(axis=1, initial=0), 1e-90)
-        return Singularities(points, self._exponents(mesh, points, cells, resolution), resolution)
+        """The vertices of the first mesh at which the data or the exact gradient blow up."""
+        return singular_vertices(self.domain, [self.source, self.body_force], self.exact_gradient)
 
-    def _exponents(self, mesh: Mesh, points: Array, cells: Array, resolution: Array) -> Array:
-        """The power of r in the energy near each point, read off the exact gradient along a ray."""
-        if self.exact_gradient is None:
-            return np.full(len(points), float(self.dim))
-        ray = mesh.corners[cells].mean(axis=1) - points
-        t = np.clip(1e5 * resolution / mesh.diameters[cells], 1e-30, 1e-2)[:, None] * [1, 100]
-        x = (points + self.domain.origin)[:, None] + t[:, :, None] * ray[:, None]
-        density = (self.exact_gradient(x, mesh.region[cells]) ** 2).sum(axis=2) + 1e-300
-        return np.minimum(self.dim + np.log(density[:, 1] / density[:, 0]) / np.log(100), self.dim)
+    @cached_property
+    def singular_edges(self) -> SingularEdges:
+        return singular_edges(self.domain, self.exact_gradient, self.singularities)
 
     @property
     def sample_points(self) -> Array:

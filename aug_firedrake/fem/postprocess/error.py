@@ -1,25 +1,38 @@
 """The error against an exact solution, in the norm |||(τ,v)|||² = ‖A^½∇v‖² + ‖A^-½τ‖² + ‖w^½ div τ‖².
 
-In each cell, an exact field is split into a polynomial and a rest, which are orthogonal under the quadrature rule.
-The error is then the rest plus the distance between two polynomials, and the split serves until the cell is refined.
+Each cell is first integrated by one rule. Its *doubt* is the energy that this rule cannot account for: that of the
+shortest waves in its samples, and that of the narrow features that may lie between them. Doubtful cells are cut into
+pieces until the doubt is a small share of the error's square. What doubt remains after that is reported.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
+from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 
 from ...common.arrays import Array
 from ...common.parallel import Comm, total
-from ...common.polynomials import basis, degree_of
-from ...mesh.quadrature import Rule, accurate, batches, radon
-from ...mesh.simplices import Mesh, same_cells
+from ...common.polynomials import degree_of
+from ...errors import log, point_text
+from ...mesh.quadrature import batches, radon
+from ...mesh.simplices import Mesh, restricted
+from ...problem.integrals.features import Features, finer, loose_mesh, solution_features, source_features
+from ...problem.integrals.projection import Projection, oscillation
+from ...problem.integrals.schemes import Scheme, schemes
 from ...problem.model import Problem
 from ..fields.sampled import Discrete
 from ..fields.squares import Norm
+from .error_integrals import Integrals, Integrator, field_errors, source_misfit
 
-_MOST_KEPT = 100_000  # cells. Beyond that, memory matters more than time.
+_AIM, _ACCEPTED = 1e-3, 4e-3  # shares of the error's square. An error that is off by 0.5% has a square off by 1e-2.
+_ROUNDING = 1e-22  # Doubts below this share of the solution's energy are rounding.
+_MOST_PIECES = 60_000  # in one step, beyond two for each cell
+_FINER = 4  # Pieces get rules of so many degrees more than cells.
+_DIGITS = 1e-11  # the least size of a piece, against its coordinates
 
 
 class Errors(NamedTuple):
@@ -38,118 +51,200 @@ class Errors(NamedTuple):
         return error, norm.pressure * self.exact_gradient + norm.flux * self.exact_flux + self.exact_divergence
 
 
-class _Split(NamedTuple):
-    """By cell: the polynomials of ∇u and σ in an orthonormal basis, and the squares of their rests and wholes."""
-
-    gradient: Array
-    flux: Array
-    squares: Array
-
-
-class _Integrator:
-    """Integrates errors on one mesh after another, by rules that depend on the cell alone."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.last: tuple[Mesh, _Split] | None = None
-        self.degrees = (0, 0)
-
-    def __call__(self, solution: Discrete, rules: Iterable[tuple[Array, Rule]]) -> Errors:
-        """As div σ = g, the divergence part of the error is the estimator's."""
-        mesh, problem, count = solution.mesh, self.problem, len(solution.mesh.cells)
-        if problem.varying:
-            return _with_varying_permeability(problem, solution, rules)
-        degrees = degree_of(mesh.dim, solution.gradient), degree_of(mesh.dim, solution.flux)
-        if degrees != self.degrees:
-            self.last, self.degrees = None, degrees
-        before = same_cells(mesh, self.last[0]) if self.last else np.full(count, -1)
-        squares, kept = np.empty((count, 4)), []
-        for cells, rule in rules:
-            root = np.sqrt(rule.weights)[:, None]
-            (q_u, r_u), (q_sigma, r_sigma) = (np.linalg.qr(root * basis(degree, rule.points)) for degree in degrees)
-            new, old = cells[before[cells] < 0], cells[before[cells] >= 0]
-            parts = [self._split(mesh, new, rule.points, root, q_u, q_sigma)] if len(new) else []
-            if self.last and len(old):
-                parts.append(_Split(*(array.take(before[old], axis=0) for array in self.last[1])))
-            cells, split = np.concatenate([new, old]), _joined(parts)
-            region, rest = mesh.region[cells], split.squares.copy()
-            rest[:, 0] += _energy(problem.permeability[region], split.gradient - r_u @ solution.gradient[cells])
-            rest[:, 1] += _energy(problem.resistance[region], split.flux - r_sigma @ solution.flux[cells])
-            squares[cells] = rest
-            if count <= _MOST_KEPT:
-                kept.append((cells, split))
-        self.last = None
-        if kept:
-            order = np.concatenate([cells for cells, _ in kept])
-            self.last = mesh.select(order), _joined([split for _, split in kept])
-        gradient, flux, exact_gradient, exact_flux = squares.T * mesh.volumes
-        return Errors(gradient, flux, solution.squares.mass, exact_gradient, exact_flux, solution.source_square)
-
-    def _split(self, mesh: Mesh, cells: Array, points: Array, root: Array, q_u: Array, q_sigma: Array) -> _Split:
-        """Every product is taken cell by cell, so that no bit depends on which cells are new."""
-        problem, region = self.problem, mesh.region[cells]
-        assert problem.exact_gradient is not None
-        A, resistance = problem.permeability[region], problem.resistance[region]
-        x = points @ mesh.corners[cells] + problem.domain.origin
-        exact = problem.exact_gradient(x, region)
-        grad_u, sigma = root * exact, root * (problem.body_force(x, region) - exact) @ A
-        gradient, flux = q_u.T @ grad_u, q_sigma.T @ sigma
-        rests = _energy(A, grad_u - q_u @ gradient), _energy(resistance, sigma - q_sigma @ flux)
-        wholes = rests[0] + _energy(A, gradient), rests[1] + _energy(resistance, flux)
-        return _Split(gradient, flux, np.stack([*rests, *wholes], axis=1))
+def _errors(solution: Discrete, squares: Array, missed: Array | float = 0.0) -> Errors:
+    """As div σ = g, the divergence part is the estimator's, with what the method's quadrature `missed` of g."""
+    gradient, flux, exact_gradient, exact_flux = squares.T
+    return Errors(
+        gradient, flux, solution.squares.mass + missed, exact_gradient, exact_flux, solution.source_square + missed
+    )
 
 
-def _with_varying_permeability(problem: Problem, solution: Discrete, rules: Iterable[tuple[Array, Rule]]) -> Errors:
-    """The split is not orthogonal under such a weight, so each error is integrated as it stands."""
-    assert problem.exact_gradient is not None
-    mesh, permeability = solution.mesh, problem.permeability_on(solution.mesh)
-    squares = np.empty((4, len(mesh.cells)))
-    for cells, (points, weights) in rules:
-        x, region, A = problem.points(mesh.corners[cells], points), mesh.region[cells], permeability.at(points, cells)
-        resistance, grad_u = np.linalg.inv(A), problem.exact_gradient(x, region)
-        sigma = np.einsum("nqij,nqj->nqi", A, problem.body_force(x, region) - grad_u)
-        grad_u_h, sigma_h = (
-            basis(degree_of(mesh.dim, f), points) @ f[cells] for f in (solution.gradient, solution.flux)
-        )
-        terms = (A, grad_u - grad_u_h), (resistance, sigma - sigma_h), (A, grad_u), (resistance, sigma)
-        squares[:, cells] = [np.einsum("nqi,nqij,nqj->nq", v, tensor, v) @ weights for tensor, v in terms]
-    gradient, flux, exact_gradient, exact_flux = squares * mesh.volumes
-    return Errors(gradient, flux, solution.squares.mass, exact_gradient, exact_flux, solution.source_square)
+def _resolve(
+    mesh: Mesh,
+    first: Integrals,
+    integrate: Callable[[Mesh, Array], Integrals],
+    allowed: Callable[[Array], Array],
+    problem: Problem,
+    comm: Comm,
+) -> Integrals:
+    """Improve the `first` integrals over the cells, by cutting the most doubtful cells and pieces again and again.
+
+    `integrate` takes a mesh of pieces, and the cell that each lies in. `allowed` takes the total of the squares, and
+    returns the total doubt that is acceptable in each column. The cuts do not depend on the number of ranks.
+    """
+    squares, doubts = first
+    sampled = doubts  # as `integrate` gives them
+    count = len(mesh.cells)
+    corners, cell, size = mesh.corners, np.arange(count), mesh.diameters
+    room = _MOST_PIECES + 2 * total(comm, count)
+    while True:
+        limit = np.maximum(allowed(total(comm, squares.sum(axis=0))), 1e-300)
+        if (total(comm, doubts.sum(axis=0)) <= limit).all() or room <= 0:
+            break
+        share = (doubts / np.maximum(limit, 1e-100 * total(comm, doubts.sum(axis=0)))).sum(axis=1)
+        share[size <= np.maximum(_DIGITS * np.abs(corners[:, 0] + problem.domain.origin).max(axis=1), 1e-40)] = 0
+        if total(comm, share.sum()) <= 0.5:  # The rest of the doubt lies in pieces that are too small to be cut.
+            break
+        cut = share > comm.allreduce(share.max(initial=0), MPI.MAX) / 30
+        room -= max(total(comm, int(cut.sum())) * 2**mesh.dim, 500)
+        if cut.any():
+            pieces = finer(loose_mesh(corners[cut], mesh.region[cell[cut]]), np.arange(cut.sum()))
+            inside = cell[cut].repeat(2**mesh.dim)
+            found = integrate(pieces, inside)
+            grown = _extrapolated(Integrals(squares[cut], sampled[cut]), found)
+            old, new = (
+                (corners, cell, size, squares, sampled, doubts),
+                (pieces.corners, inside, pieces.diameters, *found, grown),
+            )
+            corners, cell, size, squares, sampled, doubts = (
+                np.concatenate([a[~cut], b]) for a, b in zip(old, new, strict=True)
+            )
+    if len(cell) == count:
+        return first
+    squares, doubts = (np.stack([np.bincount(cell, c, count) for c in each.T], axis=1) for each in (squares, doubts))
+    return Integrals(squares, doubts)
 
 
-def _joined(parts: list[_Split]) -> _Split:
-    return _Split(*map(np.concatenate, zip(*parts, strict=True)))
+def _extrapolated(parents: Integrals, pieces: Integrals) -> Array:
+    """The doubts of the pieces, raised where cutting converges slowly, as it does at a singularity.
+
+    If a cut changes an integral by Δ and multiplies the doubt by q, all further cuts will change it by Δ q/(1 - q).
+    """
+    count, columns = parents.doubts.shape
+    doubts = pieces.doubts.reshape(count, -1, columns)
+    together = doubts.sum(axis=1) + 1e-300
+    change = np.abs(pieces.squares[:, :columns].reshape(doubts.shape).sum(axis=1) - parents.squares[:, :columns])
+    q = together / np.maximum(parents.doubts, together / 0.95)
+    return (doubts / together[:, None] * np.maximum(together, change * q / (1 - q))[:, None]).reshape(-1, columns)
 
 
-def _energy(tensor: Array, vectors: Array) -> Array:
-    return np.einsum("nqi,nqi->n", vectors @ tensor, vectors)
-
-
-def _accurate(problem: Problem, solution: Discrete) -> Iterable[tuple[Array, Rule]]:
-    dim = solution.mesh.dim
-    degree = 2 * max(degree_of(dim, solution.gradient) + 1, degree_of(dim, solution.flux)) + 4
-    return accurate(solution.mesh, degree, problem.singularities, problem.domain.extent.max())
-
-
-def cell_errors(problem: Problem, solution: Discrete) -> Errors:
-    return _Integrator(problem)(solution, _accurate(problem, solution))
-
-
-class ErrorColumns:
-    """One run's columns for the error. In 2D they include what the paper's fixed rule makes of it."""
+class _Accurate:
+    """Integrates the errors on one mesh after another. The results do not depend on the meshes before."""
 
     def __init__(self, problem: Problem, comm: Comm) -> None:
         self.problem, self.comm = problem, comm
-        self.accurate, self.seven_point = _Integrator(problem), _Integrator(problem)
 
-    def __call__(self, solution: Discrete, norm: Norm) -> dict[str, float]:
-        errors = self._summed(self.accurate(solution, _accurate(self.problem, solution)))
+    @cached_property
+    def features(self) -> Features:
+        return solution_features(self.problem)
+
+    @cached_property
+    def in_source(self) -> Features:
+        return source_features(self.problem)
+
+    @cached_property
+    def by_cell(self) -> Integrator:
+        return Integrator(self.problem, self.features)
+
+    def __call__(self, solution: Discrete, norm: Norm, g: Projection | None) -> tuple[Errors, Array]:
+        """The errors, and the doubt that remains in the square of each cell's error."""
+        squares, doubts = self._fields(solution)
+        doubt = doubts @ [norm.pressure, norm.flux]
+        errors = _errors(solution, squares)
+        if g is None or self.problem.source.table is not None:
+            return errors, doubt
+        missed, more = self._source(solution, g, total(self.comm, errors.in_norm(norm)[0].sum()))
+        return _errors(solution, squares, missed), doubt + more
+
+    def _fields(self, solution: Discrete) -> Integrals:
+        problem, mesh = self.problem, solution.mesh
+        degree = 2 * max(degree_of(mesh.dim, solution.gradient) + 1, degree_of(mesh.dim, solution.flux)) + 4
+
+        def on_pieces(pieces: Mesh, cell: Array) -> Integrals:
+            fields = (
+                restricted(f[cell], mesh.corners[cell], pieces.corners) for f in (solution.gradient, solution.flux)
+            )
+            return field_errors(
+                problem, self.features, pieces, schemes(problem, pieces, degree + _FINER), *fields, strict=False
+            )
+
+        def allowed(sums: Array) -> Array:
+            return _AIM * sums[:2] + _ROUNDING * sums[2:].sum()
+
+        first = self.by_cell(solution, schemes(problem, mesh, degree))
+        return _resolve(mesh, first, on_pieces, allowed, problem, self.comm)
+
+    def _source(self, solution: Discrete, g: Projection, square: float) -> tuple[Array, Array]:
+        """By cell: what the method's quadrature has missed of ‖w^½(g - g_h)‖², and the doubt in that.
+
+        g_h is the projection of the source that the method was given, and `square` is the error's square without this.
+        """
+        problem, mesh, comm = self.problem, solution.mesh, self.comm
+        missed, doubt = np.zeros((2, len(mesh.cells)))
+        if not total(comm, (solution.source_square + solution.squares.divergence).sum()):
+            return missed, doubt  # The norm has no divergence term.
+        # w is known from ‖w^½ g‖². Where the method has seen no source at all, Poincaré's weight stands in for it.
+        seen = oscillation(mesh, g, -1)
+        known = seen > 1e-200
+        weight = np.where(known, solution.source_square / np.where(known, seen, 1), problem.reach(mesh) / np.pi**2)
+        # Interval arithmetic has bounded the energy that the method's rules leave unresolved. Mostly that is enough.
+        bound = weight * g.norm_error / 4
+        allowed = _AIM * square + _ROUNDING * total(comm, solution.source_square.sum())
+        if total(comm, np.where(g.unproved, np.inf, bound).sum()) <= allowed:
+            return missed, doubt
+        cells = np.flatnonzero(g.unproved | (bound > allowed / total(comm, len(mesh.cells))))
+        part = loose_mesh(mesh.corners[cells], mesh.region[cells])
+
+        def integrate(pieces: Mesh, cell: Array) -> Integrals:
+            g_h = restricted(g.nodal[cells[cell]], part.corners[cell], pieces.corners)
+            found = source_misfit(
+                problem, self.in_source, pieces, schemes(problem, pieces, 2 * g.degree + 4 + _FINER), g_h
+            )
+            return Integrals(*(weight[cells[cell], None] * each for each in found))
+
+        first = integrate(part, np.arange(len(cells)))
+        squares, doubts = _resolve(part, first, integrate, lambda sums: allowed + _AIM * sums, problem, comm)
+        missed[cells], doubt[cells] = squares[:, 0] - (weight * g.projection_error)[cells], doubts[:, 0]
+        doubt += np.where(known, 0, np.abs(missed))
+        # Within the aim, the method's own value is as good as this one.
+        return missed * (abs(total(comm, missed.sum())) > allowed), doubt
+
+
+def cell_errors(problem: Problem, solution: Discrete) -> Errors:
+    """The errors of a solution on one rank."""
+    return _Accurate(problem, MPI.COMM_SELF)(solution, Norm(), None)[0]
+
+
+class ErrorColumns:
+    """One run's columns for the error. In 2D they include what the paper's fixed rule makes of it.
+
+    The column `error_doubt` is there only at the steps whose error may be off by more than 0.5%.
+    """
+
+    def __init__(self, problem: Problem, comm: Comm) -> None:
+        self.problem, self.comm = problem, comm
+        self.accurate, self.seven_point = _Accurate(problem, comm), Integrator(problem, None)
+        self.warned = False
+
+    def __call__(self, solution: Discrete, norm: Norm, g: Projection | None = None) -> dict[str, float]:
+        """`g` is the projection of the source that the method was given."""
+        by_cell, doubts = self.accurate(solution, norm, g)
+        errors, doubt = self._summed(by_cell), total(self.comm, doubts.sum())
         squares = dict(zip(("error", "exact_norm"), errors.in_norm(norm), strict=True))
         squares |= {"error_gradient": errors.gradient, "error_flux": errors.flux, "error_divergence": errors.divergence}
         if self.problem.dim == 2:
-            errors = self._summed(self.seven_point(solution, batches(np.arange(len(solution.mesh.cells)), radon())))
+            scheme, cells = Scheme(radon(), np.empty((0, 7))), np.arange(len(solution.mesh.cells))
+            fixed = self.seven_point(solution, ((batch, scheme) for batch, _ in batches(cells, radon())))
+            errors = self._summed(_errors(solution, fixed.squares))
             squares["error_7_point"], squares["exact_norm_7_point"] = errors.in_norm(norm)
-        return {name: math.sqrt(square) for name, square in squares.items()}
+        columns = {name: math.sqrt(square) for name, square in squares.items()}
+        if doubt > _ACCEPTED * squares["error"] + 10 * _ROUNDING * squares["exact_norm"]:
+            columns["error_doubt"] = math.sqrt(doubt)
+            self._warn(solution.mesh, doubts)
+        return columns
 
     def _summed(self, errors: Errors) -> Errors:
         return Errors(*total(self.comm, np.sum(errors, axis=1)))
+
+    def _warn(self, mesh: Mesh, doubts: Array) -> None:
+        if self.warned:
+            return
+        self.warned = True
+        centres = mesh.corners.mean(axis=1) + self.problem.domain.origin
+        worst = [(doubts[cell], centres[cell].tolist()) for cell in np.argsort(doubts)[-1:]]
+        where = point_text(float(f"{x:.6g}") for x in max(chain(*self.comm.allgather(worst)))[1])
+        log.warning(
+            "the true error may be off by more than 0.5% at the steps that have an error_doubt in the history: "
+            f"quadrature cannot resolve the exact solution or the source, first in the cell at {where}. Put a "
+            "singularity at a vertex or along edges of the first mesh, and a jump along its facets"
+        )

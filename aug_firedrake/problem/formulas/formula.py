@@ -59,6 +59,25 @@ class Formula:
         gradient = _evaluate(self.steps, x, True)[1]
         return np.broadcast_to(0.0 if gradient is None else gradient, x.T.shape).T
 
+    def rounding_error(self, x: Array) -> Array:
+        """To first order, a bound on the rounding error of the values at these points. Cancellation makes it large."""
+
+        def leaf(head: Any) -> tuple[Any, Any]:
+            return x[:, head] if isinstance(head, int) else head, 0.0
+
+        def combine(operation: Operation, operands: list[tuple[Any, Any]]) -> tuple[Any, Any]:
+            function, _, partials = operation
+            values, errors = zip(*operands, strict=True)
+            value = function(*values)
+            if function is np.where:
+                return value, np.where(values[0], *errors[1:])
+            slopes = partials(value, *values)
+            inherited = sum(np.where(e > 0, np.abs(p) * e, 0) for p, e in zip(slopes, errors, strict=True))
+            return value, inherited + np.finfo(float).eps * np.abs(value)
+
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(fold(self.steps, leaf, combine)[1], len(x))
+
     def enclose(self, low: Array, high: Array, order: int) -> enclosure.Series:
         """Bounds on the values, and on the derivatives up to `order`, over the boxes with these corners."""
 

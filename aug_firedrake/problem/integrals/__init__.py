@@ -1,1 +1,1 @@
-"""Integrals of the data over a mesh: projections, total rates, and the balance of a closed part."""
+"""Integrals of the data over a mesh: projections, total rates, balances, and rules for rough exact solutions."""

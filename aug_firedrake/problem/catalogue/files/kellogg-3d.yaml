@@ -1,7 +1,7 @@
 title: Kellogg's checkerboard, extruded
 citation: >-
   R. B. Kellogg, On the Poisson equation with intersecting interfaces, Applicable Anal. 4 (1975), 101-129
-# The gradient is infinite along the z axis. No quadrature rule is graded towards it: --enclose-error proves the error.
+# The gradient is infinite along the z axis.
 parameters:
   gamma: 0.5  # the singular exponent, in (0, 1]
   rho: pi/4

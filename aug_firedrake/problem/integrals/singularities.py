@@ -1,0 +1,141 @@
+"""Finds the vertices and edges of the first mesh at which the data blow up, and samples the data beside them.
+
+A value that is not finite need not be a singularity. The gradient of sqrt(hypot(x, y) - x) is 0/0 along the positive
+x axis, and cancellation spoils it in a thin strip there, although it is bounded. No rule may be graded into it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...mesh.domain import Domain
+from ...mesh.quadrature import Singularities
+from ...mesh.simplices import local_edges
+from ..fields import Piecewise
+
+_DECADES = 10.0 ** -np.arange(1, 31)  # the fractions of a ray at which its data are looked at
+_ROUNDING = 1e-6  # A gradient with a larger relative error is spoilt by cancellation.
+_BOUNDED = 0.05  # A gradient whose square grows more slowly than r^-0.05 counts as bounded.
+
+
+class SingularEdges(NamedTuple):
+    """The edges of a 3D mesh along which the exact gradient blows up. Each array has a row for each edge."""
+
+    ends: Array
+    exponents: Array  # The energy within a distance r of the edge grows like r^exponent.
+    resolution: Array  # the least distance from the edge at which the gradient can be evaluated
+
+
+class _Approach(NamedTuple):
+    """How the exact gradient behaves on the way to each of some points."""
+
+    power: Array  # Its square is like r^power, with power ≤ 0.
+    resolution: Array  # the least distance at which it can be evaluated
+    spoilt: Array  # whether cancellation sets that distance, and not the digits of the coordinates
+
+
+def singular_vertices(domain: Domain, data: list[Piecewise], gradient: Piecewise | None) -> Singularities:
+    """The vertices at which one of `data` is not finite, or at which the exact `gradient` blows up."""
+    mesh = domain.mesh
+    corners = mesh.corners + domain.origin
+    in_data = np.zeros(mesh.cells.shape, dtype=bool)
+    for each in data:
+        if each.table is None:
+            in_data |= ~np.isfinite(_length(each(corners, mesh.region, check=False)))
+    infinite, steep = _suspects(gradient, corners, corners.mean(axis=1), mesh.region)
+    suspect = in_data | infinite | steep
+    vertices, first = np.unique(mesh.cells[suspect], return_index=True)
+    points = mesh.points[vertices]
+    power, resolution, spoilt = _approach(domain, gradient, points, np.nonzero(suspect)[0][first])
+    kept = (power < -_BOUNDED) | np.isin(vertices, mesh.cells[in_data])
+    kept |= np.isin(vertices, mesh.cells[infinite]) & ~spoilt
+    return Singularities(points[kept], mesh.dim + power[kept], resolution[kept])
+
+
+def singular_edges(domain: Domain, gradient: Piecewise | None, vertices: Singularities) -> SingularEdges:
+    """The edges in whose middle the exact gradient blows up. Only 3D problems have rules for them."""
+    mesh = domain.mesh
+    if mesh.dim == 2 or not len(vertices.points):
+        return SingularEdges(np.empty((0, 2, mesh.dim)), np.empty(0), np.empty(0))
+    ends = mesh.corners[:, local_edges(3)]
+    middles, centres = ends.mean(axis=2), mesh.corners.mean(axis=1)
+    infinite, steep = _suspects(gradient, middles + domain.origin, centres + domain.origin, mesh.region)
+    cell, edge = np.nonzero(infinite | steep)
+    points, first = np.unique(middles[cell, edge], axis=0, return_index=True)
+    cell, edge = cell[first], edge[first]
+    power, resolution, _ = _approach(domain, gradient, points, cell)
+    kept = power < -_BOUNDED
+    return SingularEdges(ends[cell, edge][kept], 2 + power[kept], resolution[kept])
+
+
+def finite_values(data: Piecewise, x: Array, region: Array, strict: bool = True) -> Array:
+    """The values at the points ``x[n, q]``, where row n holds the points of a rule in one cell.
+
+    A point whose value is not finite is moved a little towards the others, so a removable singularity does no harm.
+    If that does not help, the data are refused, or without `strict` the value is taken as 0.
+    """
+    values = data(x, region, check=False)
+    if np.isfinite(values).all():
+        return values
+    values, weights = values.copy(), np.linspace(1, 2, x.shape[1])
+    for step in (1e-12, 1e-9, 1e-6, 1e-3):
+        cell, point = np.nonzero(~np.isfinite(_length(values)))
+        inside = weights @ x[cell] / weights.sum()
+        moved = x[cell, point] + step * (inside - x[cell, point])
+        values[cell, point] = data(moved[:, None], region[cell], check=False)[:, 0]
+    cell, point = np.nonzero(~np.isfinite(_length(values)))
+    if strict:
+        data(x[cell, point][:, None], region[cell])  # This names the first point that has no value.
+    values[cell, point] = 0
+    return values
+
+
+def _length(values: Array) -> Array:
+    """The largest component of each of the values, by cell and point."""
+    return np.abs(values).max(axis=tuple(range(2, values.ndim)))
+
+
+def _suspects(gradient: Piecewise | None, x: Array, centres: Array, region: Array) -> tuple[Array, Array]:
+    """Where the gradient at ``x[n, q]`` is not finite, and where it is far larger than just beside that point.
+
+    The second happens where rounding has put a vertex next to the singularity, and not on it.
+    """
+    if gradient is None or gradient.table is not None:
+        return np.zeros(x.shape[:2], dtype=bool), np.zeros(x.shape[:2], dtype=bool)
+    at, beside = (_length(gradient(y, region, check=False)) for y in (x, x + 1e-8 * (centres[:, None] - x)))
+    return ~np.isfinite(at), at > 10 * beside
+
+
+def _approach(domain: Domain, gradient: Piecewise | None, points: Array, cells: Array) -> _Approach:
+    """Follow the gradient along the ray from the centre of each of `cells` to its point."""
+    mesh, start = domain.mesh, points + domain.origin
+    resolution = np.maximum(1e-13 * np.abs(start).max(axis=1, initial=0), 1e-90)
+    if gradient is None or not len(points):
+        return _Approach(np.zeros(len(points)), resolution, np.zeros(len(points), dtype=bool))
+    ray, size, region = mesh.corners[cells].mean(axis=1) - points, mesh.diameters[cells], mesh.region[cells]
+
+    def along(t: Array) -> Array:
+        return start[:, None] + t[:, :, None] * ray[:, None]
+
+    nearest = np.clip(1e5 * resolution / size, 1e-30, 1e-2)
+    t = np.maximum(_DECADES, (resolution / size)[:, None])
+    largest = np.maximum.accumulate(_length(gradient(along(t), region, check=False)), axis=1)
+    unusable = ~np.isfinite(largest) | ~(_rounding_errors(gradient, along(t), region) <= _ROUNDING * largest)
+    usable = 10 * np.where(unusable, t, 0).max(axis=1)
+    spoilt = usable > 0
+    resolution = np.maximum(resolution, 1e-2 * usable * size * (usable > nearest))
+    t = np.maximum(nearest, usable.clip(max=1e-2))[:, None] * [1, 100]
+    density = (gradient(along(t), region) ** 2).sum(axis=2) + 1e-300
+    return _Approach(np.minimum(np.log(density[:, 1] / density[:, 0]) / np.log(100), 0), resolution, spoilt)
+
+
+def _rounding_errors(gradient: Piecewise, x: Array, region: Array) -> Array:
+    """By cell and point, the largest rounding error of a component. That of a Python function is not known."""
+    errors = np.zeros(x.shape[:2])
+    for number, field in enumerate(gradient.fields):
+        rows = np.flatnonzero(gradient.index[region] == number)
+        for formula in field.formulas or ():
+            error = formula.rounding_error(x[rows].reshape(-1, x.shape[2]))
+            errors[rows] = np.fmax(errors[rows], error.reshape(len(rows), x.shape[1]))
+    return errors
