@@ -10,7 +10,7 @@ from ..bounds.error_enclosure import ErrorEnclosure
 from ..bounds.guarantee import Guarantee
 from ..common.arrays import Array, Row
 from ..common.parallel import Comm, total
-from ..errors import InputError, blame, users_code
+from ..errors import InputError, blame, log, users_code
 from ..fem.fields.sampled import Discrete
 from ..fem.fields.solution import Guess, Solution
 from ..fem.postprocess.error import ErrorColumns
@@ -50,7 +50,7 @@ class Flow:
         task.solved.clear()  # They refer to the task, and such a cycle would keep the matrices.
 
         estimate = with_indicators(problem, solution, reading.indicators, reading.norm, self.comm)
-        columns, for_marking = self._accuracy(reading, estimate), estimate.for_marking
+        columns, for_marking = self._accuracy(reading, estimate, task), estimate.for_marking
         if guarantee:
             for_marking = self._add_intervals(columns, guarantee, for_marking)
         start = time.perf_counter()
@@ -102,14 +102,20 @@ class Flow:
         columns["relative"], shares = guarantee.goals(self.settings.tol)
         return shares
 
-    def _accuracy(self, reading: Reading, estimate: Estimate) -> Row:
+    def _accuracy(self, reading: Reading, estimate: Estimate, task: Task) -> Row:
         columns: Row = {}
         error, norm = float(np.maximum(estimate.estimator, estimate.oscillation)), estimate.norm
         if self.problem.exact_gradient is not None:
-            columns = self.errors(reading.solution, reading.norm)
+            columns = self.errors(reading.solution, reading.norm, reading.solved.system.g if reading.solved else task.g)
             columns["effectivity"] = estimate.estimator / columns["error"] if columns["error"] else math.nan
             suffix = "_7_point" if self.settings.error_rule == "paper" else ""
             error, norm = columns["error" + suffix], columns["exact_norm" + suffix]
+            if "error_doubt" in columns and not suffix:  # A run must not stop on an error that may be too low.
+                error = float(np.fmax(error + columns["error_doubt"], estimate.estimator))
+            if suffix and 2 * error < 2 * self.settings.tol * norm < columns["error"]:
+                log.warning(
+                    "the 7-point rule meets the tolerance, but misses most of the error: see the column 'error'"
+                )
         # Where nothing flows, both the error and the norm are rounding.
         unfed = not total(self.comm, np.count_nonzero(reading.solution.source))
         if unfed and error <= 100 * reading.solution.noise and norm <= 100 * reading.solution.noise:
