@@ -162,7 +162,7 @@ MAP = np.array([[1.5, 2, 3], [40, 50, 6]])
 def test_modflow_scales_its_array_and_starts_in_the_north(text, tmp_path):
     problem = load_grid(tmp_path / "hk.ref", text, cells=[3, 2], spacing=1)
     assert field(problem)[0].tolist() == MAP[::-1].tolist()
-    assert "first row lies at ymax" in problem.notices[0]
+    assert "first row lies at ymax" in str(problem.notices)
 
 
 @pytest.mark.parametrize(
@@ -177,7 +177,7 @@ def test_a_title_is_no_control_line(title, tmp_path):
 def test_modflow_has_a_control_line_for_each_layer(tmp_path):
     text = "K LAYERED\nCONSTANT 7\nINTERNAL FACTOR 2\n1.5 2 3\n40 50 6\n"
     found = field(load_grid(tmp_path / "k.txt", text, cells=[3, 2, 2], spacing=1, first_row="ymin"))[0]
-    assert found.tolist() == [[[7] * 3] * 2, (2 * MAP).tolist()]
+    assert found.tolist() == [(2 * MAP).tolist(), [[7] * 3] * 2]
 
 
 @pytest.mark.parametrize(

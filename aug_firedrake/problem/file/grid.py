@@ -122,12 +122,14 @@ def _placed(spec: dict[str, Any], file: GridFile, request: Request) -> tuple[Gri
         if wanted != found and file.oriented:
             raise InputError(f"the file's own coordinates put its first row at {found}")
     if wanted != found:
-        file = file.mirrored(counts if file.cut else None)
+        file = file.mirrored(1, counts if file.cut else None)
     if file.rows and "first_row" not in spec and file.counts[1] > 1:
         other = "if the file is a map with the north first, set 'first_row: ymax'"
         log.warning(
             f"the file's first row lies at {found}: {other if found == 'ymin' else 'MODFLOW lists the north first'}"
         )
+    if file.rows and 2 in file.backwards:
+        log.warning("the file's first layer lies at zmax, as in MODFLOW: a list under 'spacing' starts at the bottom")
     for axis in file.backwards:
         part[axis] = slice(file.counts[axis] - part[axis].stop, file.counts[axis] - part[axis].start)
     if request.window and "size" in spec:

@@ -30,19 +30,20 @@ class GridFile(NamedTuple):
     movable: bool = False  # The origin is dropped if the problem gives a size.
     backwards: Sequence[int] = ()  # the axes along which the file lists the cells from the highest coordinate
     oriented: bool = False  # The file itself says where its first row lies.
+    ordered: bool = False  # The format has an order of its own, unlike a bare array.
     rows: bool = False  # The values are rows of text, which may be a map with the north first.
     cut: bool = False  # `values` and `active` cover only the window. All else describes the whole file.
     guessed_depth: bool = False  # The file does not give the widths along z.
 
-    def mirrored(self, counts: Sequence[int] | None = None) -> "GridFile":
-        """With the first row at the other end of y. `counts` are the window's, if the values are cut to one."""
+    def mirrored(self, axis: int, counts: Sequence[int] | None = None) -> "GridFile":
+        """With the first cell at the other end of an axis. `counts` are the window's, if the values are cut to one."""
         layout = (counts or self.counts)[::-1]
 
         def flip(array: Array) -> Array:
-            return np.flip(array.reshape(*layout, -1), -3).reshape(array.shape)
+            return np.flip(array.reshape(*layout, -1), -2 - axis).reshape(array.shape)
 
         active = None if self.active is None else flip(self.active)
-        return self._replace(values=flip(self.values), active=active, backwards=sorted(set(self.backwards) ^ {1}))
+        return self._replace(values=flip(self.values), active=active, backwards=sorted(set(self.backwards) ^ {axis}))
 
 
 class Request(NamedTuple):

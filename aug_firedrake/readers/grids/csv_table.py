@@ -23,7 +23,7 @@ def read_csv(text: str, counts: list[int], keywords: list[str] | None) -> GridFi
     if y is not None and len(y) == counts[1] > 1 and not is_count(y):
         if abs(np.sign(np.diff(y)).sum()) < len(y) - 1:
             raise InputError("the labels of the rows are out of order")
-        grid = grid.mirrored() if y[0] > y[1] else grid
+        grid = grid.mirrored(1) if y[0] > y[1] else grid
         grid = grid._replace(centres=[grid.centres[0], np.sort(y), None])
     elif y is not None and not is_count(y) and (np.diff(y) <= 0).any():
         raise InputError("the labels of the rows are out of order")

@@ -59,16 +59,14 @@ def _read_text_file(
     if re.match(r"\s*(DSAA\b|(north|proj):)", text):
         raise InputError("Surfer's and GRASS's grids are not supported: export an ESRI ASCII raster")
     refuse_package(suffix, text)
-    if looks_like_modflow(text) and not looks_like_eclipse(text):
+    if looks_like_modflow(text, counts) and not looks_like_eclipse(text):
         _no_choice(keywords)
-        counts = required(counts)
-        grid = GridFile(counts, read_modflow(text, counts), rows=True)
-        return grid.mirrored()  # MODFLOW's first row is the northern one.
+        return read_modflow(text, required(counts))
     if looks_like_raster(text):
         _no_choice(keywords)
         return read_raster(path, text, counts)
     if suffix != ".csv" and looks_like_gslib(text) and not _is_eclipse(suffix, text):
-        return read_gslib(text, counts, dim, keywords)
+        return read_gslib(text, counts, dim, keywords)._replace(ordered=True)
     if _is_eclipse(suffix, text):
         return read_eclipse(path, text, counts, dim, keywords)
     if suffix in (".gslib", ".sgems"):

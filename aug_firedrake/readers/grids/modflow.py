@@ -2,26 +2,35 @@
 
 import math
 import re
+from itertools import accumulate
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...errors import InputError, blame, log, shorten
+from .. import fortran
 from ..stream import numbers, runs
+from .contents import GridFile
 
-_REAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[ED][+-]?\d+)?"
+_REAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[ED][+-]?\d+|[+-]\d+)?"
 _END = r"[ \t]*(?:[#!].*)?$"
+_FORMAT = r"""['"]?\([ \t]*(?:FREE|BINARY|(?:[-+*\d \t,(/:PX]|T[LR]?|B[NZ])*+(?:[IFGD]|E[SN]?)[ \t]*\d)"""
 _CONTROL = re.compile(
     rf"""^[ \t]*(?:
         (?:(?-i:CONSTANT)|CONSTANT(?=[ \t,]+{_REAL}{_END}))[ \t,]+(?P<constant>{_REAL})(?![^\s,#])
       | (?P<elsewhere>OPEN/CLOSE[ \t,]|EXTERNAL[ \t,]+-?\d)
-      | INTERNAL(?:[ \t,]+(?P<free>{_REAL})(?=[ \t,]*['"]?\(|[ \t,]+-?\d|{_END})|(?=[ \t,]+(?:FACTOR|IPRN)\b|{_END}))
+      | INTERNAL(?:[ \t,]+(?P<free>{_REAL})(?=[ \t,]*['"]?\(|[ \t,]+-?\d|{_END})
+                 |(?=[ \t,]+(?:FACTOR|IPRN)\b|[ \t,]*{_FORMAT}|{_END}))
       | (?=FACTOR[ \t=]+{_REAL}{_END})
-      | (?P<unit>-?\d+)[ \t]+(?P<fixed>{_REAL})[ \t]*(?=\((?:FREE|BINARY|[\dPX,(]*[IFEGD]S?\d[^)]*)\))
+      | (?P<fixed>-?\d[-+.,\dED \t]{{0,40}}+)(?={_FORMAT})
     ).*""",
     re.IGNORECASE | re.MULTILINE | re.VERBOSE,
 )
-_FORMAT = re.compile(r"\((?:(\d)P,?)?\d*(?:[IFEGD]|ES)([1-9]\d?)(?:\.(\d\d?))?\)", re.IGNORECASE)
+# In fixed columns a constant has the unit 0, and needs no format. Its print code may follow in columns 41 to 50.
+_FIXED_CONSTANT = re.compile(
+    rf"^(?P<fixed> {{9}}0(?= *{_REAL}(?: |$))[-+.\dED ]{{1,10}})(?: {{20,29}}-?\d+)?(?:[ \t]+[A-Z#!].*|[ \t]*)$",
+    re.IGNORECASE | re.MULTILINE,
+)
 _BLOCK = re.compile(r"^[ \t]*BEGIN[ \t]+(OPTIONS|GRIDDATA|DIMENSIONS|PERIOD|PACKAGES|TIMING)\b", re.I | re.M)
 _PACKAGES = (".npf", ".lpf", ".upw", ".bcf", ".bcf6", ".bc6", ".huf", ".dis", ".disv", ".bas", ".ba6", ".nam")
 _PACKAGE = (
@@ -41,14 +50,22 @@ def report_factor(text: str) -> None:
         log.warning(f"the line '{shorten(title[0].strip())}' is taken for a remark: the values are not scaled")
 
 
-def looks_like_modflow(text: str) -> bool:
-    return bool(_CONTROL.search(text[:20_000]))
+def looks_like_modflow(text: str, counts: list[int] | None) -> bool:
+    if _CONTROL.search(head := text[:20_000]):
+        return True
+    # Constants in fixed columns look like a table with two columns, unless that has too few values for the grid.
+    constants = len(_FIXED_CONSTANT.findall(head))
+    only_those = constants == len(re.findall(r"(?m)^[ \t]*[+-]?\.?\d", head))
+    return bool(constants and only_those and counts and 2 * constants != math.prod(counts))
 
 
-def read_modflow(text: str, counts: list[int]) -> Array:
-    """One array, or one for each layer, in the file's order."""
+def read_modflow(text: str, counts: list[int]) -> GridFile:
+    """One array, or one for each layer. The first row is the northern one, and the first layer is the top one."""
     controls = list(_CONTROL.finditer(text))
     layers = counts[2] if len(counts) == 3 else 1
+    constants = list(_FIXED_CONSTANT.finditer(text))
+    if not controls or len(controls) + len(constants) == layers:
+        controls = sorted(controls + constants, key=re.Match.start)
     if re.search(r"(?m)^[ \t]*[+-]?\.?\d", text[: controls[0].start()]):
         raise InputError(_PACKAGE)
     if len(controls) not in (1, layers):
@@ -57,35 +74,99 @@ def read_modflow(text: str, counts: list[int]) -> Array:
     arrays = []
     for control, end in zip(controls, ends, strict=True):
         with blame(f"MODFLOW's array '{shorten(' '.join(control[0].split()))}'"):
-            body = re.sub(r"(?:[#!]|//).*", "", text[control.end() : end])
-            arrays.append(_array(control, body, math.prod(counts) // len(controls)))
-    return np.concatenate(arrays)
+            body = re.sub(r"(?m)^[ \t]*(?:[#!]|//).*\n?|(?:[#!]|//).*", "", text[control.end() + 1 : end])
+            arrays.append(_array(control, body, counts[0], math.prod(counts) // len(controls)))
+    grid = GridFile(counts, np.concatenate(arrays), rows=True, ordered=True).mirrored(1)
+    return grid.mirrored(2) if layers > 1 else grid
 
 
-def _array(control: re.Match[str], body: str, count: int) -> Array:
-    line = re.sub("[#!].*", "", control[0])
-    if control["elsewhere"] or "BINARY" in line.upper():
-        raise InputError("the values lie in another file: give that one, as text, with INTERNAL FACTOR … above them")
-    named = re.search(r"\bFACTOR\b[ \t=,]*(\S*)", line, re.IGNORECASE)
-    given = control["constant"] or control["free"] or control["fixed"] or (named[1] if named else "1")
-    (factor,) = numbers(given, 1, "the factor")
-    if control["constant"] or (control["unit"] and not int(control["unit"])):
+def _array(control: re.Match[str], body: str, width: int, count: int) -> Array:
+    """The `count` values under a control line, which lie in rows of this `width`."""
+    line, parts = re.sub("[#!].*", "", control[0]), control.groupdict()
+    if parts["fixed"]:
+        unit, factor = _unit_and_factor(control[0][: control.end("fixed") - control.start()])
+    else:
+        named = re.search(r"\bFACTOR\b[ \t=,]*(\S*)", line, re.IGNORECASE)
+        unit, factor = (
+            int(not parts["constant"]),
+            _factor(parts["constant"] or parts["free"] or (named[1] if named else "1")),
+        )
+    if not unit and not parts.get("elsewhere"):
         numbers(body, 0, "a constant")
         return np.full(count, factor)
-    values = _in_columns(line, body, count)
-    if values is None:
-        values = numbers(body.replace(",", " "), count)
+    if parts["elsewhere"] or unit < 0 or "BINARY" in line.upper() or (parts["fixed"] and not body.strip()):
+        raise InputError("the values lie in another file: give that one, as text, with INTERNAL FACTOR … above them")
+    form = _format(line)
+    values = _in_columns(form, body, width, count) if form else _separated(body, count)
     return values * (factor or 1)  # MODFLOW takes a factor of 0 for 1.
 
 
-def _in_columns(line: str, body: str, count: int) -> Array | None:
-    """The values if they keep to the line's Fortran format. Then they may touch, and may leave out their point."""
-    if not (form := _FORMAT.search(line)):
+def _factor(text: str) -> float:
+    factor = fortran.real(text.rstrip(",")) if text else None
+    if factor is None or not math.isfinite(factor):
+        raise InputError(f"the factor '{shorten(text)}' is not a number")
+    return factor
+
+
+def _unit_and_factor(text: str) -> tuple[int, float]:
+    """MODFLOW reads them from columns 1 to 10 and 11 to 20, where they may touch. Two words are taken anywhere."""
+    words = text.replace(",", " ").split()
+    in_columns = text[:10].strip(), text[10:20].replace(" ", "") or "0"
+    for unit, factor in [words] * (len(words) == 2) + [in_columns] * (not text[20:].strip() and len(text) >= 20):
+        if re.fullmatch(r"-?\d{1,10}", unit) and fortran.real(factor) is not None:
+            return int(unit), _factor(factor)
+    if len(text) < 20 and text[:10] == f"{0:10}":  # A constant's line may end early.
+        return 0, _factor(text[10:].strip())
+    raise InputError("expected the unit's number in columns 1 to 10 and the factor in columns 11 to 20")
+
+
+def _format(line: str) -> str | None:
+    """The Fortran format of a control line, or None if its values are in free format."""
+    start = line.find("(")
+    if start < 0 or re.match(r"\(\s*(FREE|\*)\s*\)", line[start:], re.IGNORECASE):
         return None
-    scale, width, decimals = (int(part or 0) for part in form.groups())
-    rows = [row.rstrip() for row in body.split("\n")]
-    fields = [row[start : start + width].strip() for row in rows for start in range(0, len(row), width)]
-    if len(fields) != count or any(len(row) % width for row in rows) or any(len(f.split()) != 1 for f in fields):
+    if re.search(r"(?i)\b(FACTOR|IPRN)\b", line[:start]):  # MODFLOW 6 has no formats, so this is a remark.
         return None
-    shift = [decimals * ("." not in field) + scale * (not re.search("[eEdD]", field)) for field in fields]
-    return runs(" ".join(fields))[0] / 10.0 ** np.array(shift)
+    depth = list(accumulate((character == "(") - (character == ")") for character in line[start:]))
+    form = line[start : start + depth.index(0) + 1] if 0 in depth else line[start:].strip()
+    return None if re.search(r"(?i)[IFG]0\b", form) else form  # The width 0 writes values of any length.
+
+
+def _separated(body: str, count: int) -> Array:
+    return numbers(re.sub(r"(?<=[\d.])(?=[+-]\d{3}\b(?!\.))", "e", body.replace(",", " ")), count)
+
+
+def _in_columns(form: str, body: str, width: int, count: int) -> Array:
+    """The values as Fortran reads them. They may touch, and may leave out their point.
+
+    MODFLOW starts each row on a new line. Rows that run on are read too, and so are values that only blanks separate.
+    """
+    lines = [] if "\t" in body.strip() else body.rstrip().split("\n")  # Tabs leave the columns open.
+    filled, row = [line for line in lines if line.strip()], fortran.columns(form, width)
+    found = fortran.read_fixed(lines, row, count // width) or fortran.read_fixed(filled, row, count // width)
+    if (found is None or found.blanks or found.skipped) and count <= len(body):
+        run_on = fortran.read_fixed(filled, fortran.columns(form, count), 1)
+        if run_on and not run_on.blanks and not run_on.skipped:
+            log.warning("the rows run on within the lines, and are read so: MODFLOW would start each on a new line")
+            found = run_on
+    if found is None or (found.blanks and _count(body) == count):
+        if _count(body) != count:
+            raise InputError(f"the lines are not {count // width} row(s) of {width} values in the format {form}")
+        log.warning(
+            f"the values do not keep to the columns of the format {form}: they are read as they stand between the "
+            "blanks, which MODFLOW would not do"
+        )
+        return _separated(body, count)
+    if found.blanks:
+        log.warning(f"{found.blanks} value(s) are blank in the format {form}, and are 0 as in Fortran")
+    if found.skipped:
+        log.warning(f"the format {form} passes over some text, first '{shorten(found.skipped)}'")
+    return found.values
+
+
+def _count(body: str) -> int:
+    """The number of values between blanks and commas, or -1 if some text is no number."""
+    try:
+        return int(runs(body.replace(",", " "))[1].sum())
+    except InputError:
+        return -1

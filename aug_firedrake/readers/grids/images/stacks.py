@@ -42,6 +42,7 @@ def read_image(path: Path, request: Request) -> GridFile:
         labels=pixels.dtype.kind != "f" and (image.origin is None or path.suffix.lower() == ".png"),
         backwards=[axes.index(axis) for axis in backwards],
         oriented=image.origin is not None,
+        ordered=True,
         cut=True,
         guessed_depth=image.guessed_depth and len(axes) == 3,
     )
