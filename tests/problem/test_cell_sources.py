@@ -4,6 +4,7 @@ import firedrake as fd
 import meshio
 import numpy as np
 import pytest
+import tifffile
 
 import aug_firedrake as af
 
@@ -67,3 +68,56 @@ def test_a_dg0_function():
     description["materials"]["all"]["source"] = x * g
     with pytest.raises(af.InputError, match="coordinates"):
         af.load_problem(description)
+
+
+SOURCE = np.arange(1.0, 7).reshape(3, 2)  # as a map, with the north first
+RASTER = "ncols 2\nnrows 3\nxllcorner 0\nyllcorner 0\ncellsize 1\n"
+
+
+def write(folder, name, values):
+    """A file whose first row is that of `values`."""
+    path, rows = folder / name, "\n".join(" ".join(map(str, row)) for row in values.reshape(-1, 2))
+    if path.suffix == ".npy":
+        np.save(path, values)
+    elif path.suffix == ".tif":
+        tifffile.imwrite(path, values)
+    elif path.suffix == ".gslib":
+        path.write_text("title\n1\nk\n" + rows.replace(" ", "\n"))
+    else:
+        path.write_text({".asc": RASTER, ".ref": "INTERNAL\n", ".csv": ""}[path.suffix] + rows)
+    return path
+
+
+def assert_source_equals_permeability(grid):
+    problem = af.load_problem({"grid": {"spacing": 1} | grid, "boundaries": DRAINED})
+    assert problem.source.by_cell.tolist() == problem.permeability[:, 0, 0].tolist()
+    return str(problem.notices)
+
+
+@pytest.mark.parametrize("window", [{}, {"window": [[0, 2], [0, 2]]}])
+@pytest.mark.parametrize("source", ["g.npy", "g.csv", "array"])
+@pytest.mark.parametrize("permeability", ["k.asc", "k.tif", "k.ref", "k.csv", "k.npy"])
+def test_a_bare_array_of_sources_is_laid_out_as_the_permeability(permeability, source, window, tmp_path):
+    grid = {"cells": [2, 3], "permeability": write(tmp_path, permeability, SOURCE)} | window
+    assert_source_equals_permeability(
+        grid | {"source": SOURCE if source == "array" else write(tmp_path, source, SOURCE)}
+    )
+
+
+@pytest.mark.parametrize("window", [{}, {"window": [[0, 2], [0, 2]]}])
+@pytest.mark.parametrize(("permeability", "source"), [("k.asc", "g.gslib"), ("k.npy", "g.asc"), ("k.npy", "g.tif")])
+def test_a_source_with_an_order_of_its_own_keeps_it(permeability, source, window, tmp_path):
+    files = {"permeability": write(tmp_path, permeability, SOURCE), "source": write(tmp_path, source, SOURCE[::-1])}
+    assert "each keeps its own order" in assert_source_equals_permeability({"cells": [2, 3]} | files | window)
+
+
+def test_sources_follow_modflows_layers(tmp_path):
+    values = np.stack([SOURCE, 10 * SOURCE])
+    assert_source_equals_permeability(
+        {"cells": [2, 3, 2], "permeability": write(tmp_path, "k.ref", values), "source": values}
+    )
+
+
+def test_first_row_places_a_source_beside_a_formula(tmp_path):
+    grid = {"cells": [2, 3], "permeability": "x + 5.5 - 2*y", "source": write(tmp_path, "g.csv", SOURCE)}
+    assert_source_equals_permeability(grid | {"first_row": "ymax"})

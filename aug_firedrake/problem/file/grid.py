@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...errors import InputError, blame, log, point_text
-from ...mesh.domain import Domain, Group
+from ...mesh.domain import AXES, Domain, Group
 from ...mesh.structured import tensor_product
 from ...readers.grids.contents import GridFile, Request, check_counts
 from ...readers.grids.grid_file import read_grid_file
@@ -29,6 +30,13 @@ _KEYS = ("cells", "size", "spacing", "origin", "permeability", "source", "keywor
 _RANGE = re.compile(r"(-?\d+(?:\.\d+)?) *[-–] *(-?\d+(?:\.\d+)?)")
 
 
+class Layout(NamedTuple):
+    """How the permeability's file or array lists its cells."""
+
+    counts: list[int]  # of the whole file
+    backwards: Sequence[int]  # the axes along which it starts at the highest coordinate
+
+
 class GridCells(NamedTuple):
     """A grid before its materials are applied. Its arrays and groups cover all cells, x fastest."""
 
@@ -36,6 +44,7 @@ class GridCells(NamedTuple):
     active: Array
     materials: list[Group]
     permeability: Array | None  # scalars, diagonals or tensors, or None if the materials give it
+    layout: Layout | None = None
 
     @property
     def sites(self) -> Sites:
@@ -69,26 +78,30 @@ def read_grid(value: Any, folder: Path, entries: Entries) -> GridCells | Domain:
             given = np.where(active.reshape(-1, *[1] * (file.values.ndim - 1)), file.values, 0.0)
             materials, permeability = [], checked(given, len(file.counts))
     lines = [line[cut.start : cut.stop + 1] for line, cut in zip(grid_lines(spec, file), part, strict=True)]
-    return GridCells(lines, active, materials, permeability)
+    return GridCells(lines, active, materials, permeability, Layout(file.counts, file.backwards))
 
 
-def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain) -> Array:
-    """By region, the values of the file or the array under `source`. It is laid out as the permeability's is."""
+def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Layout | None) -> Array:
+    """By region, the values of the file or the array under `source`. `layout` is that of the permeability's file."""
     field = spec["source"]
     if not isinstance(field, str | os.PathLike | np.ndarray) or values.literal(field) is not None:
         raise InputError("expected a file or an array: a number or a formula belongs under 'materials'")
     if domain.grid is None:
         raise InputError("this key is for level boxes, which these cells are not")
     path = None if isinstance(field, np.ndarray) else resolve(values.word(field), folder)
-    shape, window = [len(line) - 1 for line in domain.grid.lines], _window(spec["window"]) if "window" in spec else None
-    request = Request(_counts(spec) if window else shape, domain.dim, None, window)
-    with blame(path or "the array"):
-        if path and path == _path(spec.get("permeability"), folder):
-            raise InputError("this file holds the permeability")
+    counts = layout.counts if layout else [len(line) - 1 for line in domain.grid.lines]
+    request = Request(counts, domain.dim, None, _window(spec["window"]) if "window" in spec else None)
+
+    def read(request: Request) -> GridFile:
         file = read_grid_file(path, request) if path else from_array(np.asanyarray(field), request)
         if isinstance(file, Cells) or file.labels or file.values.ndim > 1:
             raise InputError("expected one number for each cell")
-        file, part = _placed(spec, file, request)
+        return file
+
+    with blame(path or "the array"):
+        if path and path == _path(spec.get("permeability"), folder):
+            raise InputError("this file holds the permeability")
+        file, part = _placed_like(layout, spec, read, request) if layout else _placed(spec, read(request), request)
         if file.widths[0] is not None and not file.pixels:
             for own, cut, line, shift in zip(
                 grid_lines(spec, file), part, domain.grid.lines, domain.origin, strict=True
@@ -103,6 +116,37 @@ def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain) -> Array:
     return sources[domain.grid.cells]
 
 
+def _placed_like(
+    layout: Layout, spec: dict[str, Any], read: Callable[[Request], GridFile], request: Request
+) -> tuple[GridFile, list[slice]]:
+    """As `_placed`, for a source. A bare array follows the permeability's order, and any other file keeps its own."""
+    file = read(request)
+    own = set(file.backwards)
+    if not (file.oriented or file.ordered):
+        own = set(layout.backwards)
+        if own - ({1} if "first_row" in spec else set()):
+            log.warning(f"the source is laid out as the permeability's file, which starts at {_ends(own)}")
+    elif not file.oriented and "first_row" in spec:
+        own = own - {1} | {1} & set(layout.backwards)
+    if differ := {axis for axis in own ^ set(layout.backwards) if layout.counts[axis] > 1}:
+        log.warning(
+            f"the source's file starts at {_ends(own, differ)}, and the permeability at "
+            f"{_ends(set(layout.backwards), differ)}: each keeps its own order"
+        )
+        if request.window:  # It counts cells in the permeability's order.
+            window = [
+                slice(count - cut.stop, count - cut.start) if axis in differ else cut
+                for axis, (count, cut) in enumerate(zip(layout.counts, request.window, strict=True))
+            ]
+            request = request._replace(window=window)
+            file = read(request) if file.cut else file
+    return _in_order(file, request, own)
+
+
+def _ends(backwards: set[int], axes: set[int] | None = None) -> str:
+    return " and ".join(AXES[axis] + ("max" if axis in backwards else "min") for axis in sorted(axes or backwards))
+
+
 def _window(value: Any) -> list[slice]:
     ranges = [values.vector(ends, 2) for ends in values.sequence(value)]
     if len(ranges) not in (2, 3) or not all(0 <= low < high and low % 1 == high % 1 == 0 for low, high in ranges):
@@ -112,8 +156,6 @@ def _window(value: Any) -> list[slice]:
 
 def _placed(spec: dict[str, Any], file: GridFile, request: Request) -> tuple[GridFile, list[slice]]:
     """The window's values, with the first row where it belongs, and the window's place in the whole grid."""
-    part = request._replace(counts=None, dim=len(file.counts)).part(file.counts, "the file")[1]
-    counts = [cut.stop - cut.start for cut in part]
     found = "ymax" if 1 in file.backwards else "ymin"
     with blame("first_row"):
         wanted = values.word(spec.get("first_row", found)).lower()
@@ -121,8 +163,6 @@ def _placed(spec: dict[str, Any], file: GridFile, request: Request) -> tuple[Gri
             raise InputError(f"expected ymin or ymax, found {values.describe(wanted)}")
         if wanted != found and file.oriented:
             raise InputError(f"the file's own coordinates put its first row at {found}")
-    if wanted != found:
-        file = file.mirrored(1, counts if file.cut else None)
     if file.rows and "first_row" not in spec and file.counts[1] > 1:
         other = "if the file is a map with the north first, set 'first_row: ymax'"
         log.warning(
@@ -130,10 +170,18 @@ def _placed(spec: dict[str, Any], file: GridFile, request: Request) -> tuple[Gri
         )
     if file.rows and 2 in file.backwards:
         log.warning("the file's first layer lies at zmax, as in MODFLOW: a list under 'spacing' starts at the bottom")
-    for axis in file.backwards:
-        part[axis] = slice(file.counts[axis] - part[axis].stop, file.counts[axis] - part[axis].start)
     if request.window and "size" in spec:
         log.warning("'size' is that of the whole file, and the window is a part of it")
+    return _in_order(file, request, set(file.backwards) ^ ({1} if wanted != found else set()))
+
+
+def _in_order(file: GridFile, request: Request, backwards: set[int]) -> tuple[GridFile, list[slice]]:
+    """The window's values and its place, if the file starts at the highest coordinate along the axes `backwards`."""
+    part = request._replace(counts=None, dim=len(file.counts)).part(file.counts, "the file")[1]
+    for axis in backwards ^ set(file.backwards):
+        file = file.mirrored(axis, [cut.stop - cut.start for cut in part] if file.cut else None)
+    for axis in backwards:
+        part[axis] = slice(file.counts[axis] - part[axis].stop, file.counts[axis] - part[axis].start)
     if request.window and not file.cut:
         kept = np.arange(len(file.values)).reshape(file.counts[::-1])[tuple(part[::-1])].ravel()
         file = file._replace(values=file.values[kept], active=None if file.active is None else file.active[kept])
@@ -155,7 +203,8 @@ def _corner_point(spec: dict[str, Any], cells: Cells, entries: Entries) -> Domai
 
 
 def _without_file(spec: dict[str, Any], counts: list[int] | None, entries: Entries) -> GridCells:
-    if idle := [key for key in ("first_row", "window", "dtype") if key in spec]:
+    used = ["first_row"] if "source" in spec else []
+    if idle := [key for key in ("first_row", "window", "dtype") if key in spec and key not in used]:
         raise InputError(f"'{idle[0]}' applies only to a file or an array")
     if counts is None:
         raise InputError("the key 'cells' is missing")

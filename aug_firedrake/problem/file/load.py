@@ -23,7 +23,7 @@ from . import values
 from .boundaries import read_boundaries
 from .exact.data import ExactData, is_exact
 from .exact.jumps import report_jumps
-from .grid import grid_sources
+from .grid import Layout, grid_sources
 from .materials import Materials
 from .medium import read_medium
 from .parameters import with_parameters
@@ -70,7 +70,7 @@ def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres
         if values.number(spec.get("format_version", 1)) != FORMAT_VERSION:
             raise InputError(f"this release reads version {FORMAT_VERSION}")
     defaults = _defaults(spec)
-    domain, permeability, materials, box, varying, refusal = read_medium(spec, folder, name)
+    domain, permeability, materials, box, varying, refusal, layout = read_medium(spec, folder, name)
     if refusal and not at_centres:
         raise refusal
     dim = domain.dim
@@ -82,7 +82,7 @@ def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres
         given = everywhere or any("exact" in entry for entry in materials.entries.values())
         exact = materials.piecewise("exact", _exact, everywhere) if given else None
     derived = ExactData(spec.get("exact"), materials, permeability)
-    source = _source(spec, folder, materials, derived)
+    source = _source(spec, folder, materials, derived, layout)
     if flow and exact:
         report_jumps(derived)
     with blame("boundaries"):
@@ -119,7 +119,9 @@ def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres
     )
 
 
-def _source(spec: dict[str, Any], folder: Path, materials: Materials, derived: ExactData) -> Piecewise:
+def _source(
+    spec: dict[str, Any], folder: Path, materials: Materials, derived: ExactData, layout: Layout | None
+) -> Piecewise:
     def stated(value: Any, dim: int, place: str) -> Field:
         return constant_field(0) if is_exact(value) or isinstance(value, Mapping) else scalar_field(value, dim, place)
 
@@ -128,7 +130,7 @@ def _source(spec: dict[str, Any], folder: Path, materials: Materials, derived: E
         by_cell = materials.sources_by_cell()
     if "source" in (grid := values.mapping(spec.get("grid"))):
         with blame("grid: source"):
-            by_cell = grid_sources(grid, folder, materials.domain)
+            by_cell = grid_sources(grid, folder, materials.domain, layout)
     return replace(source, by_cell=by_cell)
 
 

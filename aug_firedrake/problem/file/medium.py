@@ -15,7 +15,7 @@ from ..formulas.definite import Survey, survey
 from ..formulas.tensor import Range, TensorField
 from ..permeability import Varying
 from .deck import with_deck
-from .grid import GridCells, read_grid
+from .grid import GridCells, Layout, read_grid
 from .materials import Entries, Materials, names, owners, read_entries, source_array
 from .permeability import Sites, as_tensors, check_zeros, evaluate, is_function, tensor_field, varies
 from .sources import domain_of, source_key
@@ -30,6 +30,7 @@ class Medium(NamedTuple):
     box: bool  # whether the domain is a box by construction, less its holes
     varying: Varying | None
     refusal: InputError | None = None  # of a formula that is sound at the centres, and only there
+    layout: Layout | None = None  # of a grid's file
 
 
 def read_medium(spec: dict[str, Any], folder: Path, name: str) -> Medium:
@@ -40,7 +41,7 @@ def read_medium(spec: dict[str, Any], folder: Path, name: str) -> Medium:
     with blame("materials"):
         materials = Materials(entries, domain, name)
     if isinstance(source, GridCells):
-        return Medium(domain, permeability, materials, box, None)
+        return Medium(domain, permeability, materials, box, None, layout=source.layout)
     try:
         with blame("materials"):
             _check_inactive(source, entries, len(domain.mesh.cells))
