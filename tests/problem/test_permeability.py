@@ -68,3 +68,14 @@ def test_a_formula_on_a_grid_is_taken_at_the_centres_of_its_boxes():
 def test_bad_permeabilities(permeability, cause):
     with pytest.raises(af.InputError, match=cause):
         by_cell(permeability, k=np.ones((2, 5)))
+
+
+def test_a_listed_material_without_cells_gets_a_notice():
+    def notices(materials):
+        grid = {"spacing": 1, "permeability": np.array([[0, 200]])}
+        return str(af.load_problem({"grid": grid, "materials": materials}).notices)
+
+    low, high = {"0-127": {"permeability": 1}}, {"128-255": {"permeability": 2}}
+    assert "'256-999' has no cells" in notices(low | high | {"256-999": {"permeability": 3}})
+    assert "no cells to 'all', so its source" in notices(low | high | {"all": {"permeability": 3, "source": 1}})
+    assert "no cells" not in notices(low | high | {"all": {"permeability": 3}})

@@ -166,6 +166,10 @@ def _assign(entries: Entries, groups: list[Group], sites: Sites, wanted: Array) 
         rows = np.flatnonzero(wanted & (owner == number))
         with blame(f"{key}: permeability"):
             permeability[rows] = tensors = evaluate(entry["permeability"], sites, rows)
+        if not len(rows) and key != "all":
+            log.warning(f"the material '{key}' has no cells, so its entry has no effect")
+        elif not len(rows) and (data := [name for name in ("source", "rate", "body_force") if name in entry]):
+            log.warning(f"the other materials leave no cells to 'all', so its {' and '.join(data)} has no effect")
         if len(rows) and not tensors.any() and {"source", "rate"} & set(entry):
             raise InputError(f"{key}: this material is inactive, and can have no source")
     if (lacking := wanted & (owner < 0)).any():
