@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reading import field, lines, load_grid
+from reading import field, lines, load_grid, materials
 
 import aug_firedrake as af
 from aug_firedrake.readers.yaml_file import referenced_files
@@ -143,3 +143,50 @@ def test_includes_that_multiply_meet_a_limit(tmp_path, monkeypatch):
 def test_what_would_change_the_flow_is_refused_by_name(text, cause, tmp_path):
     with pytest.raises(af.InputError, match=cause):
         load_grid(tmp_path / "a.DATA", HEAD + PERMX + text)
+
+
+ROCKS = {1: {"permeability": 400}, 2: {"permeability": 20}, 3: {"permeability": 100}}
+
+
+@pytest.mark.parametrize(
+    ("rest", "keywords"),
+    [
+        ("SATNUM\n4*1 4*2 4*3 /\n", None),
+        ("FACIES\n4*1 4*2 4*3 /\nFIPNUM\n12*1 /\n", ["facies"]),
+        ("LITHO\n4*1 4*2 4*3 /\nPERMX\n12*7 /\n", ["LITHO"]),
+        ("PERMX\n12*7 /\nPROPS\nROCK\n1 2 /\nREGIONS\nPVTNUM\n12*1 /\nSATNUM\n4*1 4*2 4*3 /\nSOLUTION\n", ["SATNUM"]),
+        (
+            "BOX\n1 1 1 1 1 1 /\nREGIONS\nEQUALS\nFIPNUM 2 /\nFIPNUM 1 1 2 1 2 1 1 /\nFIPNUM 3 1 2 1 2 3 3 /\n/\nCOPY\nFIPNUM SATNUM 1 2 1 2 1 3 /\n/\n",
+            ["SATNUM"],
+        ),
+        ("REGIONS\nBOX\n1 2 1 2 2 3 /\nSATNUM\n4*2 4*3 /\nENDBOX\n", ["SATNUM"]),
+    ],
+)
+def test_region_numbers_name_the_materials(rest, keywords, tmp_path):
+    keys = {"keywords": keywords} if keywords else {}
+    problem = load_grid(tmp_path / "a.DATA", HEAD + BLOCKS + rest, ROCKS, **keys)
+    assert field(problem)[2].reshape(3, 4).tolist() == [[400] * 4, [20] * 4, [100] * 4]
+    assert lines(problem) == LINES
+    assert ("PERMX is not used" in str(problem.notices)) == ("PERMX" in rest)
+
+
+def test_region_numbers_on_leaning_pillars_and_with_inactive_cells(tmp_path):
+    deck = corner_point(lean=100) + "ACTNUM\n0 11*1 /\nSATNUM\n0 3*3 4*1 3*2 3 /\n"
+    problem = load_grid(tmp_path / "a.GRDECL", deck, ROCKS, keywords=["SATNUM"])
+    assert materials(problem) == pytest.approx({"1": 4 * 150, "2": 3 * 250, "3": 3 * 100 + 250})
+    mesh = problem.domain.mesh
+    assert problem.permeability[mesh.region, 0, 0] @ mesh.volumes == pytest.approx(400 * 600 + 20 * 750 + 100 * 550)
+
+
+@pytest.mark.parametrize(
+    ("rest", "keywords", "cause"),
+    [
+        ("SATNUM\n12*1 /\n", ["SATNUMS"], "the nearest is 'SATNUM'"),
+        ("SATNUM\n12*1 /\nFIPNUM\n12*1 /\n", None, "choose among its regions FIPNUM, SATNUM"),
+        ("FACIES\n11*1 1* /\n", ["FACIES"], "1 active cell"),
+        ("SATNUM\n12*1 /\n" + PERMX, None, "under 'keywords'"),
+    ],
+)
+def test_regions_that_are_refused(rest, keywords, cause, tmp_path):
+    with pytest.raises(af.InputError, match=cause):
+        load_grid(tmp_path / "a.DATA", HEAD + BLOCKS + rest, ROCKS, **({"keywords": keywords} if keywords else {}))

@@ -13,7 +13,7 @@ from ...common.arrays import Array
 from ...errors import InputError, blame, log, point_text
 from ...mesh.domain import AXES, Domain, Group
 from ...mesh.structured import tensor_product
-from ...readers.grids.contents import GridFile, Request, check_counts
+from ...readers.grids.contents import DECK, GridFile, Request, check_counts
 from ...readers.grids.grid_file import read_grid_file
 from ...readers.grids.numpy_array import from_array
 from ...readers.meshes.cells import Cells, tagged
@@ -192,7 +192,7 @@ def _corner_point(spec: dict[str, Any], cells: Cells, entries: Entries) -> Domai
     """Cells that are no level boxes are a mesh. The problem may move it, and may repeat its size."""
     if given := [key for key in ("spacing", "first_row", "window") if key in spec]:
         raise InputError(f"'{given[0]}' is for level boxes, which these cells are not")
-    if any("permeability" in entry for entry in entries.values()):
+    if DECK in cells.blocks[0].data and any("permeability" in entry for entry in entries.values()):
         raise InputError("a grid has its own permeability: name the file under 'mesh' to give it another")
     low, extent = cells.points.min(axis=0), np.ptp(cells.points, axis=0)
     with blame("size"):
@@ -272,7 +272,12 @@ def _materials(labels: Array, active: Array, entries: Entries) -> list[Group]:
         single |= active & np.isin(labels, [int(key) for key in entries if re.fullmatch(r"-?\d{1,10}", key)])
         single &= np.isfinite(labels) <= (labels % 1 == 0)  # Fractions outside the ranges are left to 'all'.
     chosen = np.flatnonzero(single)
-    if labels.ndim > 1 or not (np.abs(labels[chosen]) < 2**31).all() or (labels[chosen] % 1).any():
+    if labels.ndim > 1:
+        raise InputError(
+            "it has several values for each cell, and only whole numbers name materials: list only 'all', or choose "
+            "one array under 'keywords', such as an Eclipse deck's SATNUM"
+        )
+    if not (np.abs(labels[chosen]) < 2**31).all() or (labels[chosen] % 1).any():
         raise InputError("its values must be whole numbers to name materials: list ranges of them, or only 'all'")
     if len(np.unique(labels[chosen])) > MAX_MATERIALS:
         raise InputError(f"its values name more than the limit of {MAX_MATERIALS} materials")

@@ -48,10 +48,11 @@ def _count(record: str) -> int:
 class Arrays:
     """The arrays in `values` are indexed by k, j, i. They hold NaN where no value was given."""
 
-    def __init__(self, deck: list[Keyword], counts: list[int]) -> None:
+    def __init__(self, deck: list[Keyword], counts: list[int], regions: str | None = None) -> None:
+        """`regions` names a further array to keep."""
         copies = [record for keyword in deck if keyword.name == "COPY" for record in keyword.records]
         self.deck, self.counts = deck, counts
-        self.needed = {*keywords.ARRAYS, *(str(items(record, 1)[0]) for record in copies)}
+        self.needed = {*keywords.ARRAYS, *(str(items(record, 1)[0]) for record in copies), *filter(None, [regions])}
         self.box = self.everything = [end for count in counts for end in (1, count)]
         self.values: dict[str, Array] = {}
         self.foreign: dict[str, None] = {}
@@ -83,7 +84,7 @@ class Arrays:
 
     def _apply(self, keyword: Keyword) -> None:
         name, records = keyword.name, keyword.records
-        if name in ("ENDBOX", "EDIT"):
+        if name in ("ENDBOX", "EDIT", "REGIONS"):
             self.box = self.everything
         elif name == "BOX":
             self.box = self._box(items(records[0], 6), self.box)
@@ -101,6 +102,8 @@ class Arrays:
             self._fill(name, records[0], keyword.section)
         elif name in keywords.GEOMETRY and self.box != self.everything:
             raise InputError("this keyword is not supported inside a BOX")
+        elif keyword.section == "REGIONS":
+            pass  # Its other arrays cannot change the flow.
         elif records and name not in (*keywords.GEOMETRY, *keywords.SETTINGS) and not keywords.HARMLESS.fullmatch(name):
             self._pass_over(name, records[0])
 
@@ -164,7 +167,7 @@ class Arrays:
             if why := keywords.refusal(array):
                 raise InputError(f"{array}: {why}")
         if name not in self.needed:
-            if not keywords.HARMLESS.fullmatch(name):
+            if section != "REGIONS" and not keywords.HARMLESS.fullmatch(name):
                 raise InputError(f"{shorten(name)} is not an array that this can change")
             return
         if operation != "EQUALS" and first != "PORV" and np.isnan(self._view(first, box)).all():

@@ -70,11 +70,9 @@ def section(cells: Cells, axes: list[int]) -> Cells:
         raise InputError(
             "these cells are neither level boxes nor a vertical section: leave out 'cells' to read them in 3D"
         )
-    data = {
-        DECK: hexahedra.data[DECK][:, axes][:, :, axes],
-        "diagonal": hexahedra.data["diagonal"][:, axes],
-        "volume": hexahedra.data["volume"] / np.ptp(width),
-    }
+    data = {"volume": hexahedra.data["volume"] / np.ptp(width)}
+    if DECK in hexahedra.data:
+        data = {DECK: hexahedra.data[DECK][:, axes][:, :, axes], "diagonal": hexahedra.data["diagonal"][:, axes]} | data
     ends = np.sort(node[faces.nodes], axis=1)
     edges = {key: rows for key, rows in faces.groups.items() if key not in _SIDES[2 - across]}
     blocks = [Block("quad", corners[:, front], hexahedra.groups, data), Block("line", ends[:, [0, 3]], edges)]

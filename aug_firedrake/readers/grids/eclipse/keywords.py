@@ -14,6 +14,8 @@ OPERATIONS = ("EQUALS", "ADD", "MULTIPLY", "COPY", "MINVALUE", "MAXVALUE")
 GEOMETRY = ("DXV", "DYV", "DZV", "DEPTHZ", "COORD", "ZCORN")
 SETTINGS = ("DIMENS", "SPECGRID", "BOX", "MINPV", "MINPORV", "PINCH", "GRIDUNIT", "GDORIENT", "MAPAXES")
 LATER_SECTIONS = ("PROPS", "REGIONS", "SOLUTION", "SUMMARY", "SCHEDULE")
+# Arrays that divide the cells into regions. In Eclipse's own, a cell without a number belongs to region 1.
+REGION_NUMBERS = re.compile(r"(?:SAT|IMB|PVT|EQL|ROCK|FLUX|MULT|OPER|END|MISC|EOS|FIP)NUM|FACIES")
 UNITS = ("METRIC", "FIELD", "LAB", "PVT-M")
 
 # Switches, which have no record.

@@ -40,7 +40,8 @@ class Keyword(NamedTuple):
 
 def looks_like_eclipse(text: str) -> bool:
     before_slash = text[: max(text.rfind("/"), 0)]
-    return bool(re.search(r"(?im)^[ \t]*(PERM[XYZ]\b|(RUNSPEC|INCLUDE|SPECGRID|EQUALS)[ \t]*([-=].*)?$)", before_slash))
+    alone = f"RUNSPEC|INCLUDE|SPECGRID|EQUALS|{keywords.REGION_NUMBERS.pattern}"
+    return bool(re.search(rf"(?im)^[ \t]*(PERM[XYZ]\b|({alone})[ \t]*([-=].*)?$)", before_slash))
 
 
 def items(record: str, count: int) -> list[str | None]:
@@ -54,9 +55,13 @@ def items(record: str, count: int) -> list[str | None]:
 
 
 class Deck:
-    """Iterates over the keywords that may bear on the grid. A file without sections is all GRID."""
+    """Iterates over the keywords that may bear on the grid. A file without sections is all GRID.
 
-    def __init__(self, path: Path, text: str) -> None:
+    With `regions`, the keywords of the section REGIONS are among them.
+    """
+
+    def __init__(self, path: Path, text: str, regions: bool = False) -> None:
+        self.read_whole = ("GRID", "EDIT", "REGIONS") if regions else ("GRID", "EDIT")
         self.text, self.includes = text, Includes(path, MAX_BYTES)
         self.section, self.ended = "GRID", False
         self.aliases: dict[str, str] = {}
@@ -65,7 +70,7 @@ class Deck:
         return self._keywords(_Cursor(self.text), "")
 
     def _keywords(self, cursor: "_Cursor", file: str) -> Iterator[Keyword]:
-        while not self.ended and (name := cursor.keyword(self.section in ("GRID", "EDIT"))) not in (None, "ENDINC"):
+        while not self.ended and (name := cursor.keyword(self.section in self.read_whole)) not in (None, "ENDINC"):
             line = f"line {cursor.line}"
             if name != "TITLE":
                 cursor.skip_remark(str(name))
@@ -80,7 +85,8 @@ class Deck:
                 yield Keyword(str(name), records, self.section, f"{file}{line}: {name}")
 
     def _include(self, name: str) -> Iterator[Keyword]:
-        if self.section in keywords.LATER_SECTIONS and not os.path.exists(self.includes.find(name)):
+        needless = self.section in keywords.LATER_SECTIONS and self.section not in self.read_whole
+        if needless and not os.path.exists(self.includes.find(name)):
             log.warning(f"the file {name} is missing from the section {self.section}, which the grid does not need")
             return
         with self.includes.enter(name, "INCLUDE") as text:
