@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from ..common.arrays import Array, number_rows
-from ..errors import InputError, log
+from ..errors import InputError, log, point_text
 from ..readers.meshes.cells import SHAPES, SIDES, Block, Cells, Key
 from .build import plane_axes
 from .domain import Group, RawMesh
@@ -24,11 +24,12 @@ def to_simplices(listed: Cells) -> RawMesh:
     if dim == 2:
         used = np.unique(np.concatenate([block.nodes.ravel() for block in blocks if SHAPES[block.shape][0] == 2]))
         plane = points[:, plane_axes(points[used])]
-        split = [_in_plane(block, plane, listed.collapsed) for block in blocks]
+        split = [_in_plane(block, plane) for block in blocks]
     else:
-        if not listed.collapsed:
-            _check_repeats(blocks)
         points, split = _in_space(blocks, points)
+    for block, (_, parent) in zip(blocks, split, strict=True):
+        if SHAPES[block.shape][0] == dim and not listed.collapsed:
+            _check_repeats(block, parent, points)
 
     cells: list[Array] = []
     data: list[dict[str, Array]] = []
@@ -98,17 +99,19 @@ def _flat(simplices: Array, keep: Array | None = None) -> Pieces:
     return simplices[keep], np.nonzero(keep)[0]
 
 
-def _in_plane(block: Block, points: Array, collapsed: bool) -> Pieces:
+def _in_plane(block: Block, points: Array) -> Pieces:
     nodes = block.nodes
-    if block.shape != "quad":
+    if block.shape == "line":
+        return _flat(nodes[:, None], _whole(nodes[:, None]))
+    if block.shape == "triangle":
         return _flat(nodes[:, None])
     halves = _halves(nodes, _inner_diagonal(points[nodes]))
-    return _flat(halves, _whole(halves) if collapsed else None)
+    return _flat(halves, _whole(halves))
 
 
-def _whole(triangles: Array) -> Array:
-    """Whether each has three different corners."""
-    return (triangles != np.roll(triangles, 1, axis=-1)).all(axis=-1)
+def _whole(simplices: Array) -> Array:
+    """Whether each line or triangle has no repeated corner."""
+    return (simplices != np.roll(simplices, 1, axis=-1)).all(axis=-1)
 
 
 def _halves(quads: Array, start: Array) -> Array:
@@ -122,10 +125,37 @@ def _inner_diagonal(corners: Array) -> Array:
     return (areas[1] * areas[3] > areas[0] * areas[2] * (1 + 1e-6)).astype(int)
 
 
-def _check_repeats(blocks: list[Block]) -> None:
-    for block in blocks:
-        if block.shape not in ("triangle", "quad", "tetra") and (np.diff(np.sort(block.nodes, axis=1)) == 0).any():
-            raise InputError(f"degenerate cells: some {_PLURAL[block.shape]} have a repeated node")
+def _check_repeats(block: Block, parent: Array, points: Array) -> None:
+    """A cell may repeat a node along its edges: so bricks stand for wedges, pyramids and tetrahedra.
+
+    What is left must be a solid or a polygon. `parent` is the cell of each of the block's simplices.
+    """
+    if block.shape not in _PLURAL:
+        return
+    rows = np.flatnonzero(_distinct(block.nodes) < block.nodes.shape[1])
+    nodes = block.nodes[rows]
+    corners, pieces = _distinct(nodes), np.bincount(parent, minlength=len(block.nodes))[rows]
+    quads = nodes[:, _faces(block.shape, 4)]
+    # A face whose opposite corners are one node is folded, unless an edge joins the two.
+    folded = (
+        (quads == np.roll(quads, 2, axis=2))
+        & (quads != np.roll(quads, 1, axis=2))
+        & (quads != np.roll(quads, -1, axis=2))
+    )
+    wrong = folded.any(axis=(1, 2)) | (pieces == 0)
+    if block.shape != "quad":  # By Euler's formula, the surface of a solid with V corners has 2V - 4 triangles.
+        triangles = sum((_distinct(nodes[:, face]) - 2).clip(0) for face in SIDES[block.shape])
+        wrong |= triangles != 2 * corners - 4
+    if wrong.any():
+        raise InputError(
+            f"{wrong.sum()} degenerate cell(s): {_PLURAL[block.shape]} whose repeated nodes leave them flat or folded, "
+            f"the first at {point_text(points[nodes[wrong.argmax()]].mean(axis=0))}"
+        )
+
+
+def _distinct(nodes: Array) -> Array:
+    """The number of different nodes in each row."""
+    return 1 + np.count_nonzero(np.diff(np.sort(nodes, axis=1)), axis=1)
 
 
 def _in_space(blocks: list[Block], points: Array) -> tuple[Array, list[Pieces]]:
@@ -147,7 +177,8 @@ def _in_space(blocks: list[Block], points: Array) -> tuple[Array, list[Pieces]]:
     split = []
     for block, faces, middle, apex in zip(blocks, quads, centres, apexes, strict=True):
         if block.shape in ("triangle", "tetra"):
-            split.append(_flat(block.nodes[:, None]))
+            whole = _whole(block.nodes[:, None]) if block.shape == "triangle" else None  # A collapsed side is no facet.
+            split.append(_flat(block.nodes[:, None], whole))
             continue
         triangles = np.concatenate([block.nodes[:, _faces(block.shape, 3)], _cut(faces, middle)], axis=1)
         keep = _whole(triangles)  # Fillers and collapsed edges give none.

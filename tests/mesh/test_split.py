@@ -7,7 +7,8 @@ from helpers import DROP, series
 
 import aug_firedrake as af
 from aug_firedrake.mesh.split import to_simplices
-from aug_firedrake.readers.meshes.cells import Block, Cells, tagged
+from aug_firedrake.readers.meshes.cells import SIDES, Block, Cells, tagged
+from aug_firedrake.readers.meshes.groups import node_boundaries
 
 
 @pytest.mark.parametrize("shape", ["hexahedron", "wedge"])
@@ -79,3 +80,60 @@ def test_warped_cells_have_the_volume_of_their_trilinear_maps(shape, seed):
     )
     assert np.isin(mesh.patch, problem.domain.patches("end")).sum() == 16
     assert not any("no flow crosses" in notice or "separate" in notice for notice in problem.notices)
+
+
+CUBE = np.array([(a, b, c) for c in (0, 1) for a, b in [(0, 0), (1, 0), (1, 1), (0, 1)]] + [(0.5, 0.5, 0.5)])
+COLLAPSED = {
+    "wedges": [[0, 1, 2, 2, 4, 5, 6, 6], [0, 0, 2, 3, 4, 4, 6, 7]],
+    "wedges on a side": [[0, 1, 2, 3, 4, 4, 7, 7], [1, 1, 2, 2, 4, 5, 6, 7]],
+    "pyramids": [[*face, 8, 8, 8, 8] for face in SIDES["hexahedron"]],
+    "tetrahedra": [
+        [a, b, c, c, d, d, d, d]
+        for a, b, c, d in [(0, 1, 3, 4), (1, 2, 3, 6), (1, 4, 5, 6), (3, 4, 6, 7), (1, 3, 4, 6)]
+    ],
+}
+
+
+@pytest.mark.parametrize("name", COLLAPSED)
+@pytest.mark.parametrize("warp", [0, 0.2])
+@pytest.mark.parametrize("seed", range(4))
+def test_bricks_with_repeated_nodes_fill_a_cube(name, warp, seed):
+    """A raised corner adds a quarter of its height under a bilinear top, and a third or a sixth under two triangles."""
+    number, points = np.random.default_rng(seed).permutation(9), np.empty((9, 3))
+    points[number] = CUBE + warp * np.outer(np.arange(9) == 6, [0, 0, 1])
+    blocks = [Block("hexahedron", number[COLLAPSED[name]], {})]
+    blocks += node_boundaries(blocks, {"skin": np.arange(9)})
+    problem = af.load_problem(
+        {"mesh": to_simplices(Cells(points, blocks, {})), "materials": {"all": {"permeability": 1}}}
+    )
+    mesh, domain = problem.domain.mesh, problem.domain
+    assert mesh.volumes.sum() == pytest.approx(1 + warp / (3 if name in ("wedges", "tetrahedra") else 4))
+    assert np.isin(mesh.patch[mesh.patched], domain.patches("skin")).all() and not domain.interfaces
+    assert warp or mesh.facet_areas(*mesh.patched).sum() == pytest.approx(6)
+    assert not any(
+        "no flow crosses" in notice or "separate" in notice or "ignored" in notice for notice in problem.notices
+    )
+
+
+def test_collapsed_quadrilaterals_and_wedges_among_whole_cells():
+    square = [
+        Block("quad", np.array([[0, 1, 2, 2], [0, 2, 3, 0]]), {}),
+        Block("line", np.array([[2, 2], [1, 2]]), {"side": np.arange(2)}),
+    ]
+    cube = [Block("wedge", np.array([[0, 1, 2, 4, 5, 6], [0, 2, 3, 4, 6, 3], [4, 6, 3, 4, 6, 7]]), {})]
+    for blocks, area in ((square, 4), (cube, 6)):
+        problem = af.load_problem(
+            {"mesh": to_simplices(Cells(CUBE, blocks, {})), "materials": {"all": {"permeability": 1}}}
+        )
+        mesh = problem.domain.mesh
+        assert (mesh.volumes.sum(), mesh.facet_areas(*mesh.patched).sum()) == pytest.approx((1, area))
+        assert "ignored" not in str(problem.notices)
+
+
+@pytest.mark.parametrize(
+    "nodes", [[0, 1, 2, 3, 0, 1, 2, 3], [0, 1, 0, 3, 4, 5, 6, 7], [0, 1, 2, 3, 4, 5, 0, 7], [0, 1, 0, 3], [0, 1, 1, 0]]
+)
+def test_repeated_nodes_that_leave_no_solid_are_refused(nodes):
+    shape, whole = ("hexahedron", np.arange(8)) if len(nodes) == 8 else ("quad", np.arange(4))
+    with pytest.raises(af.InputError, match=r"1 degenerate cell.*flat or folded, the first at \("):
+        to_simplices(Cells(CUBE, [Block(shape, np.array([whole, nodes]), {})], {}))

@@ -61,4 +61,4 @@ class Cells(NamedTuple):
     blocks: list[Block]
     names: Mapping[tuple[int, int], str]
     derived: Collection[tuple[int, Key]] = ()
-    collapsed: bool = False  # Cells may have edges of no length, as where a layer pinches out.
+    collapsed: bool = False  # An Eclipse grid, whose cells may lose their volume where a layer pinches out.

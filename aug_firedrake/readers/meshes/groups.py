@@ -69,13 +69,21 @@ def skin(blocks: list[Block]) -> list[tuple[Array, Array]]:
         for side in SIDES[block.shape] if SHAPES[block.shape][0] == dim > 1 else ():
             listed.setdefault(len(side), []).append((block.nodes[:, side], start + np.arange(len(block.nodes))))
         start += len(block.nodes)
-    found = []
-    for parts in listed.values():
-        nodes, cells = (np.concatenate(column) for column in zip(*parts, strict=True))
-        number = number_rows(np.sort(nodes, axis=1))[1]
-        single = np.bincount(number)[number] == 1
-        found.append((nodes[single], cells[single]))
-    return found
+    sides = [[np.concatenate(column) for column in zip(*parts, strict=True)] for parts in listed.values()]
+    if not sides:
+        return []
+    keys = np.concatenate([_different_nodes(nodes) for nodes, _ in sides])
+    number = number_rows(keys)[1]
+    single = (np.bincount(number)[number] == 1) & (np.count_nonzero(keys, axis=1) >= dim)
+    masks = np.split(single, np.cumsum([len(nodes) for nodes, _ in sides])[:-1])
+    return [(nodes[mask], cells[mask]) for (nodes, cells), mask in zip(sides, masks, strict=True)]
+
+
+def _different_nodes(facets: Array) -> Array:
+    """Each facet's nodes, counted from 1 and filled up with 0. A quadrilateral with a repeated node is a triangle."""
+    nodes = np.pad(np.sort(facets.astype(np.int64) + 1, axis=1), [(0, 0), (4 - facets.shape[1], 0)])
+    nodes[:, 1:][np.diff(nodes) == 0] = 0
+    return np.sort(nodes, axis=1)
 
 
 def node_boundaries(blocks: list[Block], sets: Mapping[Key, Array]) -> list[Block]:
