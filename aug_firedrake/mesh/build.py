@@ -8,6 +8,7 @@ from ..common.arrays import Array, number_rows, search_tree
 from ..errors import InputError, log, point_text
 from .cracks import report_cracks
 from .domain import AXES, Domain, Group, RawMesh
+from .overlaps import check_overlaps
 from .simplices import Mesh, area_vectors, diameters, local_facets, signed_volumes
 
 
@@ -29,7 +30,6 @@ def build_domain(raw: RawMesh, kinds: Array | None = None) -> Domain:
     parts, part = connected_components(
         coo_array((np.ones(neighbours.shape[1]), tuple(neighbours)), shape=(len(cells),) * 2), directed=False
     )
-    report_parts(parts)
 
     material_cells = [cell_of[group.members] for group in raw.materials]
     region = _classify(part if kinds is None else kinds[first].astype(int) * parts + part, material_cells)
@@ -77,8 +77,18 @@ def build_domain(raw: RawMesh, kinds: Array | None = None) -> Domain:
         cell_data={name: np.asarray(rows)[first[order]] for name, rows in raw.cell_data.items()},
         inner_facets=[Group(group.name, group.tag, points[own[facets]]) for group, facets in inner],
     )
+    # A mesher's cells do not overlap, and neither do some of the cells of a mesh that has been checked.
+    if raw.recipe is None and kinds is None and not _fills_its_box(domain):
+        check_overlaps(domain.mesh, domain.exterior, origin)
+    report_parts(parts)
     report_cracks(domain)
     return domain
+
+
+def _fills_its_box(domain: Domain) -> bool:
+    """A mesh that is bounded by the sides of a box alone covers each point of it equally often."""
+    on_sides = np.isin(np.flatnonzero(domain.exterior), np.concatenate([np.empty(0), *domain.sides.values()]))
+    return bool(on_sides.all() and domain.mesh.volumes.sum() < 1.5 * domain.extent.prod())
 
 
 def check_cells(points: Array, cells: Array, origin: Array) -> None:
