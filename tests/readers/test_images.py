@@ -246,3 +246,42 @@ def test_a_missing_library_gives_the_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "tifffile", None)
     with pytest.raises(af.InputError, match="pip install tifffile"):
         load_grid(tmp_path / "a.tif", b"II")
+
+
+def imagej(path, pixels, **calibration):
+    tifffile.imwrite(path, pixels, imagej=True, metadata={"vunit": "Gray Value"} | calibration)
+    return path
+
+
+@pytest.mark.parametrize("pixels", [PICTURE.astype(np.uint16) + 32767, PICTURE.astype(np.int16) - 1])
+def test_imagejs_signed_values_name_materials(pixels, tmp_path):
+    path = imagej(tmp_path / "ct.tif", pixels, cf=0, c0=-32768.0, c1=1.0)
+    problem = load_grid(path, materials={level - 1: entry for level, entry in MATERIALS.items()}, spacing=1)
+    assert field(problem)[0].tolist() == [[20, 20, 10], [0, 10, 10]]
+    assert "those that ImageJ shows" in str(problem.notices)
+
+
+@pytest.mark.parametrize(
+    ("calibration", "expected"),
+    [
+        ({"cf": 0, "c0": -0.5, "c1": 0.75, "zeroclip": True}, [0, 0.25, 1]),
+        ({"cf": 1, "c0": 1, "c1": 2, "c2": 3}, [1, 6, 17]),
+        ({"cf": 4, "c0": 1e-15, "c1": np.log(10)}, [1e-15, 1e-14, 1e-13]),
+        ({"cf": 5, "c0": 0.5, "c1": 3}, [0, 0.5, 4]),
+        ({"cf": 7, "c0": 1, "c1": 2, "c2": 1, "c3": 6}, [1, 3.5, 5]),
+    ],
+)
+def test_imagejs_calibration_gives_the_permeability(calibration, expected, tmp_path):
+    problem = load_grid(imagej(tmp_path / "k.tif", STACK, axes="ZYX", **calibration), spacing=1)
+    assert field(problem)[0] == pytest.approx(np.take(expected, STACK[:, ::-1]), rel=1e-12, abs=0)
+
+
+def test_imagej_does_not_calibrate_floats(tmp_path):
+    path = imagej(tmp_path / "k.tif", PICTURE.astype(np.float32), cf=0, c0=5, c1=2)
+    assert field(load_grid(path, spacing=1))[0].tolist() == PICTURE[::-1].tolist()
+
+
+@pytest.mark.parametrize("calibration", [{"cf": 21}, {"cf": 1, "c0": 1, "c1": 2}, {"cf": 6, "c0": 1, "c1": 1}])
+def test_a_calibration_that_cannot_be_applied_is_refused(calibration, tmp_path):
+    with pytest.raises(af.InputError, match="ImageJ's calibration"):
+        load_grid(imagej(tmp_path / "k.tif", PICTURE, **calibration), spacing=1)

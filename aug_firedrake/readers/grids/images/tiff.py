@@ -13,6 +13,7 @@ from ....errors import InputError, log
 from ...libraries import extra, relayed
 from ..contents import MAX_BYTES, no_data
 from . import gdal
+from .calibration import calibrated
 from .pixels import JPEG, Image, Voxel, check_palette, grey, proportions, transparent
 
 _JPEG = (6, 7, 33007, 34892)  # TIFF's codes for compressions
@@ -34,15 +35,16 @@ def open_tiff(path: Path, dim: int | None) -> Iterator[Image]:
             raise InputError("the tag Orientation is not supported: save the image with its first row at the top")
         series = [each for each in tiff.series if not (each.keyframe.is_mask or each.keyframe.is_reduced)]
         image = _stack(tiff, series, dim)
+        imagej = (tiff.imagej_metadata or {}) if "S" not in page.axes else {}
         is_map = any(tag in page.tags for tag in _MAP_TAGS) or gdal.sidecars(path)
         if not is_map and not any(each.keyframe.is_mask for each in tiff.series):
             voxel, guessed = _voxel(tiff, tifffile)
-            yield image._replace(voxel=voxel, guessed_depth=guessed)
+            yield calibrated(image._replace(voxel=voxel, guessed_depth=guessed), imagej, page.dtype)
             return
         if image.counts[2] > 1:
             raise InputError("a raster with coordinates or a mask must have one band and one page")
     with gdal.open_raster(path, "GTiff") as image:
-        yield image
+        yield calibrated(image, imagej, page.dtype)
 
 
 def _stack(tiff: Any, series: list[Any], dim: int | None) -> Image:
