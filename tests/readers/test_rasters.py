@@ -188,3 +188,15 @@ def test_gdals_own_hdf5_leaves_firedrakes_alone(tmp_path):
     write(tmp_path / "a.tif", transform=NORTH_UP, compress="lzw")
     done = launch(sys.executable, "-c", TOGETHER, cwd=tmp_path)
     assert (done.returncode, done.stdout.split()) == (0, ["True", "24.0"]), done.stderr
+
+
+@pytest.mark.parametrize("compress", ["lerc", "lerc_deflate", "lerc_zstd"])
+@pytest.mark.parametrize(("dtype", "error"), [("float32", 0), ("float32", 0.01), ("uint16", 0), ("uint16", 3)])
+def test_only_lossy_lerc_gets_a_notice(compress, dtype, error, tmp_path):
+    values = np.random.default_rng(0).uniform(10, 99, (16, 16)).astype(dtype)
+    options = {"driver": "GTiff", "width": 16, "height": 16, "count": 1, "dtype": dtype, "transform": NORTH_UP}
+    with rasterio.open(tmp_path / "k.tif", "w", compress=compress, max_z_error=error, **options) as raster:
+        raster.write(values, 1)
+    problem = load_grid(tmp_path / "k.tif")
+    altered = (field(problem)[0] != values[::-1]).any()
+    assert altered == bool(error) == ("LERC may have altered the values" in str(problem.notices))

@@ -1,6 +1,8 @@
 """Reads TIFF and its stacks through tifffile and imagecodecs, and hands maps to GDAL."""
 
 import math
+import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -18,6 +20,7 @@ from .pixels import JPEG, Image, Voxel, check_palette, grey, proportions, transp
 
 _JPEG = (6, 7, 33007, 34892)  # TIFF's codes for compressions
 _MAYBE_LOSSY = (22610, 33003, 33004, 33005, 34712, 34927, 34934, 50001, 50002, 52546)  # JPEG 2000, XR, XL and WebP
+_LERC = 34887
 _MAP_TAGS = ("ModelPixelScaleTag", "ModelTiepointTag", "ModelTransformationTag", "GDAL_METADATA")
 _PRINT_DPI = np.array([72, 96, 100, 120, 144, 150, 200, 300, 600, 1200])
 
@@ -29,7 +32,7 @@ def open_tiff(path: Path, dim: int | None) -> Iterator[Image]:
         page = tiff.pages.first
         if page.compression in _JPEG:
             raise InputError(JPEG)
-        if page.compression in _MAYBE_LOSSY:
+        if page.compression in _MAYBE_LOSSY or (page.compression == _LERC and _is_lossy_lerc(tiff, page)):
             log.warning(f"the compression {page.compression.name} may have altered the values")
         if page.tags.valueof("Orientation", 1) != 1:
             raise InputError("the tag Orientation is not supported: save the image with its first row at the top")
@@ -45,6 +48,28 @@ def open_tiff(path: Path, dim: int | None) -> Iterator[Image]:
             raise InputError("a raster with coordinates or a mask must have one band and one page")
     with gdal.open_raster(path, "GTiff") as image:
         yield calibrated(image, imagej, page.dtype)
+
+
+def _is_lossy_lerc(tiff: Any, page: Any) -> bool:
+    """Whether the header of a strip or a tile allows an error. One that cannot be read counts as lossy."""
+    harmless = 0 if page.dtype.kind == "f" else 0.5  # Whole numbers are rounded back.
+    room = min(2 * math.prod(page.chunks) * page.dtype.itemsize + 4096, MAX_BYTES)
+    try:
+        for data, _ in tiff.filehandle.read_segments(page.dataoffsets, page.databytecounts):
+            if data is None:
+                continue
+            if data.startswith(b"\x28\xb5\x2f\xfd"):
+                data = extra("imagecodecs", "TIFF").zstd_decode(data, out=room)
+            elif not data.startswith(b"Lerc2 "):
+                data = zlib.decompressobj().decompress(data, 100)
+            (version,) = struct.unpack_from("<i", data, 6)
+            # The largest error follows six whole numbers. Versions 3, 4 and 6 have each put more before it.
+            offset = 34 + 4 * (version >= 3) + 4 * (version >= 4) + 8 * (version >= 6)
+            if not (version <= 6 and struct.unpack_from("<d", data, offset)[0] <= harmless):
+                return True
+    except (struct.error, zlib.error, RuntimeError):
+        return True
+    return False
 
 
 def _stack(tiff: Any, series: list[Any], dim: int | None) -> Image:
