@@ -24,7 +24,7 @@ def check_overlaps(mesh: Mesh, exterior: Array, origin: Array) -> None:
     for facet, other in _near(facets, mesh.corners):
         facet, other = facet[cell[facet] != other], other[cell[facet] != other]
         # Most pairs are parted by the plane of one of the other cell's facets.
-        apart = (barycentric(mesh.corners[other], facets[facet]) < 0).all(axis=1).any(axis=1)
+        apart = barycentric(mesh.corners[other], facets[facet]).max(axis=1).min(axis=1) < 0
         own, others = shrunk[facet[~apart]], mesh.corners[other[~apart]]
         # Two simplices meet if and only if an edge of one of them meets the other.
         common = np.concatenate([_edges_within(own, others), _edges_within(others, own)])

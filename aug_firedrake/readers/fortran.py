@@ -87,7 +87,8 @@ def _parse(form: str) -> list[_Item]:
             break
         at = found.end()
         if found["open"]:
-            stack[-1].append((repeat, group := []))
+            group: list[_Item] = []
+            stack[-1].append((repeat, group))
             stack.append(group)
         elif found["other"] == ")":
             stack[-1].append((1, found))  # so that no group is empty

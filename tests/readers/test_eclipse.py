@@ -156,7 +156,8 @@ ROCKS = {1: {"permeability": 400}, 2: {"permeability": 20}, 3: {"permeability": 
         ("LITHO\n4*1 4*2 4*3 /\nPERMX\n12*7 /\n", ["LITHO"]),
         ("PERMX\n12*7 /\nPROPS\nROCK\n1 2 /\nREGIONS\nPVTNUM\n12*1 /\nSATNUM\n4*1 4*2 4*3 /\nSOLUTION\n", ["SATNUM"]),
         (
-            "BOX\n1 1 1 1 1 1 /\nREGIONS\nEQUALS\nFIPNUM 2 /\nFIPNUM 1 1 2 1 2 1 1 /\nFIPNUM 3 1 2 1 2 3 3 /\n/\nCOPY\nFIPNUM SATNUM 1 2 1 2 1 3 /\n/\n",
+            "BOX\n1 1 1 1 1 1 /\nREGIONS\nEQUALS\nFIPNUM 2 /\nFIPNUM 1 1 2 1 2 1 1 /\nFIPNUM 3 1 2 1 2 3 3 /\n/\n"
+            "COPY\nFIPNUM SATNUM 1 2 1 2 1 3 /\n/\n",
             ["SATNUM"],
         ),
         ("REGIONS\nBOX\n1 2 1 2 2 3 /\nSATNUM\n4*2 4*3 /\nENDBOX\n", ["SATNUM"]),

@@ -89,7 +89,8 @@ def test_refusals(text, cause, tmp_path):
 
 def test_constants_in_fixed_columns(tmp_path):
     assert field(load(tmp_path, "         01.1574E-05\n"))[0].tolist() == [[1.1574e-5] * 3] * 2
-    text = f"         0       7.0                           -1 #top\n        15       2.0(FREE)\n{ROWS}         0         9"
+    top = "         0       7.0                           -1 #top\n"
+    text = f"{top}        15       2.0(FREE)\n{ROWS}         0         9"
     assert field(load(tmp_path, text, [3, 2, 3]))[0].tolist() == [
         [[9] * 3] * 2,
         (2 * MAP[::-1]).tolist(),

@@ -151,12 +151,11 @@ class _Accurate:
         degree = 2 * max(degree_of(mesh.dim, solution.gradient) + 1, degree_of(mesh.dim, solution.flux)) + 4
 
         def on_pieces(pieces: Mesh, cell: Array) -> Integrals:
-            fields = (
+            gradient, flux = (
                 restricted(f[cell], mesh.corners[cell], pieces.corners) for f in (solution.gradient, solution.flux)
             )
-            return field_errors(
-                problem, self.features, pieces, schemes(problem, pieces, degree + _FINER), *fields, strict=False
-            )
+            batched = schemes(problem, pieces, degree + _FINER)
+            return field_errors(problem, self.features, pieces, batched, gradient, flux, strict=False)
 
         def allowed(sums: Array) -> Array:
             return _AIM * sums[:2] + _ROUNDING * sums[2:].sum()

@@ -164,8 +164,10 @@ def _examine(problem: Problem, look: Look, mesh: Mesh, density_before: Array) ->
     singular = edge_through(problem.singular_edges, centres, reach) >= 0
     if len(problem.singularities.points):
         singular |= search_tree(problem.singularities.points).query(centres)[0] < reach
+    whole, variation, waves = energies
+    bound = density * mesh.volumes
     return _Pieces(
-        mesh.corners, mesh.region, mesh.diameters, mesh.volumes, *energies, density * mesh.volumes, steady, singular
+        mesh.corners, mesh.region, mesh.diameters, mesh.volumes, whole, variation, waves, bound, steady, singular
     )
 
 
