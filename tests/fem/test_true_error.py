@@ -145,6 +145,26 @@ def test_a_gradient_that_cancels_beside_a_slit(text, centre):
     assert not doubted(result)
 
 
+def test_data_that_are_derived_from_such_a_gradient():
+    """For u = r^½ sin(θ/2) φ, the flux through the slit is σ·n = φ/(2√x), and the source is -2∇(r^½ sin(θ/2))·∇φ."""
+    problem = unit_box("sqrt((hypot(x, y) - x)/2)*(2 - x)", source="exact")
+    problem["boundaries"] = {"ymin": {"flux": "exact"}, "xmax": {"flux": "exact"}, "all": {"pressure": "exact"}}
+    problem = af.load_problem(problem)
+    x = np.array([[1e-6, 0], [0.3, 0], [1, 0]])
+    flux = problem.boundary_value(x[None], problem.domain.patches("ymin"))[0]
+    assert flux == pytest.approx((2 - x[:, 0]) / (2 * np.sqrt(x[:, 0])), rel=1e-4)
+    result = af.solve(problem, method="aug-h", element="rt0", max_steps=4, **ONLY_ERRORS)
+    # ∫g = 2 ∫∂ₓ(r^½ sin(θ/2)) is twice the difference of that function's means on xmax and xmin.
+    source = 2 * quad(lambda y: math.sqrt((math.hypot(1, y) - 1) / 2) - math.sqrt(y / 2), 0, 1)[0]
+    assert result.summary["mass_balance"]["source"] == pytest.approx(source, rel=1e-5)
+    assert not doubted(result)
+
+
+def test_a_flux_that_is_infinite_on_its_boundary_is_still_refused():
+    with pytest.raises(af.InputError, match=r"flux \(exact\).*not finite"):
+        af.load_problem(unit_box("y^0.8") | {"boundaries": {"ymin": {"flux": "exact"}, "all": {"pressure": "exact"}}})
+
+
 def test_a_gradient_without_a_value_is_still_refused():
     with pytest.raises(af.InputError, match=r"its gradient.*not finite"):
         af.load_problem(unit_box("sqrt(x - 0.5)") | {"boundaries": {"all": {"pressure": 0}}})

@@ -15,8 +15,9 @@ from ...mesh.simplices import local_edges
 from ..fields import Piecewise
 
 _DECADES = 10.0 ** -np.arange(1, 31)  # the fractions of a ray at which its data are looked at
-_ROUNDING = 1e-6  # A gradient with a larger relative error is spoilt by cancellation.
+_ROUNDING = 1e-6  # A value with a larger relative error is spoilt by cancellation.
 _BOUNDED = 0.05  # A gradient whose square grows more slowly than r^-0.05 counts as bounded.
+_BOUNDED_BESIDE_NOISE = 0.3  # The same, where cancellation keeps the samples of a source far from the point.
 
 
 class SingularEdges(NamedTuple):
@@ -28,7 +29,7 @@ class SingularEdges(NamedTuple):
 
 
 class _Approach(NamedTuple):
-    """How the exact gradient behaves on the way to each of some points."""
+    """How a field behaves on the way to each of some points."""
 
     power: Array  # Its square is like r^power, with power ≤ 0.
     resolution: Array  # the least distance at which it can be evaluated
@@ -36,13 +37,14 @@ class _Approach(NamedTuple):
 
 
 def singular_vertices(domain: Domain, data: list[Piecewise], gradient: Piecewise | None) -> Singularities:
-    """The vertices at which one of `data` is not finite, or at which the exact `gradient` blows up."""
+    """The vertices at which one of `data` or the exact `gradient` blows up, or has no value without cancelling."""
     mesh = domain.mesh
     corners = mesh.corners + domain.origin
     in_data = np.zeros(mesh.cells.shape, dtype=bool)
-    for each in data:
-        if each.table is None:
-            in_data |= ~np.isfinite(_length(each(corners, mesh.region, check=False)))
+    for each in (each for each in data if each.table is None):
+        cell, corner = np.nonzero(~np.isfinite(_length(each(corners, mesh.region, check=False))))
+        found = _approach(domain, each, mesh.corners[cell, corner], cell)
+        in_data[cell, corner] |= ~found.spoilt | (found.power < -_BOUNDED_BESIDE_NOISE)
     infinite, steep = _suspects(gradient, corners, corners.mean(axis=1), mesh.region)
     suspect = in_data | infinite | steep
     vertices, first = np.unique(mesh.cells[suspect], return_index=True)
@@ -107,34 +109,38 @@ def _suspects(gradient: Piecewise | None, x: Array, centres: Array, region: Arra
     return ~np.isfinite(at), at > 10 * beside
 
 
-def _approach(domain: Domain, gradient: Piecewise | None, points: Array, cells: Array) -> _Approach:
-    """Follow the gradient along the ray from the centre of each of `cells` to its point."""
+def _approach(domain: Domain, data: Piecewise | None, points: Array, cells: Array) -> _Approach:
+    """Follow a field along the ray from the centre of each of `cells` to its point."""
     mesh, start = domain.mesh, points + domain.origin
     resolution = np.maximum(1e-13 * np.abs(start).max(axis=1, initial=0), 1e-90)
-    if gradient is None or not len(points):
+    if data is None or not len(points):
         return _Approach(np.zeros(len(points)), resolution, np.zeros(len(points), dtype=bool))
     ray, size, region = mesh.corners[cells].mean(axis=1) - points, mesh.diameters[cells], mesh.region[cells]
 
     def along(t: Array) -> Array:
         return start[:, None] + t[:, :, None] * ray[:, None]
 
-    nearest = np.clip(1e5 * resolution / size, 1e-30, 1e-2)
+    # Find the least fraction of the ray at which the values can be used.
     t = np.maximum(_DECADES, (resolution / size)[:, None])
-    largest = np.maximum.accumulate(_length(gradient(along(t), region, check=False)), axis=1)
-    unusable = ~np.isfinite(largest) | ~(_rounding_errors(gradient, along(t), region) <= _ROUNDING * largest)
-    usable = 10 * np.where(unusable, t, 0).max(axis=1)
-    spoilt = usable > 0
-    resolution = np.maximum(resolution, 1e-2 * usable * size * (usable > nearest))
-    t = np.maximum(nearest, usable.clip(max=1e-2))[:, None] * [1, 100]
-    density = (gradient(along(t), region) ** 2).sum(axis=2) + 1e-300
-    return _Approach(np.minimum(np.log(density[:, 1] / density[:, 0]) / np.log(100), 0), resolution, spoilt)
+    largest = np.maximum.accumulate(_length(data(along(t), region, check=False)), axis=1)
+    unusable = ~np.isfinite(largest) | ~(_rounding_errors(data, along(t), region) <= _ROUNDING * largest)
+    usable, nearest = 10 * np.where(unusable, t, 0).max(axis=1), np.clip(1e5 * resolution / size, 1e-30, 1e-2)
+    limited = usable > nearest
+    resolution = np.maximum(resolution, 1e-2 * usable * size * limited)
+
+    # Read the power off two values there.
+    ratio = np.where(limited, 2, 100)
+    t = np.maximum(nearest, usable.clip(max=1e-2))[:, None] * np.column_stack([np.ones(len(ratio)), ratio])
+    values = finite_values(data, along(t), region, strict=False)
+    density = (values.reshape(len(t), 2, -1) ** 2).sum(axis=2) + 1e-300
+    return _Approach(np.minimum(np.log(density[:, 1] / density[:, 0]) / np.log(ratio), 0), resolution, usable > 0)
 
 
-def _rounding_errors(gradient: Piecewise, x: Array, region: Array) -> Array:
+def _rounding_errors(data: Piecewise, x: Array, region: Array) -> Array:
     """By cell and point, the largest rounding error of a component. That of a Python function is not known."""
     errors = np.zeros(x.shape[:2])
-    for number, field in enumerate(gradient.fields):
-        rows = np.flatnonzero(gradient.index[region] == number)
+    for number, field in enumerate(data.fields):
+        rows = np.flatnonzero(data.index[region] == number)
         for formula in field.formulas or ():
             error = formula.rounding_error(x[rows].reshape(-1, x.shape[2]))
             errors[rows] = np.fmax(errors[rows], error.reshape(len(rows), x.shape[1]))

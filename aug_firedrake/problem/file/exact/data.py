@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +22,7 @@ from ...formulas.trees import Tree
 from .. import values
 from ..materials import Materials
 from ..permeability import varies
+from .limits import FromWithin
 
 MAX_PIECES = 500  # Each has its own formula, which is bounded at every step.
 Vector = list[Tree]
@@ -144,7 +146,10 @@ class ExactData:
             value = dot(material.flux(self.permeability[region[facet]], material.drive), normal(facet))
             if leakance:  # σ·n = c(u - u_R)
                 value = call("subtract", material.pressure, call("multiply", np.float64(1 / leakance), value))
-            fields.append(_field(value, place))
+            field, outward = _field(value, place), normal(facet)
+            if field.formulas and all(isinstance(part, float) for part in outward):
+                field = replace(field, function=FromWithin(field.formulas[0], np.array(outward), domain.extent.max()))
+            fields.append(field)
         return fields, which
 
 
