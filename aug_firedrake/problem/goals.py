@@ -37,10 +37,33 @@ def quantities(problem: Problem, goals: Sequence[str]) -> list[Quantity]:
         count, group = connected_components(vertices @ vertices.T)
         for number in range(count):
             names = [quantity.name for quantity, own in zip(lone, group, strict=True) if own == number]
-            found.append(_flux(problem, "+".join(names), np.concatenate([listed[name] for name in names])))
+            found.append(_flux(problem, _sum_name(problem, names), np.concatenate([listed[name] for name in names])))
     with blame("goals"):
         wanted = [_goal(problem, text)._replace(goal=True) for text in goals]
     return list({quantity.key: quantity for quantity in found + wanted}.values())
+
+
+def _sum_name(problem: Problem, names: list[str]) -> str:
+    """Return ``a+b``. Where that could mean something else, such as a boundary of that name, return ``(a)+(b)``."""
+    plain = "+".join(names)
+    return plain if _terms(problem, plain) == names else "+".join(f"({name})" for name in names)
+
+
+def _terms(problem: Problem, text: str) -> list[str]:
+    """Split a sum into the names of its boundaries. A name may hold a + itself, and the longest name wins."""
+    parts, names = text.split("+"), []
+    while parts:
+        readings = []
+        for count in range(1, len(parts) + 1):
+            name = "+".join(parts[:count]).strip()
+            if name not in problem.reported and name.startswith("(") and name.endswith(")"):
+                name = name[1:-1]
+            if name in problem.reported:
+                readings.append((count, name))
+        count, name = max(readings, default=(1, parts[0].strip()))
+        names.append(name)
+        parts = parts[count:]
+    return names
 
 
 def _mask(members: Array, size: int) -> Array:
@@ -74,14 +97,14 @@ def _goal(problem: Problem, text: str) -> Quantity:
         if problem.floating[domain.region_part[regions]].any():
             raise InputError(f"{text}: no pressure or leaky boundary fixes the level of the pressure there")
         return Quantity(MEAN, name, _mask(regions, len(domain.region_part)))
-    names = [name] if name in problem.reported else [part.strip() for part in name.split("+")]
+    names = _terms(problem, name)
     for part in names:
         if part not in problem.reported:
             raise unknown("boundary", part, problem.reported)
     patches = np.concatenate([problem.reported[part] for part in names])
     if not len(patches) or not problem.open[patches].all():
         raise InputError(f"{text}: the flux is given on this boundary, or on part of it. Name a pressure or leaky one")
-    quantity = _flux(problem, "+".join(names), patches)
+    quantity = _flux(problem, _sum_name(problem, names), patches)
     if quantity.reason:
         raise InputError(f"{text}: {quantity.reason}. Ask for it as {FLUX}.ONE+OTHER")
     return quantity

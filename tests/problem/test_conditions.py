@@ -80,3 +80,14 @@ def test_a_closed_box_must_balance_even_its_narrow_sources(bell):
             load(source)
     with pytest.raises(af.InputError, match="unbalanced"):
         load(0, ymin={"flux": "exp(-(x - 313)^2)"})
+
+
+def test_a_name_with_a_plus_wins_over_the_sum_of_two_boundaries():
+    square = {"polygon": [[0, 0], [1, 0], [1, 1], [0, 1], [0, 0.5]], "boundary": ["bottom", "a+b", "top", "a", "b"]}
+    boundaries = {"a": {"pressure": 1}, "b": {"pressure": 1}, "a+b": {"pressure": 0}}
+    problem = {"geometry": [square], "materials": {"all": {"permeability": 1}}, "boundaries": boundaries}
+    goals = [f"boundary_flux.{name}" for name in ("a + b", "a+b", "(a)+(b)+a+b")]
+    for given, outflows in (([], {"a+b": 1, "(a)+(b)": -1}), (goals, {"a+b": 1, "(a)+(b)": -1, "(a)+(b)+(a+b)": 0})):
+        intervals = af.solve(problem, goals=given, max_steps=0).summary["guaranteed"]["boundary_flux"]
+        for name, outflow in outflows.items():
+            assert [intervals[name]["lower"], intervals[name]["upper"]] == pytest.approx([outflow] * 2, abs=1e-6)
