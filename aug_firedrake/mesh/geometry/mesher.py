@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...errors import InputError
-from ...readers.meshes.netgen import from_netgen
+from ...readers.meshes.netgen import from_netgen, import_netgen
 from ...readers.quiet import quiet
 from ..domain import RawMesh
 from ..split import to_simplices
@@ -65,8 +65,9 @@ def mesh_overlay(bodies: list[Flat], size: float) -> tuple[RawMesh, Array]:
 
 @contextmanager
 def _netgen() -> Iterator[Any]:
-    from netgen import occ
-
+    """Other shapes than those that the message names have a second mesher, which takes over after the error."""
+    feature = "a geometry with spheres, or with cylinders that are not vertical,"
+    occ = import_netgen("occ", feature, "mesh the shapes with another program, such as Gmsh, and give that as 'mesh'")
     try:
         with quiet():
             yield occ

@@ -13,6 +13,7 @@ from mpi4py import MPI
 from ...common.arrays import Array, number_rows
 from ...common.parallel import Comm, offset, on_first_rank
 from ...errors import SolverError
+from ...readers.meshes.netgen import import_netgen
 from ...readers.quiet import quiet
 from ..domain import Domain
 from ..simplices import Mesh, barycentric, local_facets, signed_volumes
@@ -22,6 +23,7 @@ from .snap import snap
 
 def refine_with_netgen(domain: Domain, mesh: Mesh, marked: Array, comm: Comm = MPI.COMM_SELF) -> tuple[Mesh, Array]:
     """This rank's piece of the new mesh, and the parent of each of its cells. Children take their parent's place."""
+    import_netgen("meshing", "--refinement netgen", "use --refinement bisection")
     gathered = comm.gather((mesh.bare(), marked))
 
     def refine_whole() -> list[tuple[Mesh, Array, int]]:

@@ -3,6 +3,7 @@
 import gzip
 import re
 from functools import partial
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,16 @@ _NETGEN_TYPES = {
 }
 
 
+def import_netgen(module: str, feature: str, instead: str) -> Any:
+    """Import one of Netgen's modules for a feature. Some platforms, such as Linux on Arm, have no Netgen."""
+    try:
+        return import_module(f"netgen.{module}")
+    except ImportError as error:
+        raise InputError(
+            f"{feature} needs the package netgen-mesher, which cannot be imported ({error}). Without it, {instead}"
+        ) from None
+
+
 def read_netgen(path: Path) -> Cells:
     data = read_bytes(path, MAX_MESH_BYTES)
     if path.suffix == ".gz":
@@ -35,9 +46,8 @@ def read_netgen(path: Path) -> Cells:
     for section, count in re.findall(rb"(?m)^(points|\w*elements\w*|edgesegments\w*|materials|\w+names)\s+(\d+)", data):
         if float(count) > len(data):
             raise InputError(f"the file is truncated: it announces {float(count):.3g} {section.decode()}")
-    from netgen.meshing import Mesh
-
-    mesh = Mesh()
+    instead = "give the mesh in another format, such as Gmsh's .msh, which Netgen can export"
+    mesh = import_netgen("meshing", "reading a .vol file", instead).Mesh()
     with relayed("Netgen", "a mesh"):
         mesh.Load(str(path))
     if mesh.dim == 2 and b"edgesegmentsgi3" in data and "default" in mesh.GetRegionNames(dim=1):
