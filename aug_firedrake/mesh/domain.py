@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
-from ..errors import InputError, log, unknown
+from ..errors import InputError, log, point_text, unknown
 from ..readers.grids.contents import WALLS as WALLS
 from .simplices import Mesh
 from .surfaces import Surface
@@ -187,11 +187,35 @@ class Domain:
     def regions(self, key: str) -> Array:
         return look_up("material", key, self.materials, {})
 
+    def side_called(self, key: str) -> str | None:
+        """Return the side of the bounding box that a name stands for. In a vertical section, zmin stands for ymin."""
+        if self.dim == 2 and self.axes[1] == "z" and key in ("zmin", "zmax"):
+            return "y" + key[1:]
+        return key if key[:1] in tuple(AXES[: self.dim]) and key[1:] in ("min", "max") else None
+
+    @property
+    def side_advice(self) -> str:
+        """What to do about a side that is not the boundary that was meant."""
+        if self.recipe:
+            return "If a shape sticks out, set 'clip: true' under 'geometry'. Or name the boundary that is meant"
+        return "If a node is out of line, mend the mesh. Or give the boundary that is meant a name or a tag"
+
+    def missing_side(self, side: str) -> str:
+        """Return the message that no facet lies on this side of the bounding box."""
+        axis, points = AXES.index(side[0]), self.mesh.points
+        farthest = points[(np.argmin if side[1:] == "min" else np.argmax)(points[:, axis])] + self.origin
+        return (
+            f"the side {side} is missing: the domain reaches farthest at {point_text(farthest)}, and has no flat face "
+            f"there. {self.side_advice}"
+        )
+
     def patches(self, key: str) -> Array:
-        sides = {axis + end: np.empty(0, dtype=int) for axis in AXES[: self.dim] for end in ("min", "max")}
-        sides = (sides if len(self.walls) else {}) | self.sides
-        if self.dim == 2 and self.axes[1] == "z":
-            sides |= {"z" + name[1:]: patches for name, patches in sides.items() if name[0] == "y"}
+        sides = dict(self.sides)
+        if (side := self.side_called(key)) and all(group.name != key for group in self.boundaries):
+            if side not in sides and not len(self.walls):
+                names = ", ".join(list(self.named_boundaries())[:40]) or "none"
+                raise InputError(f"{self.missing_side(side)}. Known: {names}")
+            sides[key] = sides.get(side, np.empty(0, dtype=int))
         patches = look_up("boundary", key, self.boundaries, sides)
         if key in self.receded and all(group.name != key for group in self.boundaries):
             log.warning(f"holes take away the shapes' side {key}: it now means {key[0]} = {self.receded[key]:.10g}")

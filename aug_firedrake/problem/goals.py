@@ -100,6 +100,8 @@ def _goal(problem: Problem, text: str) -> Quantity:
     names = _terms(problem, name)
     for part in names:
         if part not in problem.reported:
+            if domain.side_called(part) == part and not len(domain.walls):
+                raise InputError(f"{text}: {domain.missing_side(part)}")
             raise unknown("boundary", part, problem.reported)
     patches = np.concatenate([problem.reported[part] for part in names])
     if not len(patches) or not problem.open[patches].all():

@@ -1,1 +1,1 @@
-"""The parts of a domain: its regions, patches and interfaces, and their tags."""
+"""The parts of a domain: its regions, patches, sides and interfaces, and their tags."""
