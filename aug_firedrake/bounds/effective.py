@@ -20,6 +20,7 @@ from ..fem.fields.solution import Solution
 from ..fem.postprocess.curved import CURVED, SAFETY
 from ..fem.postprocess.indicators import Estimate
 from ..mesh.domain import AXES, Domain
+from ..mesh.parts.sides import percent
 from ..problem.fields import Field, Piecewise, constant_field, scalar_field
 from ..problem.model import Problem
 from . import rounding
@@ -46,10 +47,11 @@ def check_box(problem: Problem) -> None:
     if not (problem.box or (cover[name] and has_corners)):
         raise InputError(
             f"{problem.name}: upscaling needs a box along the axes, but this domain covers "
-            f"{cover[name]:.0%} of the side {name} of its bounding box"
+            f"{percent(cover[name])} of the side {name} of its bounding box"
+            + ". If a shape sticks out, set 'clip: true' under 'geometry'" * bool(domain.recipe)
         )
-    if cover[name] < 1 - 1e-6:
-        log.warning(f"the domain covers {cover[name]:.0%} of the side {name}: what is missing counts as impermeable")
+    if short := [f"{percent(share)} of the side {side}" for side, share in cover.items() if share < 1 - 1e-6]:
+        log.warning(f"the domain covers {', '.join(short)}: what is missing counts as impermeable")
     if domain.surfaces:
         log.warning(f"the results are estimates and not bounds: {CURVED}")
 

@@ -5,6 +5,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.polynomials import nodes
 from ..errors import InputError, log, point_text
+from ..mesh.parts.sides import report_sides
 from ..mesh.quadrature import accurate, gauss
 from ..mesh.simplices import local_facets
 from .formulas.integrability import square_diverges
@@ -14,6 +15,7 @@ from .probes import check_probes
 
 
 def check_problem(problem: Problem) -> None:
+    report_sides(problem.domain, problem.listed)
     _check_square_integrable(problem)
     _check_finite(problem)
     check_probes(problem)
