@@ -78,3 +78,71 @@ def test_upscale_names_every_side_that_is_short():
 )
 def test_ordinary_outlines_get_none(geometry, boundaries):
     assert about_sides(boundaries, geometry=geometry) == []
+
+
+def clipped(*shapes, **rest):
+    return {"clip": True, "shapes": list(shapes)} | rest
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_clipped_fracture_lies_in_parallel_with_the_rock(dim):
+    rock = box([0, 0, 0][:dim], [100, 50, 1][:dim])
+    fracture = box([-3, 20, -7][:dim], [100.01, 20.01, 9][:dim], material="fracture")
+    problem = {"geometry": clipped(rock, fracture), "materials": ROCK | {"fracture": {"permeability": 100}}}
+    summary = af.solve(problem | {"boundaries": DROP}).summary
+    assert holds(summary["guaranteed"]["boundary_flux"]["xmax"], 0.5099) and not summary["notices"]
+    assert holds(af.upscale(problem).summary["effective_permeability"]["y"], 50 / 49.9901)
+
+
+STRIP = {"polygon": [[-50, 0], [150, 40], [150, 41], [-50, 1]], "material": "in"}
+CLIPPED = {
+    "a slanted strip": (clipped(SECTION | {"boundary": "rim"}, STRIP), 100, 300, 1e-9),
+    "a disc on a corner": (clipped(SECTION | {"boundary": "rim"}, ball([0, 0], 10, material="in")), 25 * np.pi, 300, 0.03),
+    "a bar across a notch": (
+        clipped(
+            {"polygon": [[0, 0], [3, 0], [3, 2], [2, 2], [2, 1], [1, 1], [1, 2], [0, 2]], "boundary": "rim"},
+            box([-1e3, 1.2], [1e3, 1.7], material="in", boundary="lost"),
+        ),
+        1,
+        12,
+        1e-9,
+    ),
+    "half of a disc": (
+        clipped(ball(MAP, 1, boundary="rim"), box(MAP - [0, 2], MAP + 2, material="in")),
+        np.pi / 2,
+        2 * np.pi,
+        0.03,
+    ),
+    "layers": (
+        clipped(SECTION | {"boundary": "rim", "layers": 2}, STRIP, layers=[{"thickness": t} for t in (1, 2, 4)]),
+        200,
+        600,
+        1e-9,
+    ),
+    "boxes": (clipped(BLOCK | {"boundary": "rim"}, box([90, -5, 10], [120, 10, 30], material="in")), 1000, 16000, 1e-9),
+}
+
+
+@pytest.mark.parametrize("netgen", [True, False])
+@pytest.mark.parametrize("name", CLIPPED)
+def test_clipped_shapes_have_their_volumes_and_leave_the_outline_its_name(name, netgen, request):
+    if not netgen:
+        request.getfixturevalue("without_netgen")
+    geometry, inside, rim, faceting = CLIPPED[name]
+    domain = load(geometry)
+    assert [volume(domain, "in"), area(domain, "rim")] == pytest.approx([inside, rim], rel=faceting)
+
+
+def test_spheres_are_clipped_and_clip():
+    domain = load(clipped(BLOCK | {"boundary": "rim"}, ball([0, 25, 10], 8, material="in"), ball([-50, 0, 0], 9)))
+    assert volume(domain, "in") == pytest.approx(2 / 3 * np.pi * 8**3, rel=0.15)
+    assert area(domain, "rim") == pytest.approx(16000, rel=1e-9)
+    domain = load(clipped(ball([0, 0, 0], 1), box([0, -2, -2], [2, 2, 2], material="in")))
+    assert volume(domain, "in") == pytest.approx(2 / 3 * np.pi, rel=0.1)
+
+
+def test_a_shape_outside_the_first_gets_a_notice_and_clip_is_part_of_the_problem():
+    shapes = [SECTION, box([100, 0], [110, 50])]
+    with_clip, without = (af.load_problem({"geometry": g, "materials": ROCK}) for g in (clipped(*shapes), shapes))
+    assert "shape 2" in with_clip.notices[0] and "outside the first" in with_clip.notices[0]
+    assert with_clip.fingerprint != without.fingerprint

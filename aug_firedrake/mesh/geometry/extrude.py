@@ -15,13 +15,20 @@ MAX_CELLS = 5_000_000
 Overlay = Callable[[list[Flat], float], tuple[RawMesh, Array]]  # a 2D mesh of all outlines, and each cell's face
 
 
-def mesh_plane(bodies: list[Flat], holes: list[bool], size: float, overlay: Overlay) -> tuple[RawMesh, Array]:
-    """Each body replaces whatever lay in its place. Returns the mesh, and the body of each cell."""
+def mesh_plane(
+    bodies: list[Flat], holes: list[bool], size: float, overlay: Overlay, clip: bool
+) -> tuple[RawMesh, Array]:
+    """Each body replaces whatever lay in its place. Returns the mesh, and the body of each cell.
+
+    With `clip`, nothing outside the first body is kept.
+    """
     plan, face = overlay(bodies, size)
     inner_points = _inner_points(plan, face)
     owner = np.full(len(inner_points), -1)
     for number, (body, hole) in enumerate(zip(bodies, holes, strict=True)):
         owner[body.contains(inner_points)] = -1 if hole else number
+    if clip:
+        owner[~bodies[0].contains(inner_points)] = -1
     if (owner < 0).all():
         raise InputError("the holes leave nothing of the domain")
     kept = owner[face] >= 0
@@ -29,18 +36,18 @@ def mesh_plane(bodies: list[Flat], holes: list[bool], size: float, overlay: Over
 
 
 def mesh_prisms(
-    prisms: list[Prism], holes: list[bool], levels: Array, size: float, overlay: Overlay
+    prisms: list[Prism], holes: list[bool], levels: Array, size: float, overlay: Overlay, clip: bool
 ) -> tuple[RawMesh, Array]:
     """Each prism replaces whatever lay in its place. Returns the mesh, and the prism of each cell.
 
-    The mesh has vertices at the prisms' ends and at `levels`.
+    The mesh has vertices at the prisms' ends and at `levels`. With `clip`, nothing outside the first prism is kept.
     """
     bases = {(type(p.base), np.hstack(astuple(p.base)).tobytes()): p.base for p in prisms}  # each outline once
     plan, face = overlay(list(bases.values()), size)
     inner_points = _inner_points(plan, face)
 
     ends = np.array([prism.heights for prism in prisms])
-    solid = ends[~np.array(holes)]
+    solid = ends[0] if clip else ends[~np.array(holes)]
     z = _subdivided(np.unique(np.append(ends, levels).clip(solid.min(), solid.max())), size)
     if 3 * len(face) * (len(z) - 1) > MAX_CELLS:
         raise InputError(f"{len(face)} triangles in {len(z) - 1} layers exceed the limit of {MAX_CELLS} cells")
@@ -48,6 +55,8 @@ def mesh_prisms(
     for number, (prism, hole) in enumerate(zip(prisms, holes, strict=True)):
         within = (prism.heights[0] <= z[:-1]) & (z[1:] <= prism.heights[1])
         owner[np.ix_(within, prism.base.contains(inner_points))] = -1 if hole else number
+    if clip:
+        owner[:, ~prisms[0].base.contains(inner_points)] = -1
     layer, triangle = np.nonzero(owner[:, face] >= 0)
     if not len(layer):
         raise InputError("the holes leave nothing of the domain")

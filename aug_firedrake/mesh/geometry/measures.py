@@ -40,23 +40,30 @@ class Measures:
             self.sizes[f"the boundary '{name}'"] += both[claims.name == name].sum(axis=0)
 
 
-def measure(shapes: Sequence[Shape], tops: Array, tolerance: float) -> Measures:
-    """`tops` are those of the layers. Outlines within `tolerance` of each other touch."""
-    bodies: list[Any] = [shape.body for shape in shapes]
-    if isinstance(bodies[0], Prism):
-        return _exactly(shapes, [b.base for b in bodies], np.array([b.heights for b in bodies]), tops, tolerance)
-    if bodies[0].bounds.shape[1] == 2:
-        return _exactly(shapes, bodies, np.tile([0.0, 1.0], (len(bodies), 1)), tops, tolerance)
-    return _by_sampling(shapes, tolerance)
+def measure(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool) -> Measures:
+    """`tops` are those of the layers. Outlines within `tolerance` of each other touch.
+
+    With `clip`, only what lies within the first shape counts.
+    """
+    first = shapes[0].body
+    if isinstance(first, Prism) or first.bounds.shape[1] == 2:
+        return _exactly(shapes, tops, tolerance, clip)
+    return _by_sampling(shapes, tolerance, clip)
 
 
-def _exactly(shapes: Sequence[Shape], bases: list[Flat], heights: Array, tops: Array, tolerance: float) -> Measures:
+def _exactly(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool) -> Measures:
     """Between two levels lies a slab, in which nothing varies with height. A 2D geometry is one slab."""
+    bodies: list[Any] = [shape.body for shape in shapes]
+    bases = [body.base if isinstance(body, Prism) else body for body in bodies]
+    heights = np.array([body.heights if isinstance(body, Prism) else [0.0, 1.0] for body in bodies])
     outlines, levels = cut_outlines(bases, tolerance), np.unique(np.append(heights, tops))
     measures, inside, polygons = Measures(moved=outlines.moved), _inside(outlines, bases), list(map(_polygon, bases))
     piece = np.array([-1 if shape.material is None else number for number, shape in enumerate(shapes)])
     radii = np.array([base.radius if isinstance(base, Ball) else 0 for base in bases])
     present = (heights[:, 0] <= levels[:-1, None]) & (levels[1:, None] <= heights[:, 1])  # by slab and shape
+    if clip:
+        present &= present[:, :1]
+        polygons[1:] = [polygon.intersection(polygons[0]) for polygon in polygons[1:]]
     owner = np.full((len(levels) + 1, len(outlines.edges), 2), -1)  # by slab, with an empty one at each end
     for slab, height in enumerate(np.diff(levels)):
         numbers = np.flatnonzero(present[slab])
@@ -66,6 +73,8 @@ def _exactly(shapes: Sequence[Shape], bases: list[Flat], heights: Array, tops: A
             if piece[number] >= 0:
                 layer = int(np.searchsorted(tops, levels[slab + 1])) if len(tops) else None
                 measures.add_volume(int(number), layer, area * height, error * height)
+    if clip:
+        owner[:, ~inside[0]] = -1
 
     a, b = outlines.ends
     angle = 2 * np.arcsin(np.abs(b - a) / np.where(outlines.radius > 0, 2 * outlines.radius, np.inf))
@@ -133,7 +142,7 @@ def _visible_areas(polygons: list[Any], radii: Array) -> list[tuple[float, float
     return areas
 
 
-def _by_sampling(shapes: Sequence[Shape], tolerance: float) -> Measures:
+def _by_sampling(shapes: Sequence[Shape], tolerance: float, clip: bool) -> Measures:
     measures, bodies = Measures(), [shape.body for shape in shapes]
     piece = np.array([-1 if shape.material is None else number for number, shape in enumerate(shapes)])
     bounds = np.array([body.bounds for body in bodies])
@@ -143,7 +152,7 @@ def _by_sampling(shapes: Sequence[Shape], tolerance: float) -> Measures:
         near = ((bounds[:, 0] < points.max(axis=0)) & (points.min(axis=0) < bounds[:, 1])).all(axis=1)
         for number in np.flatnonzero(near):
             found[bodies[number].contains(points)] = piece[number]
-        return found
+        return np.where(bodies[0].contains(points), found, -1) if clip else found
 
     def uncertainty(hits: Array) -> float:
         return _DEVIATIONS * np.sqrt(hits.var() / len(hits) + 1 / len(hits) ** 2)

@@ -17,10 +17,12 @@ from .gaps import gap_sizes
 from .outlines import SEGMENTS
 
 
-def mesh_solids(bodies: list[Solid], holes: list[bool], size: float, cuts: Sequence[int]) -> tuple[RawMesh, Array]:
+def mesh_solids(
+    bodies: list[Solid], holes: list[bool], size: float, cuts: Sequence[int], clip: bool
+) -> tuple[RawMesh, Array]:
     """Each body replaces whatever lay in its place. Returns the mesh, and the body of each cell.
 
-    The mesh also follows the covered sides of the bodies in `cuts`.
+    The mesh also follows the covered sides of the bodies in `cuts`. With `clip`, it ends at the first body's outline.
     """
     dim = len(bodies[0].bounds[0])
     pieces: dict[int, Any] = {}
@@ -33,7 +35,11 @@ def mesh_solids(bodies: list[Solid], holes: list[bool], size: float, cuts: Seque
                     pieces[earlier] = pieces[earlier] - solid
                     if not len(pieces[earlier].faces):
                         del pieces[earlier]
-            if not holes[number]:
+            if holes[number]:
+                continue
+            if clip and number and not (isinstance(bodies[0], Box) and bodies[0].contains(body.bounds).all()):
+                solid = solid * bodies[0].solid(occ)
+            if len(solid.faces):
                 pieces[number] = solid
         if not pieces:
             raise InputError("the holes leave nothing of the domain")

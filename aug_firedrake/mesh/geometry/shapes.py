@@ -36,10 +36,11 @@ class Layer(NamedTuple):
 
 
 class _Frame(NamedTuple):
-    """The bounds of the solid shapes, and the origin of the exact computations."""
+    """Where the domain lies."""
 
     bounds: Array
-    origin: Array
+    origin: Array  # of the exact computations
+    clip: bool  # whether later shapes end at the outline of the first
 
     @property
     def scale(self) -> float:
@@ -50,12 +51,18 @@ class _Frame(NamedTuple):
         return 4 * float(np.finfo(float).eps * np.abs(self.bounds).max())
 
 
-def mesh_shapes(shapes: list[Shape], size: float, layers: Sequence[Layer] = ()) -> RawMesh:
-    """The first mesh that has the shapes' own volumes and boundaries."""
+def outer_bodies(shapes: list[Shape], clip: bool) -> list[Body]:
+    """Return the bodies whose union is the domain, before the holes are cut."""
+    return [shape.body for shape in (shapes[:1] if clip else shapes) if shape.material is not None]
+
+
+def mesh_shapes(shapes: list[Shape], size: float, layers: Sequence[Layer] = (), clip: bool = False) -> RawMesh:
+    """Return a first mesh that has the shapes' own volumes and boundaries."""
     recipe = [size, [_numbers(shape.body) for shape in shapes], [shape[1:] for shape in shapes], *map(tuple, layers)]
-    bounds = np.concatenate([shape.body.bounds for shape in shapes if shape.material is not None])
+    recipe += ["clip"] * clip
+    bounds = np.concatenate([body.bounds for body in outer_bodies(shapes, clip)])
     bounds, tops = np.array([bounds.min(axis=0), bounds.max(axis=0)]), np.array([layer.top for layer in layers])
-    frame = _Frame(bounds, local_origin(bounds[0], np.ptp(bounds, axis=0)))
+    frame = _Frame(bounds, local_origin(bounds[0], np.ptp(bounds, axis=0)), clip)
     for attempt in _attempts(shapes, size, tops, frame):
         try:
             raw, piece = attempt()
@@ -65,7 +72,8 @@ def mesh_shapes(shapes: list[Shape], size: float, layers: Sequence[Layer] = ()) 
     else:
         raise fault
     for number in sorted({i for i, shape in enumerate(shapes) if shape.material is not None} - set(piece)):
-        log.warning(f"shape {number + 1} is wholly covered by later shapes")
+        outside = ", or lies outside the first shape" if clip and number else ""
+        log.warning(f"shape {number + 1} is wholly covered by later shapes{outside}")
     raw.recipe, raw.materials = repr(recipe), _materials(raw, shapes, piece, layers)
     raw.sample = _sample(shapes, frame, raw.points[np.unique(raw.cells)])
     return raw
@@ -113,9 +121,11 @@ def _by_netgen(
     unit: list[Any] = [shape.body.moved(shift, scale) for shape in shapes]
     holes, size = [shape.material is None for shape in shapes], round(size / scale, 9)
     if layered := type(unit[0]) is Prism:
-        small, piece = mesh_prisms(unit, holes, np.round((tops - shift[2]) / scale, 9), size, mesh_overlay)
+        levels = np.round((tops - shift[2]) / scale, 9)
+        small, piece = mesh_prisms(unit, holes, levels, size, mesh_overlay, frame.clip)
     else:
-        small, piece = mesh_solids([Box(*b.bounds) if isinstance(b, Block) else b for b in unit], holes, size, cuts)
+        solids = [Box(*body.bounds) if isinstance(body, Block) else body for body in unit]
+        small, piece = mesh_solids(solids, holes, size, cuts, frame.clip)
     facets, pieces = outline_facets(small.cells, piece)
     claims = claim(shapes, pieces[:, 1] < 0, facets_on(unit, small.points[facets], _TOUCH))
     raw = RawMesh(shift + scale * small.points, small.cells, layered=layered)
@@ -132,9 +142,9 @@ def _by_triangulation(
     holes = [shape.material is None for shape in shapes]
     overlay = partial(triangulate, bounds=(frame.bounds - frame.origin)[:, :2], tolerance=tolerance)
     if isinstance(bodies[0], Prism):
-        near, piece = mesh_prisms(bodies, holes, levels, size, overlay)
+        near, piece = mesh_prisms(bodies, holes, levels, size, overlay, frame.clip)
     else:
-        near, piece = mesh_plane(bodies, holes, size, overlay)
+        near, piece = mesh_plane(bodies, holes, size, overlay, frame.clip)
     facets, pieces = outline_facets(near.cells, piece)
     claims = claim(shapes, pieces[:, 1] < 0, facets_on(bodies, near.points[facets], 1.001 * tolerance))
     raw = RawMesh(near.points + frame.origin, near.cells, layered=isinstance(bodies[0], Prism))
@@ -148,7 +158,7 @@ def _check(
     local, points = _local(shapes, tops, frame), raw.points - frame.origin
     try:
         check_cells(points, raw.cells, frame.origin)
-        verify(RawMesh(points, raw.cells), piece, claims, *local, tolerance, frame.rounding)
+        verify(RawMesh(points, raw.cells), piece, claims, *local, tolerance, frame.rounding, frame.clip)
     except InputError as error:
         advice = "Widen the thinnest shapes and gaps, let shapes that nearly touch overlap, or lower max_h"
         raise InputError(f"these shapes cannot be meshed: {error}. {advice}") from None
@@ -187,7 +197,7 @@ def _narrowest(boxes: list[Shape], same: float) -> float:
 
 def _sample(shapes: list[Shape], frame: _Frame, points: Array) -> Array | None:
     """The box that the holes were cut from: that which the solids fill, or the first shape if nothing sticks out."""
-    tolerance, solids = _SAME * frame.scale + frame.rounding, [s.body for s in shapes if s.material is not None]
+    tolerance, solids = _SAME * frame.scale + frame.rounding, outer_bodies(shapes, frame.clip)
     inwards = np.outer([tolerance, -tolerance], [1, 1.3, 1.7][: points.shape[1]])
     corners = np.array(list(product(*(frame.bounds + inwards).T)))
     if np.any([body.contains(corners) for body in solids], axis=0).all():

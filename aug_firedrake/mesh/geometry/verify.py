@@ -18,7 +18,14 @@ _JOINED = 1e-4  # the same, where outlines that nearly touch were joined
 
 
 def verify(
-    raw: RawMesh, piece: Array, claims: Claims, shapes: Sequence[Shape], tops: Array, tolerance: float, rounding: float
+    raw: RawMesh,
+    piece: Array,
+    claims: Claims,
+    shapes: Sequence[Shape],
+    tops: Array,
+    tolerance: float,
+    rounding: float,
+    clip: bool,
 ) -> None:
     """Refuse a mesh that has other volumes or boundaries than the shapes. `claims` are for its `outline_facets`.
 
@@ -27,7 +34,7 @@ def verify(
     if stray := (claims.shape < 0).sum():
         raise InputError(f"the mesh is torn: {stray} facet(s) on the outlines of its pieces lie on no shape")
     _check_names(raw, piece, claims, shapes, tolerance)
-    meshed, true = _of_mesh(raw, piece, claims, shapes, tops, rounding), measure(shapes, tops, tolerance)
+    meshed, true = _of_mesh(raw, piece, claims, shapes, tops, rounding), measure(shapes, tops, tolerance, clip)
     share, extent = _JOINED if true.moved > tolerance / 1000 + rounding else EXACT, np.ptp(raw.points, axis=0).max()
     for what in true.sizes | meshed.sizes:
         (size, error), (wanted, uncertainty) = meshed.sizes[what], true.sizes[what]

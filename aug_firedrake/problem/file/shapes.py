@@ -10,7 +10,7 @@ from ...errors import InputError, blame, unknown
 from ...mesh.domain import AXES, RawMesh
 from ...mesh.geometry.bodies import Ball, Box, Cylinder, Polygon, Prism, Shape, Solid
 from ...mesh.geometry.extrude import MAX_CELLS
-from ...mesh.geometry.shapes import Layer, mesh_shapes
+from ...mesh.geometry.shapes import Layer, mesh_shapes, outer_bodies
 from . import values
 
 MAX_CORNERS = 5_000
@@ -21,8 +21,10 @@ _IN_LAYERS = ("layers", "bottom", "top")
 
 def read_geometry(value: Any) -> tuple[RawMesh, bool]:
     """The mesh, and whether it fills a box but for holes."""
-    keys = ("shapes", "max_h", "layers", "base")
+    keys = ("shapes", "max_h", "layers", "base", "clip")
     spec = values.mapping({"shapes": value} if values.is_list(value) else value, keys, ["shapes"])
+    with blame("clip"):
+        clip = values.flag(spec.get("clip", "false"))
     with blame("base"):
         base = values.number(spec.get("base", 0))
         if "base" in spec and "layers" not in spec:
@@ -37,7 +39,7 @@ def read_geometry(value: Any) -> tuple[RawMesh, bool]:
         raise InputError("the first shape must be solid, not a hole")
     if len({len(shape.body.bounds[0]) for shape in shapes}) > 1:
         raise InputError("2D and 3D shapes are mixed")
-    bounds = np.concatenate([shape.body.bounds for shape in shapes if shape.material is not None])
+    bounds = np.concatenate([body.bounds for body in outer_bodies(shapes, clip)])
     extent = np.ptp(bounds, axis=0)
     if layers and np.diff([base, *(layer.top for layer in layers)]).min() < 1e-7 * extent.max():
         raise InputError("layers: one is thinner than 1e-7 of the domain's size")
@@ -52,7 +54,7 @@ def read_geometry(value: Any) -> tuple[RawMesh, bool]:
                 f"shape {number}: its thickness or radius is {shape.body.thickness:.3g}, below the limit of "
                 f"{least:.3g}: {THINNEST:g} of the domain's size, and 1e-12 of its coordinates"
             )
-    raw = mesh_shapes(shapes, size, layers)
+    raw = mesh_shapes(shapes, size, layers, clip)
     return raw, raw.sample is not None
 
 
