@@ -16,7 +16,7 @@ _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")  # not the e of 1e3
 _WORDS = ("exact", "null", "nan", "inf", "infinity")
 # For each key that holds numbers or formulas, the keys within it that hold names.
 _NAMES = {
-    "geometry": ("material", "boundary", "bottom", "top", "hole"),
+    "geometry": ("material", "boundary", "bottom", "top", "hole", "clip"),
     "mesh": ("materials",),
     "grid": ("keywords", "first_row", "dtype"),
     "materials": ("cell_data",),
