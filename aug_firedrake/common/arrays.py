@@ -1,5 +1,6 @@
 """Array types and small array tools."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,29 @@ def search_tree(points: Array, leaf_size: int = 16) -> Any:
     from scipy.spatial import cKDTree
 
     return cKDTree(points, leafsize=leaf_size, balanced_tree=False)
+
+
+def points_in_boxes(points: Array, low: Array, high: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield batches of pairs: the index of a point, and that of a closed box which holds it.
+
+    All the pairs of one point are in one batch, in the order of the boxes. The points are halved until few boxes
+    remain near them, which works for boxes of any shapes and sizes.
+    """
+    pending = [(np.arange(len(points)), np.arange(len(low)))] if len(points) else []
+    while pending:
+        chosen, boxes = pending.pop()
+        own = points[chosen]
+        for axis in range(points.shape[1]):
+            boxes = boxes[(low[boxes, axis] <= own[:, axis].max()) & (own[:, axis].min() <= high[boxes, axis])]
+        if len(chosen) > 1 and len(chosen) * len(boxes) > 20_000:
+            # Split along the axis on which the points span the most boxes.
+            sample = boxes[:: len(boxes) // 100 + 1]
+            widths = (high[sample] - low[sample]).mean(axis=0) + 1e-100
+            order = np.argsort(own[:, (np.ptp(own, axis=0) / widths).argmax()], kind="stable")
+            pending += [(half, boxes) for half in np.array_split(chosen[order], 2)]
+        elif len(boxes):
+            point, box = np.nonzero(((low[boxes] <= own[:, None]) & (own[:, None] <= high[boxes])).all(axis=2))
+            yield chosen[point], boxes[box]
 
 
 def best_of_each(groups: Array, merit: Array) -> Array:

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, best_of_each, points_in_boxes
 from ..common.polynomials import basis, degree_of, evaluate, nodes
 
 _BATCH = 2000  # cells, whose tables fit in the cache
@@ -161,15 +161,22 @@ class Mesh:
         """The same mesh without its cached geometry."""
         return replace(self)
 
-    def locate(self, point: Array) -> tuple[int, float]:
-        """The cell that holds a point best, and the point's least barycentric coordinate there."""
-        reach = 0.5 * self.diameters[:, None]
-        low, high = self.corners.min(axis=1) - reach, self.corners.max(axis=1) + reach
-        near = np.flatnonzero(((low <= point) & (point <= high)).all(axis=1))
-        if not len(near):
-            return -1, -math.inf
-        depth = barycentric(self.corners[near], point[None, None])[:, 0].min(axis=1)
-        return int(near[depth.argmax()]), float(depth.max())
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """Return the cell that holds each point best, and the point's least barycentric coordinate there.
+
+        A point that is more than half a diameter away from every cell gets -1 and -∞.
+        """
+        cells, depths = np.full(len(points), -1), np.full(len(points), -math.inf)
+        for reach in (1e-6, 0.5):  # Few points lie outside the mesh and need the wide search.
+            if not len(sought := np.flatnonzero(depths < -1e-7)):
+                break
+            margin = reach * self.diameters[:, None]
+            low, high = self.corners.min(axis=1) - margin, self.corners.max(axis=1) + margin
+            for point, cell in points_in_boxes(points[sought], low, high):
+                depth = barycentric(self.corners[cell], points[sought[point], None])[:, 0].min(axis=1)
+                best = best_of_each(point, depth)
+                cells[sought[point[best]]], depths[sought[point[best]]] = cell[best], depth[best]
+        return cells, depths
 
 
 def same_cells(mesh: Mesh, other: Mesh) -> Array:

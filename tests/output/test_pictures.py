@@ -62,7 +62,8 @@ def test_the_outlines_and_names_of_a_run(tmp_path):
     places, domain = named_materials(problem.domain, picture, raster, lines), problem.domain
     assert set(places) == {"sand", "clay", "gravel"}
     assert all(
-        domain.mesh.region[domain.mesh.locate(place)[0]] in domain.regions(name) for name, place in places.items()
+        domain.mesh.region[domain.mesh.locate(np.array([place]))[0][0]] in domain.regions(name)
+        for name, place in places.items()
     )
 
 

@@ -16,7 +16,7 @@ from ...common.parallel import total
 from ...fem.fields.solution import Interpolant
 from ...fem.postprocess import on_grid
 from ...fem.postprocess.budget import budget_of
-from ...fem.postprocess.quantities import balance
+from ...fem.postprocess.quantities import balance, probe_entries
 from ...fem.structured.flow_problem import FlowProblem
 from ...fem.structured.sampling import Flow
 from ...fem.structured.simplices import interpolation_errors, on_simplices
@@ -37,12 +37,11 @@ def solve_on_grid(run: Run, quantities: list[Quantity]) -> tuple[dict[str, Any],
     flow = Flow(medium, conditions, stage.space, on_grid.with_zero_mean(conditions, cells, stage.pair), 0)
     flows = on_grid.cell_flows(problem, medium, conditions, cells, stage.pair)
     fluxes = balance(problem, flows.patch, flows.outflow, flows.source, medium.comm)
-    probes = [(point.tolist(), *flow.at(point - problem.domain.origin)) for point in problem.probes]
     summary: dict[str, Any] = stage.history[-1] | {
         "stop_reason": stage.stop_reason,
         "energy": on_grid.gradient_energy(problem, cells, stage.pair),
         **fluxes,
-        "probes": [dict(zip(("point", "pressure", "flux"), probe, strict=True)) for probe in probes],
+        "probes": probe_entries(problem, *flow.at(problem.probes - problem.domain.origin), medium.comm),
         **run.route.recorded(structured=True, iterative=True, graded=stage.space.adapted),
         **({"conservative": fluxes} if settings.conservative else {}),
         "water_budget": budget_of(problem, flows, medium.comm) | {"conservative": True},

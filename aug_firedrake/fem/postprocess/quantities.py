@@ -55,17 +55,33 @@ def balance(problem: Problem, patches: Array, outflows: Array, sources: Array, c
 
 
 def probe_values(problem: Problem, solution: Discrete, comm: Comm) -> list[dict[str, Any]]:
-    mesh, results = solution.mesh, []
-    for probe in problem.probes:
-        point = probe - problem.domain.origin
-        cell, depth = mesh.locate(point)
-        values: dict[str, Any] = {}
-        if cell >= 0:
-            inside = barycentric(mesh.corners[cell, None], point[None, None])[0, 0]
-            for name, nodal in (("pressure", solution.pressure), ("flux", solution.flux)):
-                values[name] = (
-                    None if nodal is None else (basis(degree_of(mesh.dim, nodal), inside) @ nodal[cell]).tolist()
-                )
-        best = max(comm.allgather((depth, values)), key=lambda found: found[0])[1]
-        results.append({"point": probe.tolist(), **best})
-    return results
+    """Return the summary's entry for each probe. A field that the method lacks is None there."""
+    if not len(problem.probes):
+        return []
+    mesh, points = solution.mesh, problem.probes - problem.domain.origin
+    cells, depths = mesh.locate(points)
+    found = np.flatnonzero(cells >= 0)
+    inside = barycentric(mesh.corners[cells[found]], points[found, None])[:, 0]
+
+    def at_probes(nodal: Array | None) -> Array | None:
+        if nodal is None:
+            return None
+        values = np.full((len(points), *nodal.shape[2:]), np.nan)
+        values[found] = np.einsum("pn,pn...->p...", basis(degree_of(mesh.dim, nodal), inside), nodal[cells[found]])
+        return values
+
+    return probe_entries(problem, depths, at_probes(solution.pressure), at_probes(solution.flux), comm)
+
+
+def probe_entries(
+    problem: Problem, depths: Array, pressure: Array | None, flux: Array | None, comm: Comm
+) -> list[dict[str, Any]]:
+    """Take each probe's values from the rank in whose cells it lies deepest. The arrays have a row for each probe."""
+    count = len(depths)
+    holder = np.argmax(comm.allgather(depths), axis=0)
+    pressures, fluxes = (
+        [None] * count if values is None else np.array(comm.allgather(values))[holder, np.arange(count)].tolist()
+        for values in (pressure, flux)
+    )
+    rows = zip(problem.probes.tolist(), pressures, fluxes, strict=True)
+    return [dict(zip(("point", "pressure", "flux"), row, strict=True)) for row in rows]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, best_of_each, points_in_boxes
 from ...common.parallel import Comm, total
 from .conditions import Conditions
 from .flux.faces import divergence
@@ -82,19 +82,33 @@ class Flow(NamedTuple):
             points, corners, pressure, np.column_stack(means), squares, np.tile(cells.region[own], cuts**dim)
         )
 
-    def at(self, point: Array) -> tuple[float, list[float]]:
-        """The pressure and the flux, in the active cell that holds a point best."""
+    def at(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return how deep each point lies in this rank's active cells, and the pressure and the flux there.
+
+        The depth is a share of the cell's width, and -∞ for a point that lies in none.
+        """
+        depths, pressure, flux = np.full(len(points), -np.inf), np.zeros(len(points)), np.zeros(points.shape)
+        if not len(points):
+            return depths, pressure, flux
         cells, line = Cells(self.medium, self.space), interval(self.space.order)
         lines, index = self.medium.coordinates(self.space), cells.index + cells.start[:, None]
-        places = np.array([point[i] - lines[i][index[i]] for i in range(cells.dim)]) / cells.widths
-        depths = np.minimum(places, 1 - places).min(axis=0)
-        cell = depths.argmax()
-        x = places[:, [cell]].clip(0, 1)
-        pressure = pressure_basis(line, x) @ self.pair.pressure[self.load][..., cell].ravel()
-        pressure += self.conditions.offset(self.load, lambda axis: point[[axis]], cells.region[[cell]])
-        rates = self.pair.rates[self.load][..., cell]
-        flux = [(flux_basis(line, x, i) @ rates[i] / cells.areas(i)[cell]).item() / self.unit for i in range(cells.dim)]
-        return max(cells.comm.allgather((depths[cell], pressure.item() / self.unit, flux)))[1:]
+        low, widths = np.column_stack([lines[i][index[i]] for i in range(cells.dim)]), cells.widths.T
+        margin = 1e-6 * np.array([np.ptp(each) for each in lines])
+        for point, cell in points_in_boxes(points, low - margin, low + widths + margin):
+            if not len(point):
+                continue
+            places = (points[point] - low[cell]) / widths[cell]
+            depth = np.minimum(places, 1 - places).min(axis=1)
+            best = best_of_each(point, depth)
+            point, cell, x = point[best], cell[best], places[best].T.clip(0, 1)
+            depths[point] = depth[best]
+            nodal = self.pair.pressure[self.load][..., cell].reshape(-1, len(cell))
+            pressure[point] = np.einsum("pn,np->p", pressure_basis(line, x), nodal)
+            pressure[point] += self.conditions.offset(self.load, points[point].T.__getitem__, cells.region[cell])
+            for i, rates in enumerate(self.pair.rates[self.load][..., cell]):
+                area = np.delete(widths[cell], i, axis=1).prod(axis=1)
+                flux[point, i] = np.einsum("pn,np->p", flux_basis(line, x, i), rates) / area
+        return depths, pressure / self.unit, flux / self.unit
 
 
 def pressure_basis(line: Interval, x: Array, derivative: int | None = None) -> Array:
