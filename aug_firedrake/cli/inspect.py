@@ -111,19 +111,18 @@ def _listing(contents: _Contents) -> list[str]:
 
 
 def _heading(domain: Domain) -> list[str]:
-    mesh, grid = domain.mesh, domain.grid
-    ends = (
-        np.array([line[[0, -1]] for line in grid.lines]).T
-        if grid
-        else (mesh.points.min(axis=0), mesh.points.max(axis=0))
-    )
-    low, high = (point_text(end + domain.origin) for end in ends)
-    cells = "triangles" if domain.dim == 2 else "tetrahedra"
-    lines = [f"{domain.dim}D, {len(mesh.cells)} {cells}, {len(mesh.points)} vertices, from {low} to {high}"]
-    if grid:
-        counts = [len(line) - 1 for line in grid.lines]
-        share = len(grid.cells) / math.prod(counts)
-        lines.append(f"a grid of {' × '.join(map(str, counts))} cells, {len(grid.cells)} of them active ({share:.1%})")
+    """A grid is described by its own cells. A large one could not be cut into simplices."""
+    if grid := domain.grid:
+        low, high = (point_text(domain.origin + [line[end] for line in grid.lines]) for end in (0, -1))
+        share = len(grid.cells) / math.prod(grid.shape)
+        lines = [
+            f"{domain.dim}D, from {low} to {high}",
+            f"a grid of {' × '.join(map(str, grid.shape))} cells, {len(grid.cells)} of them active ({share:.1%})",
+        ]
+    else:
+        mesh, cells = domain.mesh, "triangles" if domain.dim == 2 else "tetrahedra"
+        low, high = (point_text(end + domain.origin) for end in domain.bounding_box)
+        lines = [f"{domain.dim}D, {len(mesh.cells)} {cells}, {len(mesh.points)} vertices, from {low} to {high}"]
     if parts := domain.region_part.max():
         lines.append(f"{parts + 1} separate parts")
     return lines
@@ -159,13 +158,14 @@ def _title(group: Group) -> str:
 
 
 def _materials(domain: Domain) -> list[str]:
-    mesh, grid = domain.mesh, domain.grid
+    grid = domain.grid
     if grid and not domain.materials:
         return []
     if grid:
         volume = reduce(np.multiply.outer, map(np.diff, reversed(grid.lines))).ravel()[grid.cells]
         cells = np.ones(len(volume), dtype=int)
     else:
+        mesh = domain.mesh
         volume, cells = np.bincount(mesh.region, mesh.volumes), np.bincount(mesh.region)
     rows, tagged = [], np.zeros(len(cells), dtype=bool)
     for group in domain.materials:
@@ -175,10 +175,19 @@ def _materials(domain: Domain) -> list[str]:
     return rows + ["some or all cells have no tag: 'all' reaches them"] * (not tagged.all())
 
 
-def _boundaries(domain: Domain) -> list[str]:
+def _facets(domain: Domain) -> tuple[Array, Array]:
+    """Return the patch and the area of each facet that lies on a patch. A grid's facets are the faces of its cells."""
+    if grid := domain.grid:
+        region, axis, end = np.nonzero(grid.face_patch >= 0)
+        widths = grid._replace(cells=grid.cells[region]).widths
+        return grid.face_patch[region, axis, end], widths.prod(axis=0) / widths[axis, np.arange(len(axis))]
     mesh = domain.mesh
-    cell, side = mesh.patched
-    facets, area = (np.bincount(mesh.patch[cell, side], weights) for weights in (None, mesh.facet_areas(cell, side)))
+    return mesh.patch[mesh.patched], mesh.facet_areas(*mesh.patched)
+
+
+def _boundaries(domain: Domain) -> list[str]:
+    patch, areas = _facets(domain)
+    facets, area = np.bincount(patch), np.bincount(patch, areas)
     own = {group.name for group in domain.boundaries}
     sides = [Group(name, None, patches) for name, patches in domain.sides.items() if name not in own]
     rows = []

@@ -10,6 +10,7 @@ from PIL import Image
 import aug_firedrake as af
 from aug_firedrake.cli import main
 from aug_firedrake.cli.inspect import inspect
+from aug_firedrake.mesh.structured import MAX_CUT
 
 
 def test_inspect_writes_a_problem_that_solves(tmp_path, capsys):
@@ -42,4 +43,18 @@ def test_a_misspelt_material_does_not_hide_the_names(name, tmp_path):
     (tmp_path / "p.yaml").write_text(f"mesh: {DATA}/meshes/{name}\nmaterials: {{snad: {{permeability: 1}}}}")
     listing = inspect(tmp_path / "p.yaml", picture=tmp_path / "a.png")
     assert ("sand (tag 1)" in listing, "1.5 to 10" in listing) == (True, "views" in name)
+    assert len(Image.open(tmp_path / "a.png").getcolors(10**6)) > 100
+
+
+def test_a_grid_that_is_too_large_for_simplices_is_listed_and_drawn(tmp_path, monkeypatch):
+    monkeypatch.setitem(MAX_CUT, 3, 10)
+    labels = np.ones((2, 3, 4), dtype=int)
+    labels[0, 0, 0] = 0
+    np.save(tmp_path / "a.npy", labels)
+    grid = "grid: {permeability: a.npy, spacing: [1, 2, 5]}\nmaterials: {0: {permeability: 0}, 1: {permeability: 3}}"
+    (tmp_path / "p.yaml").write_text(grid)
+    listing = inspect(tmp_path / "p.yaml", picture=tmp_path / "a.png")
+    assert "4 × 3 × 2 cells, 23 of them active" in listing
+    for name, faces, area in (("xmin", 5, 50), ("ymax", 8, 40), ("zmin", 11, 22), ("inactive", 3, 17)):
+        assert re.search(rf"{name} +{faces} facets  area {area}\n", listing)
     assert len(Image.open(tmp_path / "a.png").getcolors(10**6)) > 100

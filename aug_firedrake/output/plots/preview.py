@@ -27,10 +27,7 @@ class _View(NamedTuple):
 
 
 def draw(path: Path, domain: Domain, permeability: Array | None, title: str) -> None:
-    points = domain.mesh.points
-    box = (
-        np.array([line[[0, -1]] for line in domain.grid.lines]) if domain.grid else np.c_[points.min(0), points.max(0)]
-    )
+    box = np.array([line[[0, -1]] for line in domain.grid.lines]) if domain.grid else domain.bounding_box.T
     extent = np.ptp(box, axis=1)
     views = [_View([0, 1])]
     if domain.dim == 3:  # Just off the middle, which is often a plane of the mesh.
@@ -65,7 +62,7 @@ def draw(path: Path, domain: Domain, permeability: Array | None, title: str) -> 
 
 def _fill(axes: Axes, domain: Domain, view: _View, values: Array, **style: Any) -> Any:
     """Colour the cells by the value of their region."""
-    mesh, origin = domain.mesh, domain.origin[view.axes]
+    origin = domain.origin[view.axes]
     if domain.grid:
         lines = domain.grid.lines
         image = np.full([len(line) - 1 for line in lines], np.nan, order="F")
@@ -74,6 +71,7 @@ def _fill(axes: Axes, domain: Domain, view: _View, values: Array, **style: Any) 
             image = image.take(np.searchsorted(lines[view.normal], view.level) - 1, view.normal)
         x, y = (lines[axis] + shift for axis, shift in zip(view.axes, origin, strict=True))
         return axes.pcolormesh(x, y, np.ma.masked_invalid(image.T), rasterized=True, **style)
+    mesh = domain.mesh
     cells, triangles = _section(mesh.corners, view)
     shapes = PolyCollection(list(triangles + origin), array=values[mesh.region[cells]], rasterized=True, **style)
     fine = view.normal is None and len(cells) <= 20_000
@@ -91,7 +89,6 @@ def _section(corners: Array, view: _View) -> tuple[Array, Array]:
 
 def _tags(panels: list[Axes], domain: Domain, views: list[_View], boundaries: list[Group]) -> list[Any]:
     """Where groups overlap, the smaller one is on top. Returns the legend's entries."""
-    mesh = domain.mesh
     palette = list(mpl.colormaps["Set3"](np.arange(12)[np.arange(12) != 8]))  # Its grey would look inactive.
     kind = np.zeros(len(domain.region_part), dtype=np.intp)
     for index, group in sorted(
@@ -104,7 +101,10 @@ def _tags(panels: list[Axes], domain: Domain, views: list[_View], boundaries: li
         _fill(axes, domain, view, kind[:-1], cmap=ListedColormap(colours), norm=Normalize(-0.5, len(colours) - 0.5))
     labels = [domain.materials[int(index) - 1].label for index in shown[1:]]
     keys: list[Any] = [Patch(color=c, label=label) for c, label in zip(colours[1:], labels[:MAX_KEYS], strict=False)]
+    if domain.grid:  # It has no named boundaries, and may be too large to be cut into simplices.
+        return keys
 
+    mesh = domain.mesh
     cell, side = mesh.patched
     facets = {
         g.label: mesh.facet_corners(cell[on], side[on])
