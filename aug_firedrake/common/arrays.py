@@ -66,6 +66,13 @@ def points_in_boxes(points: Array, low: Array, high: Array) -> Iterator[tuple[Ar
             yield chosen[point], boxes[box]
 
 
+def points_by_box(points: Array, low: Array, high: Array) -> list[Array]:
+    """Return for each closed box the indices of its points, in ascending order."""
+    point, box = np.concatenate([np.empty((2, 0), dtype=int), *points_in_boxes(points, low, high)], axis=1)
+    order = np.lexsort([point, box])
+    return np.split(point[order], np.searchsorted(box[order], np.arange(1, len(low))))
+
+
 def best_of_each(groups: Array, merit: Array) -> Array:
     """The first position of the highest merit in each group, in the order of the groups."""
     ranked = np.argsort(-merit, kind="stable")

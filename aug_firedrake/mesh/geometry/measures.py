@@ -6,11 +6,12 @@ In 2D and for prisms they are exact. With spheres and slanted cylinders they com
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, points_by_box
 from .bodies import Ball, Body, Box, Cylinder, Flat, Prism, Shape
 from .outlines import Outlines, cross, cut_outlines, pairs
 from .sides import Claims, claim, facets_on
@@ -28,16 +29,26 @@ class Measures:
     sizes: dict[str, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2)))
     moved: float = 0.0  # see `Outlines`
 
+    @property
+    def volume(self) -> float:
+        """The volume of the whole domain."""
+        return float(sum(size[0] for what, size in self.sizes.items() if what.startswith("the volume")))
+
     def add_volume(self, shape: int, layer: int | None, size: float, error: float = 0) -> None:
         where = "" if layer is None else f" in layer {layer + 1}"
         self.sizes[f"the volume of shape {shape + 1}{where}"] += (size, error)
 
     def add_facets(self, claims: Claims, sizes: Array, errors: Array) -> None:
-        both = np.column_stack([sizes, errors])
-        for number in np.unique(claims.shape[claims.shape >= 0]):
-            self.sizes[f"the outline of shape {number + 1}"] += both[claims.shape == number].sum(axis=0)
-        for name in sorted(set(claims.name) - {None}):
-            self.sizes[f"the boundary '{name}'"] += both[claims.name == name].sum(axis=0)
+        both, named = np.column_stack([sizes, errors]), claims.name.astype(bool)
+        for label, keys, chosen in (
+            ("the outline of shape {}", claims.shape + 1, claims.shape >= 0),
+            ("the boundary '{}'", claims.name, named),
+        ):
+            distinct, index = np.unique(keys[chosen], return_inverse=True)
+            sums = np.zeros((len(distinct), 2))
+            np.add.at(sums, index, both[chosen])
+            for key, row in zip(distinct, sums, strict=True):
+                self.sizes[label.format(key)] += row
 
 
 def measure(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool) -> Measures:
@@ -56,7 +67,7 @@ def _exactly(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool)
     bodies: list[Any] = [shape.body for shape in shapes]
     bases = [body.base if isinstance(body, Prism) else body for body in bodies]
     heights = np.array([body.heights if isinstance(body, Prism) else [0.0, 1.0] for body in bodies])
-    outlines, levels = cut_outlines(bases, tolerance), np.unique(np.append(heights, tops))
+    outlines, levels = cut_outlines(bases, tolerance), np.unique(heights)
     measures, inside, polygons = Measures(moved=outlines.moved), _inside(outlines, bases), list(map(_polygon, bases))
     piece = np.array([-1 if shape.material is None else number for number, shape in enumerate(shapes)])
     radii = np.array([base.radius if isinstance(base, Ball) else 0 for base in bases])
@@ -64,58 +75,62 @@ def _exactly(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool)
     if clip:
         present &= present[:, :1]
         polygons[1:] = [polygon.intersection(polygons[0]) for polygon in polygons[1:]]
-    owner = np.full((len(levels) + 1, len(outlines.edges), 2), -1)  # by slab, with an empty one at each end
-    for slab, height in enumerate(np.diff(levels)):
+    # By slab, with an empty one at each end: the shape on each bank of each edge.
+    owner = np.full((len(levels) + 1, 2 * len(outlines.edges)), -1, dtype=np.int32)
+    for slab, (bottom, top) in enumerate(pairwise(levels)):
         numbers = np.flatnonzero(present[slab])
         areas = _visible_areas([polygons[k] for k in numbers], radii[numbers])
-        for number, (area, error) in zip(numbers, areas, strict=True):
-            owner[slab + 1][inside[number]] = piece[number]
-            if piece[number] >= 0:
-                layer = int(np.searchsorted(tops, levels[slab + 1])) if len(tops) else None
-                measures.add_volume(int(number), layer, area * height, error * height)
+        cuts = np.concatenate([[bottom], tops[(bottom < tops) & (tops < top)], [top]])
+        layers = np.searchsorted(tops, cuts[1:]).tolist() if len(tops) else [None]
+        for number, (area, error) in zip(numbers.tolist(), areas, strict=True):
+            owner[slab + 1, inside[number]] = piece[number]
+            for layer, height in zip(layers, np.diff(cuts), strict=True) if piece[number] >= 0 else ():
+                measures.add_volume(number, layer, area * height, error * height)
     if clip:
-        owner[:, ~inside[0]] = -1
+        owner[:, ~np.isin(np.arange(owner.shape[1]), inside[0])] = -1
 
     a, b = outlines.ends
     angle = 2 * np.arcsin(np.abs(b - a) / np.where(outlines.radius > 0, 2 * outlines.radius, np.inf))
     length = np.where(outlines.radius > 0, outlines.radius * angle, np.abs(b - a))
     for slab, height in enumerate(np.diff(levels)):
-        left, right = owner[slab + 1].T
+        left, right = owner[slab + 1].reshape(-1, 2).T
 
-        def on_wall(number: int, side: int, slab: int = slab, between: Array = left != right) -> Array:
+        def on_wall(number: int, side: int, between: Array = left != right) -> Array:
             edges = outlines.sides[number, side][0] if (number, side) in outlines.sides else np.empty(0, dtype=int)
-            return edges[between[edges] & present[slab, number]]
+            return edges[between[edges]]
 
-        measures.add_facets(claim(shapes, (left < 0) | (right < 0), on_wall), height * length, 0 * length)
+        claims = claim(shapes, (left < 0) | (right < 0), on_wall, np.flatnonzero(present[slab]))
+        measures.add_facets(claims, height * length, 0 * length)
 
     # An area is the sum of ½∫ x dy - y dx over the edges that have it to their left, less those to their right.
     moment = (cross(a - a[0], b - a[0]) + outlines.radius**2 * (angle - np.sin(angle))) / 2
     moments = np.outer(moment, [1, -1]).ravel()
     for level, height in enumerate(levels if isinstance(shapes[0].body, Prism) else []):
-        below, above = owner[level].ravel(), owner[level + 1].ravel()
+        below, above = owner[level], owner[level + 1]
 
         def on_end(number: int, side: int, height: float = height, between: Array = below != above) -> Array:
             end = side - bases[number].sides
             there = end >= 0 and heights[number, end] == height
-            return np.flatnonzero(inside[number].ravel() & between) if there else np.empty(0, dtype=int)
+            return inside[number][between[inside[number]]] if there else np.empty(0, dtype=int)
 
-        measures.add_facets(claim(shapes, (below < 0) | (above < 0), on_end), moments, 0 * moments)
+        claims = claim(shapes, (below < 0) | (above < 0), on_end, np.flatnonzero((heights == height).any(axis=1)))
+        measures.add_facets(claims, moments, 0 * moments)
     return measures
 
 
-def _inside(outlines: Outlines, bases: list[Flat]) -> Array:
-    """By body and edge: whether the body lies to the left, and whether to the right."""
-    middles = pairs(outlines.at(0.5))
-    inside = np.array([base.contains(middles) for base in bases])[..., None].repeat(2, axis=2)
-    for (number, _), (edges, _left) in outlines.sides.items():
-        inside[number, edges] = False
-    for (number, _), (edges, left) in outlines.sides.items():
-        inside[number, edges, np.where(left, 0, 1)] = True
-    # Where two sides of one body were joined, they enclose either a slit or a spike.
-    for number in range(len(bases)):
-        if (joined := inside[number].all(axis=1) & ~bases[number].contains(middles)).any():
-            inside[number, joined] = False
-    return inside
+def _inside(outlines: Outlines, bases: list[Flat]) -> list[Array]:
+    """Return for each body the banks that lie in it. Edge e has the bank 2e to its left, and 2e + 1 to its right."""
+    middles, bounds, found = pairs(outlines.at(0.5)), np.array([base.bounds for base in bases]), []
+    for number, near in enumerate(points_by_box(middles, bounds[:, 0], bounds[:, 1])):
+        base = bases[number]
+        edges, left = map(np.concatenate, zip(*(outlines.sides[number, k] for k in range(base.sides)), strict=True))
+        own = np.unique(2 * edges + ~left)
+        # Where two sides of one body were joined, they enclose either a slit or a spike.
+        joined = np.isin(own ^ 1, own)
+        own = own[~joined | base.contains(middles[own // 2])]
+        within = np.setdiff1d(near[base.contains(middles[near])], edges)
+        found.append(np.concatenate([own, 2 * within, 2 * within + 1]))
+    return found
 
 
 def _polygon(base: Flat) -> Any:

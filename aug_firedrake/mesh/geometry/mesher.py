@@ -16,6 +16,9 @@ from .bodies import Ball, Box, Flat, Solid
 from .gaps import gap_sizes
 from .outlines import SEGMENTS
 
+_FEW = 16  # Up to so many bodies are cut out of another one by one.
+_APART = 1e-5  # a distance far above OpenCascade's tolerance
+
 
 def mesh_solids(
     bodies: list[Solid], holes: list[bool], size: float, cuts: Sequence[int], clip: bool
@@ -25,22 +28,8 @@ def mesh_solids(
     The mesh also follows the covered sides of the bodies in `cuts`. With `clip`, it ends at the first body's outline.
     """
     dim = len(bodies[0].bounds[0])
-    pieces: dict[int, Any] = {}
     with _netgen() as occ:
-        for number, body in enumerate(bodies):
-            solid, (low, high) = body.solid(occ), body.bounds
-            for earlier in list(pieces):
-                other = bodies[earlier].bounds
-                if (low < other[1]).all() and (other[0] < high).all():
-                    pieces[earlier] = pieces[earlier] - solid
-                    if not len(pieces[earlier].faces):
-                        del pieces[earlier]
-            if holes[number]:
-                continue
-            if clip and number and not (isinstance(bodies[0], Box) and bodies[0].contains(body.bounds).all()):
-                solid = solid * bodies[0].solid(occ)
-            if len(solid.faces):
-                pieces[number] = solid
+        pieces = _visible_pieces(occ, bodies, holes, clip)
         if not pieces:
             raise InputError("the holes leave nothing of the domain")
         parts = list(pieces.items())
@@ -52,6 +41,32 @@ def mesh_solids(
             (part.faces if dim == 2 else part.solids).name = str(number)
         whole = occ.Glue([part for _, part in parts]) if len(parts) > 1 else parts[0][1]
         return _mesh(occ, whole, gap_sizes(bodies), set(pieces), size)
+
+
+def _visible_pieces(occ: Any, bodies: list[Solid], holes: list[bool], clip: bool) -> dict[int, Any]:
+    """Return what the later bodies leave of each solid body, by its number."""
+    solids, bounds = [body.solid(occ) for body in bodies], np.array([body.bounds for body in bodies])
+    # Each cut takes as long as the piece is complex. So bodies that lie apart get one colour, and are cut out at once.
+    colour = np.zeros(len(bodies), dtype=int)
+    for number, (low, high) in enumerate(bounds):
+        near = ((low - _APART < bounds[:number, 1]) & (bounds[:number, 0] < high + _APART)).all(axis=1)
+        colour[number] = np.bincount(colour[:number][near], minlength=number + 1).argmin()
+    pieces = {}
+    for number in np.flatnonzero(np.logical_not(holes)).tolist():
+        piece, (low, high) = solids[number], bounds[number]
+        if clip and number and not (isinstance(bodies[0], Box) and bodies[0].contains(bounds[number]).all()):
+            piece = piece * solids[0]
+        overlapping = np.flatnonzero(((low < bounds[:, 1]) & (bounds[:, 0] < high)).all(axis=1))
+        later = overlapping[overlapping > number]
+        if len(later) <= _FEW:
+            knives = [solids[k] for k in later]
+        else:
+            knives = [occ.Compound([solids[k] for k in later[colour[later] == c]]) for c in np.unique(colour[later])]
+        for knife in knives:
+            piece = piece - knife if len(piece.faces) else piece
+        if len(piece.faces):
+            pieces[number] = piece
+    return pieces
 
 
 def mesh_overlay(bodies: list[Flat], size: float) -> tuple[RawMesh, Array]:

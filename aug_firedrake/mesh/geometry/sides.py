@@ -1,12 +1,11 @@
 """Which side of which shape a facet lies on, and whose name it takes."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, number_rows
+from ...common.arrays import Array, number_rows, points_by_box
 from ..simplices import local_facets
 from ..surfaces import Round, distance
 from .bodies import Block, Body, Cylinder, Prism, Shape
@@ -22,18 +21,21 @@ class Claims(NamedTuple):
     name: Array
 
 
-def claim(shapes: Sequence[Shape], exterior: Array, holds: Holds) -> Claims:
+def claim(shapes: Sequence[Shape], exterior: Array, holds: Holds, among: Array | None = None) -> Claims:
     """A side without a name keeps that of an earlier shape on the boundary, and erases it inside the domain.
 
     A hole also erases the name of an earlier hole: it is a casing. The end of a prism or a cylinder erases none.
+    If `among` is given, only the shapes with these numbers are asked.
     """
     claims = Claims(np.full(len(exterior), -1), np.zeros_like(exterior), np.full(len(exterior), None))
     settled, cased = np.zeros_like(exterior), np.zeros_like(exterior)
-    for number, (body, material, names) in reversed(list(enumerate(shapes))):
+    for number in reversed(range(len(shapes)) if among is None else among.tolist()):
+        body, material, names = shapes[number]
         rounds = [isinstance(body.surface(side), Round) for side in range(body.sides)]
         # A facet of a cylinder's end may have all its corners on the wall.
         for side in np.argsort(rounds, kind="stable").tolist():
-            on = holds(number, side)
+            if not len(on := holds(number, side)):
+                continue
             new = on[claims.shape[on] < 0]
             claims.shape[new], claims.curved[new] = number, rounds[side]
             on = on[~settled[on] & (claims.curved[on] == rounds[side])]
@@ -58,15 +60,11 @@ def outline_facets(cells: Array, piece: Array) -> tuple[Array, Array]:
 
 def facets_on(bodies: Sequence[Body], corners: Array, tolerance: float) -> Holds:
     """`corners` has the facets' corners."""
-    low, high = corners.min(axis=1), corners.max(axis=1)
-
-    @lru_cache(1)
-    def near(number: int) -> Array:
-        bounds = bodies[number].bounds
-        return np.flatnonzero(((low >= bounds[0] - tolerance) & (high <= bounds[1] + tolerance)).all(axis=1))
+    bounds = np.array([body.bounds for body in bodies])
+    near = points_by_box(corners.mean(axis=1), bounds[:, 0] - tolerance, bounds[:, 1] + tolerance)
 
     def holds(number: int, side: int) -> Array:
-        body, on = bodies[number], near(number)
+        body, on = bodies[number], near[number]
         on = on[distance(body.surface(side), corners[on, 0]) < tolerance]
         return on[_holds(body, side, corners[on], tolerance)]
 
