@@ -5,6 +5,7 @@ import os
 import re
 import resource
 import socket
+import sys
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +18,7 @@ if TYPE_CHECKING:  # The readers use this module, and must not start MPI.
 
 # By dimension and pressure degree: somewhat less than the iterative solver takes.
 _BYTES_A_CELL = {2: (1_800, 4_000, 12_000), 3: (2_400, 8_000, 35_000)}
+_BYTES_A_FIRST_CELL = {2: 600, 3: 900}  # while the mesh of a geometry is made and checked
 _GROUP_LIMITS = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}  # by the type of file system
 _PROCESS_LIMITS = {
     resource.RLIMIT_AS: "VmSize",
@@ -77,6 +79,13 @@ def needed(settings: Settings, dim: int, cells: float) -> float:
     """The bytes for a solve on so many simplices."""
     limit = settings.guarantee or settings.conservative or settings.method == "aug-inf"  # It keeps element matrices.
     return _BYTES_A_CELL[dim][ELEMENTS[settings.element].pressure_degree - 1] * cells * (1.5 if limit else 1)
+
+
+def least_needed(dim: int, cells: float) -> float:
+    """Return the bytes that each rank needs to make a first mesh, or for its share of the cheapest solve on it."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    ranks = mpi.COMM_WORLD.size if mpi and mpi.Is_initialized() else 1
+    return cells * max(_BYTES_A_FIRST_CELL[dim], _BYTES_A_CELL[dim][0] / ranks)
 
 
 def require(size: float) -> None:

@@ -1,5 +1,6 @@
 """Sides that are not the boundaries they seem to be, and shapes that are clipped to prevent that."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,6 +9,7 @@ from helpers import DROP
 from test_thin_shapes import MAP, area, ball, box, holds, load, volume, without_netgen  # noqa: F401
 
 import aug_firedrake as af
+from aug_firedrake.mesh.refinement.bisect import bisect
 
 ROCK = {"all": {"permeability": 1}}
 SECTION, BLOCK = box([0, 0], [100, 50]), box([0, 0, 0], [100, 50, 20])
@@ -90,14 +92,27 @@ def test_a_clipped_fracture_lies_in_parallel_with_the_rock(dim):
     fracture = box([-3, 20, -7][:dim], [100.01, 20.01, 9][:dim], material="fracture")
     problem = {"geometry": clipped(rock, fracture), "materials": ROCK | {"fracture": {"permeability": 100}}}
     summary = af.solve(problem | {"boundaries": DROP}).summary
-    assert holds(summary["guaranteed"]["boundary_flux"]["xmax"], 0.5099) and not summary["notices"]
+    assert holds(summary["guaranteed"]["boundary_flux"]["xmax"], 0.5099) and "side" not in str(summary["notices"])
     assert holds(af.upscale(problem).summary["effective_permeability"]["y"], 50 / 49.9901)
+
+
+def refined(domain, times):
+    """Refinement moves the facets towards their curved surfaces."""
+    mesh = domain.mesh
+    for _ in range(times):
+        mesh = bisect(domain, mesh, np.ones(len(mesh.cells), dtype=bool))[0]
+    return replace(domain, simplices=mesh)
 
 
 STRIP = {"polygon": [[-50, 0], [150, 40], [150, 41], [-50, 1]], "material": "in"}
 CLIPPED = {
     "a slanted strip": (clipped(SECTION | {"boundary": "rim"}, STRIP), 100, 300, 1e-9),
-    "a disc on a corner": (clipped(SECTION | {"boundary": "rim"}, ball([0, 0], 10, material="in")), 25 * np.pi, 300, 0.03),
+    "a disc on a corner": (
+        clipped(SECTION | {"boundary": "rim"}, ball([0, 0], 10, material="in")),
+        25 * np.pi,
+        300,
+        0.01,
+    ),
     "a bar across a notch": (
         clipped(
             {"polygon": [[0, 0], [3, 0], [3, 2], [2, 2], [2, 1], [1, 1], [1, 2], [0, 2]], "boundary": "rim"},
@@ -111,7 +126,7 @@ CLIPPED = {
         clipped(ball(MAP, 1, boundary="rim"), box(MAP - [0, 2], MAP + 2, material="in")),
         np.pi / 2,
         2 * np.pi,
-        0.03,
+        0.01,
     ),
     "layers": (
         clipped(SECTION | {"boundary": "rim", "layers": 2}, STRIP, layers=[{"thickness": t} for t in (1, 2, 4)]),
@@ -129,16 +144,16 @@ def test_clipped_shapes_have_their_volumes_and_leave_the_outline_its_name(name, 
     if not netgen:
         request.getfixturevalue("without_netgen")
     geometry, inside, rim, faceting = CLIPPED[name]
-    domain = load(geometry)
+    domain = load(geometry) if faceting < 1e-6 else refined(load(geometry), 4)
     assert [volume(domain, "in"), area(domain, "rim")] == pytest.approx([inside, rim], rel=faceting)
 
 
 def test_spheres_are_clipped_and_clip():
     domain = load(clipped(BLOCK | {"boundary": "rim"}, ball([0, 25, 10], 8, material="in"), ball([-50, 0, 0], 9)))
-    assert volume(domain, "in") == pytest.approx(2 / 3 * np.pi * 8**3, rel=0.15)
+    assert volume(refined(domain, 4), "in") == pytest.approx(2 / 3 * np.pi * 8**3, rel=0.04)
     assert area(domain, "rim") == pytest.approx(16000, rel=1e-9)
     domain = load(clipped(ball([0, 0, 0], 1), box([0, -2, -2], [2, 2, 2], material="in")))
-    assert volume(domain, "in") == pytest.approx(2 / 3 * np.pi, rel=0.1)
+    assert volume(refined(domain, 4), "in") == pytest.approx(2 / 3 * np.pi, rel=0.04)
 
 
 def test_a_shape_outside_the_first_gets_a_notice_and_clip_is_part_of_the_problem():

@@ -10,8 +10,8 @@ from ...errors import InputError
 from ..domain import RawMesh
 from ..simplices import signed_volumes
 from .bodies import Flat, Prism
+from .effort import MAX_CELLS, require_room
 
-MAX_CELLS = 5_000_000
 Overlay = Callable[[list[Flat], float], tuple[RawMesh, Array]]  # a 2D mesh of all outlines, and each cell's face
 
 
@@ -60,6 +60,7 @@ def mesh_prisms(
     layer, triangle = np.nonzero(owner[:, face] >= 0)
     if not len(layer):
         raise InputError("the holes leave nothing of the domain")
+    require_room(3 * len(layer), 3, f"{len(face)} triangles in {len(z) - 1} layers")
 
     # With its vertices in ascending order, each prism cuts its faces as its neighbours do.
     below = np.sort(plan.cells, axis=1)[triangle] + len(plan.points) * layer[:, None]

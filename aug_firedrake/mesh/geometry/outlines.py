@@ -50,8 +50,8 @@ def lines(a: Array, b: Array) -> Array:
     return np.asarray(shapely.linestrings(pairs(np.stack([a, b], axis=1))))
 
 
-def cut_outlines(bodies: Sequence[Flat], tolerance: float) -> Outlines:
-    """Outlines that come within `tolerance` of each other are joined there."""
+def cut_outlines(bodies: Sequence[Flat], tolerance: float, segments: int = SEGMENTS) -> Outlines:
+    """Outlines that come within `tolerance` of each other are joined there. A circle gets so many `segments`."""
     straight = [(k, *side) for k, body in enumerate(bodies) if not isinstance(body, Ball) for side in _sides(body)]
     a, b = (np.array([row[column] for row in straight], dtype=complex) for column in (2, 3))
     balls = {k: (complex(*body.centre), body.radius) for k, body in enumerate(bodies) if isinstance(body, Ball)}
@@ -74,7 +74,7 @@ def cut_outlines(bodies: Sequence[Flat], tolerance: float) -> Outlines:
         if twin != k:
             sides[k, 0] = sides[twin, 0]
             continue
-        ring, new = _cut_circle(centre, radius, nodes[:meeting], len(nodes), tolerance)
+        ring, new = _cut_circle(centre, radius, nodes[:meeting], len(nodes), tolerance, segments)
         sides[k, 0] = len(edges) + np.arange(len(ring)), np.ones(len(ring), dtype=bool)
         nodes, edges = np.append(nodes, new), np.concatenate([edges, np.column_stack([ring, np.roll(ring, -1)])])
         centre_of, radius_of = np.append(centre_of, [centre] * len(ring)), np.append(radius_of, [radius] * len(ring))
@@ -153,18 +153,20 @@ def _cut_lines(a: Array, b: Array, nodes: Array, tolerance: float) -> tuple[Arra
     return line[1:][same], np.column_stack([node[:-1], node[1:]])[same], float(distance.max())
 
 
-def _cut_circle(centre: complex, radius: float, nodes: Array, count: int, tolerance: float) -> tuple[Array, Array]:
+def _cut_circle(
+    centre: complex, radius: float, nodes: Array, count: int, tolerance: float, segments: int
+) -> tuple[Array, Array]:
     """The nodes around a circle, and the places of those that are new. They are numbered from `count`."""
     on = np.flatnonzero(np.abs(np.abs(nodes - centre) - radius) <= tolerance)
     on = on[np.argsort(np.angle(nodes[on] - centre))]
     if not len(on):
-        return count + np.arange(SEGMENTS), centre + radius * np.exp(2j * np.pi * np.arange(SEGMENTS) / SEGMENTS)
+        return count + np.arange(segments), centre + radius * np.exp(2j * np.pi * np.arange(segments) / segments)
     angles = np.angle(nodes[on] - centre)
     ring: list[int] = []
     new: list[float] = []
     for node, start, stop in zip(on, angles, [*angles[1:], angles[0] + 2 * np.pi], strict=True):
         # Two pieces at least, or an arc and a straight edge could have the same ends.
-        pieces = max(2, int(np.ceil((stop - start) / (2 * np.pi) * SEGMENTS - 1e-6)))
+        pieces = max(2, int(np.ceil((stop - start) / (2 * np.pi) * segments - 1e-6)))
         ring += [int(node), *range(count + len(new), count + len(new) + pieces - 1)]
         new += np.linspace(start, stop, pieces + 1)[1:-1].tolist()
     return np.array(ring), centre + radius * np.exp(1j * np.array(new))

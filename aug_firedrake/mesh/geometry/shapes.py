@@ -1,8 +1,10 @@
 """Meshes shapes, and names the parts. Each shape replaces whatever lay in its place.
 
-Netgen has the first try. If its mesh is not that of the shapes, their outlines are triangulated.
+There are two meshers: Netgen, and a triangulation of the outlines, which is extruded in 3D. Netgen has the first try,
+unless it would be slow. If one mesher's result is not a mesh of the shapes, the other takes over.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import is_dataclass
 from functools import partial
@@ -17,17 +19,16 @@ from ..build import check_cells, local_origin
 from ..domain import Group, RawMesh
 from ..surfaces import Plane
 from .bodies import Ball, Block, Body, Box, Cylinder, Polygon, Prism, Shape, shifted
+from .effort import MANY_CELLS, MANY_SHAPES, TOUCH, beyond_netgen, box_cells, count_plates, require_room
 from .extrude import mesh_plane, mesh_prisms
+from .measures import measure
 from .mesher import mesh_overlay, mesh_solids
-from .outlines import cross
+from .outlines import SEGMENTS
 from .sides import Claims, claim, facets_on, outline_facets
 from .triangulate import triangulate
-from .verify import EXACT, verify
+from .verify import verify
 
-# These are relative to the domain's size.
-_TOUCH = 1e-7  # Netgen joins outlines that are nearer than this
-_SAME = 1e-10  # coordinates that differ by less are equal
-_THIN = 1e-4  # in 3D, Netgen takes minutes over boxes that are thinner or nearer
+_SAME = 1e-10  # Coordinates that differ by less than this share of the domain's size are equal.
 
 
 class Layer(NamedTuple):
@@ -63,7 +64,8 @@ def mesh_shapes(shapes: list[Shape], size: float, layers: Sequence[Layer] = (), 
     bounds = np.concatenate([body.bounds for body in outer_bodies(shapes, clip)])
     bounds, tops = np.array([bounds.min(axis=0), bounds.max(axis=0)]), np.array([layer.top for layer in layers])
     frame = _Frame(bounds, local_origin(bounds[0], np.ptp(bounds, axis=0)), clip)
-    for attempt in _attempts(shapes, size, tops, frame):
+    cells = _foreseen_cells(shapes, size, tops, frame)
+    for attempt in _attempts(shapes, size, tops, frame, cells):
         try:
             raw, piece = attempt()
             break
@@ -79,38 +81,42 @@ def mesh_shapes(shapes: list[Shape], size: float, layers: Sequence[Layer] = (), 
     return raw
 
 
+def _foreseen_cells(shapes: list[Shape], size: float, tops: Array, frame: _Frame) -> float:
+    """Return the number of cells that `size` and the layers call for, or refuse the geometry if it is too large."""
+    extent, layers = np.ptp(frame.bounds, axis=0), np.count_nonzero(np.diff(tops.clip(*frame.bounds[:, -1]))) + 1
+    if (cells := box_cells(extent, size, int(layers))) > MANY_CELLS:  # The domain may fill little of its box.
+        cells *= measure(*_local(_upright(shapes), tops[:0], frame), TOUCH * frame.scale, frame.clip).volume
+        cells /= extent.prod()
+        require_room(cells, len(extent), f"max_h = {size:g}" + f" and {len(tops)} layers" * (len(tops) > 1))
+    return cells
+
+
 def _attempts(
-    shapes: list[Shape], size: float, tops: Array, frame: _Frame
+    shapes: list[Shape], size: float, tops: Array, frame: _Frame, cells: float
 ) -> Iterator[Callable[[], tuple[RawMesh, Array]]]:
-    """Each returns a checked mesh and the shape of each cell, or raises an error."""
+    """Each attempt returns a checked mesh and the shape of each cell, or raises an error. `cells` are foreseen."""
     shapes, scale = _upright(shapes), frame.scale
     first, same = shapes[0].body, max(_SAME * scale, frame.rounding)
-    touch = max(min(_TOUCH * scale, min(shape.body.thickness for shape in shapes) / 30), same)
-    has_plan = isinstance(first, Prism) or len(frame.origin) == 2
-    if not (has_plan and _beyond_netgen(shapes, frame, same)):
-        yield partial(_by_netgen, shapes, size, tops, frame, touch)
-    if has_plan:
-        for tolerance in (touch, same):  # Joining outlines can take too much from a thin piece.
-            yield partial(_by_triangulation, shapes, size, tops, frame, tolerance)
-    elif named := [number for number, shape in enumerate(shapes) if any(shape.boundary)]:
-        yield partial(_by_netgen, shapes, size, tops, frame, touch, named)
-
-
-def _beyond_netgen(shapes: list[Shape], frame: _Frame, same: float) -> bool:
-    """Whether its try would only cost time."""
-    if isinstance(shapes[0].body, Block):
-        return _narrowest(shapes, same) < _THIN * frame.scale
-    for flat in (shape.body.base if isinstance(shape.body, Prism) else shape.body for shape in shapes):
-        if flat.thickness < _TOUCH * frame.scale:
-            return True
-        if isinstance(flat, Polygon):  # It gets rounded corners, and only sides along the axes are moved back.
-            z = (flat.corners - frame.bounds[0, :2]) @ [1, 1j]
-            error = flat.moved(frame.bounds[0, :2], frame.scale).corners @ [1, 1j] * frame.scale - z
-            side = np.roll(z, -1) - z
-            swept = cross(side, error + np.roll(error, -1))[side.real * side.imag != 0].sum()
-            if abs(swept) > 3 * EXACT * flat.thickness * np.abs(side).sum():
-                return True
-    return False
+    touch = max(min(TOUCH * scale, min(shape.body.thickness for shape in shapes) / 30), same)
+    by_netgen = partial(_by_netgen, shapes, size, tops, frame, touch)
+    by_triangulation = partial(_by_triangulation, shapes, size, tops, frame)
+    if not isinstance(first, Prism) and len(frame.origin) == 3:
+        yield by_netgen
+        if named := [number for number, shape in enumerate(shapes) if any(shape.boundary)]:
+            yield partial(by_netgen, named)
+        return
+    if not beyond_netgen(shapes, frame.bounds, same):
+        plates = count_plates(shapes, scale)
+        netgen_is_slow = plates or len(shapes) > MANY_SHAPES or cells > MANY_CELLS
+        if netgen_is_slow and isinstance(first, Block):
+            # Boxes at many heights would cut each other into far more cells than Netgen needs.
+            most_cells = 3 * cells + 10_000 * plates + 300 * len(shapes)
+            yield partial(by_triangulation, touch, in_columns=False, most_cells=most_cells)
+        elif netgen_is_slow:
+            yield partial(by_triangulation, touch)
+        yield by_netgen
+    for tolerance in (touch, same):  # Joining outlines can take too much from a thin piece.
+        yield partial(by_triangulation, tolerance)
 
 
 def _by_netgen(
@@ -127,7 +133,7 @@ def _by_netgen(
         solids = [Box(*body.bounds) if isinstance(body, Block) else body for body in unit]
         small, piece = mesh_solids(solids, holes, size, cuts, frame.clip)
     facets, pieces = outline_facets(small.cells, piece)
-    claims = claim(shapes, pieces[:, 1] < 0, facets_on(unit, small.points[facets], _TOUCH))
+    claims = claim(shapes, pieces[:, 1] < 0, facets_on(unit, small.points[facets], TOUCH))
     raw = RawMesh(shift + scale * small.points, small.cells, layered=layered)
     _tidy(_named(raw, shapes, tops, facets, claims), shapes, _planes(shapes, tops), 1e-8 * scale)
     _check(raw, piece, claims, shapes, tops, frame, touch)
@@ -135,19 +141,34 @@ def _by_netgen(
 
 
 def _by_triangulation(
-    shapes: list[Shape], size: float, tops: Array, frame: _Frame, tolerance: float
+    shapes: list[Shape],
+    size: float,
+    tops: Array,
+    frame: _Frame,
+    tolerance: float,
+    in_columns: bool = True,
+    most_cells: float = math.inf,
 ) -> tuple[RawMesh, Array]:
+    """A 3D mesh that is `in_columns` will be refined sideways or upwards, and any other by bisection."""
     local, levels = _local(shapes, tops, frame)
     bodies: list[Any] = [shape.body for shape in local]
-    holes = [shape.material is None for shape in shapes]
-    overlay = partial(triangulate, bounds=(frame.bounds - frame.origin)[:, :2], tolerance=tolerance)
-    if isinstance(bodies[0], Prism):
+    holes, extruded = [shape.material is None for shape in shapes], isinstance(bodies[0], Prism)
+    overlay = partial(
+        triangulate,
+        bounds=(frame.bounds - frame.origin)[:, :2],
+        tolerance=tolerance,
+        graded=not extruded,  # Every layer would repeat the small cells.
+        segments=SEGMENTS // 2 if len(shapes) > MANY_SHAPES else SEGMENTS,
+    )
+    if extruded:
         near, piece = mesh_prisms(bodies, holes, levels, size, overlay, frame.clip)
     else:
         near, piece = mesh_plane(bodies, holes, size, overlay, frame.clip)
+    if len(near.cells) > most_cells:
+        raise InputError("the triangulation has too many cells")
     facets, pieces = outline_facets(near.cells, piece)
     claims = claim(shapes, pieces[:, 1] < 0, facets_on(bodies, near.points[facets], 1.001 * tolerance))
-    raw = RawMesh(near.points + frame.origin, near.cells, layered=isinstance(bodies[0], Prism))
+    raw = RawMesh(near.points + frame.origin, near.cells, layered=extruded and in_columns)
     _check(raw, piece, claims, shapes, tops, frame, tolerance)
     return _named(raw, shapes, tops, facets, claims), piece
 
@@ -185,16 +206,6 @@ def _named(raw: RawMesh, shapes: list[Shape], tops: Array, facets: Array, claims
     return raw
 
 
-def _narrowest(boxes: list[Shape], same: float) -> float:
-    """The least distance between two parallel sides of boxes that are as near as that."""
-    bounds, least = np.array([shape.body.bounds for shape in boxes]), np.inf
-    for low, high in bounds:
-        apart = np.maximum(bounds[:, 0] - high, low - bounds[:, 1]).max(axis=1)
-        gaps = np.abs(bounds[:, :, None] - [low, high])
-        least = np.maximum(gaps, apart[:, None, None, None])[gaps > same].min(initial=least)
-    return float(least)
-
-
 def _sample(shapes: list[Shape], frame: _Frame, points: Array) -> Array | None:
     """The box that the holes were cut from: that which the solids fill, or the first shape if nothing sticks out."""
     tolerance, solids = _SAME * frame.scale + frame.rounding, outer_bodies(shapes, frame.clip)
@@ -228,7 +239,10 @@ def _materials(raw: RawMesh, shapes: list[Shape], piece: Array, layers: Sequence
     names = np.array([shape.material for shape in shapes] + [layer.material for layer in layers], dtype=object)
     layer = np.searchsorted([layer.top for layer in layers], raw.points[raw.cells, -1].mean(axis=1))
     piece = np.where((names == "")[piece], len(shapes) + layer, piece)
-    return [Group(n, None, np.flatnonzero((names == n)[piece])) for n in dict.fromkeys(names[np.unique(piece)])]
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(names[np.unique(piece)]))}
+    material = np.array([numbers.get(name, -1) for name in names])[piece]
+    cells = np.split(np.argsort(material, kind="stable"), np.cumsum(np.bincount(material))[:-1])
+    return [Group(name, None, members) for name, members in zip(numbers, cells, strict=True)]
 
 
 def _planes(shapes: list[Shape], tops: Array) -> list[Plane]:
@@ -258,5 +272,9 @@ def _tidy(raw: RawMesh, shapes: list[Shape], planes: list[Plane], tolerance: flo
     levels = [(int(p.direction.argmax()), p.point @ p.direction) for p in planes if p.direction.max() == 1]
     for polygon in filter(None, (_polygon(shape.body) for shape in shapes)):
         levels += [(axis, level) for axis in range(2) for level in np.unique(polygon.corners[:, axis])]
-    for axis, level in sorted(levels, key=lambda pair: pair[1] == 0):  # 0 wins over a rounded cos(π/2).
-        raw.points[np.abs(raw.points[:, axis] - level) < tolerance, axis] = level
+    for axis, coordinates in enumerate(raw.points.T):
+        if len(exact := np.unique([level for along, level in levels if along == axis])):
+            nearest = exact[np.searchsorted((exact[1:] + exact[:-1]) / 2, coordinates)]
+            if 0 in exact:  # It wins over a rounded cos(π/2).
+                nearest[np.abs(coordinates) < tolerance] = 0
+            np.copyto(coordinates, nearest, where=np.abs(coordinates - nearest) < tolerance)

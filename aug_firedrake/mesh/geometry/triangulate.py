@@ -1,8 +1,8 @@
-"""A constrained Delaunay triangulation of outlines, for what is too thin or too small for Netgen.
+"""A constrained Delaunay triangulation of outlines, for what is too thin, too small or too much for Netgen.
 
 Cells in a thin bed stay as long as those around it. That costs no accuracy as long as no angle comes near 180°
 (Babuška and Aziz, 1976), so the vertices on its two sides are made to face each other. The mesh is graded towards
-circles, tips and crossings, where the solution varies on the scale of the feature.
+circles, and in 2D towards tips and crossings, where the solution varies on the scale of the feature.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ from ...common.arrays import Array, search_tree
 from ...errors import InputError
 from ..domain import RawMesh
 from .bodies import Flat
-from .outlines import Outlines, cut_outlines, lines, pairs
+from .outlines import SEGMENTS, Outlines, cut_outlines, lines, pairs
 
 _GRADING = 1.0  # the growth of the cells' size with the distance from a feature
 _OBTUSE = np.radians(120)  # the largest angle opposite an outline
@@ -28,10 +28,15 @@ _ROUNDS = 1000
 Sizes = Callable[[Array], Array]
 
 
-def triangulate(bodies: Sequence[Flat], size: float, bounds: Array, tolerance: float) -> tuple[RawMesh, Array]:
-    """A 2D mesh that follows every outline, and the face of each cell. Outside `bounds` its cells are of any size."""
-    outlines = _clear_arcs(cut_outlines(bodies, tolerance), tolerance)
-    sizes, none = _sizes(outlines, size), np.empty(0, dtype=complex)
+def triangulate(
+    bodies: Sequence[Flat], size: float, bounds: Array, tolerance: float, graded: bool = True, segments: int = SEGMENTS
+) -> tuple[RawMesh, Array]:
+    """Return a 2D mesh that follows every outline, and the face of each cell.
+
+    Outside `bounds` its cells are of any size. Unless it is `graded`, only circles make the cells around them smaller.
+    """
+    outlines = _clear_arcs(cut_outlines(bodies, tolerance, segments), tolerance)
+    sizes, none = _sizes(outlines, size, graded), np.empty(0, dtype=complex)
     outlines = _aligned(outlines, none)
     while (long := _too_long(outlines, sizes, bounds)).any():
         outlines = _split(outlines, long, 0.5)
@@ -73,7 +78,7 @@ def _clear_arcs(outlines: Outlines, tolerance: float) -> Outlines:
         outlines = _split(outlines, np.bincount(arc[apart], minlength=len(edges)) > 0, 0.5)
 
 
-def _sizes(outlines: Outlines, largest: float) -> Sizes:
+def _feature_sizes(outlines: Outlines, largest: float) -> Array:
     """At a node the size is that of its shortest edge, and at a corner also the distance to the next outline."""
     import shapely
 
@@ -88,6 +93,14 @@ def _sizes(outlines: Outlines, largest: float) -> Sizes:
     apart = (edges[edge] != corners[node, None]).all(axis=1)
     node, edge = corners[node[apart]], edge[apart]
     np.minimum.at(own, node, shapely.distance(points[node], chords[edge]))
+    return own
+
+
+def _sizes(outlines: Outlines, largest: float, graded: bool) -> Sizes:
+    """Return the function that gives the wanted size of a cell at any points."""
+    nodes, own = outlines.nodes, _feature_sizes(outlines, largest)
+    if not graded:
+        own[~np.isin(np.arange(len(nodes)), outlines.edges[outlines.radius > 0])] = largest
     tree = search_tree(pairs(nodes))
 
     def sizes(z: Array) -> Array:

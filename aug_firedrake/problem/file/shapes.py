@@ -9,7 +9,7 @@ from ...common.arrays import Array
 from ...errors import InputError, blame, unknown
 from ...mesh.domain import AXES, RawMesh
 from ...mesh.geometry.bodies import Ball, Box, Cylinder, Polygon, Prism, Shape, Solid
-from ...mesh.geometry.extrude import MAX_CELLS
+from ...mesh.geometry.effort import MAX_CELLS, box_cells
 from ...mesh.geometry.shapes import Layer, mesh_shapes, outer_bodies
 from . import values
 
@@ -45,7 +45,7 @@ def read_geometry(value: Any) -> tuple[RawMesh, bool]:
         raise InputError("layers: one is thinner than 1e-7 of the domain's size")
     with blame("max_h"):
         size = values.positive(spec.get("max_h", extent.max() / 4))
-        if np.log(np.maximum(extent / size, 1)).sum() > np.log(MAX_CELLS / (2 if len(extent) == 2 else 6)):
+        if box_cells(extent, size) > MAX_CELLS:
             raise InputError(f"{size:g} would give more than the limit of {MAX_CELLS} cells")
     least = max(THINNEST * extent.max(), 1e-12 * np.abs(bounds).max())
     for number, shape in enumerate(shapes, 1):
