@@ -12,9 +12,9 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 
-from ..common.arrays import Array
+from ..common.arrays import Array, number_rows
 from ..common.parallel import total
-from ..mesh.simplices import Mesh, barycentric_gradients, squared_diameters
+from ..mesh.simplices import Mesh, barycentric_gradients, local_facets, squared_diameters
 from ..problem.model import Problem
 from . import reference
 from .backend.assembly import sum_over_ranks
@@ -30,13 +30,38 @@ _LARGEST = 1000  # cells of one column, which is factorised
 
 def find_columns(problem: Problem, spaces: Spaces) -> "Columns | None":
     """None if few cells are flat."""
-    sample = spaces.mesh.select(slice(None, None, len(spaces.mesh.cells) // 2000 | 1))
-    flatness, slenderness, _ = _shapes(problem, sample)
-    plates = (flatness > _VERY_FLAT) & (slenderness < _SLENDER)
-    if total(spaces.comm, plates.sum() - _SHARE * len(plates)) <= 0:
+    if total(spaces.comm, _surplus_of_plates(problem, spaces.mesh)) <= 0:
         return None
-    flatness, _, areas = _shapes(problem, spaces.mesh)
-    return Columns(spaces, (flatness[:, None] > _FLAT) & (areas > _BROAD))
+    return Columns(spaces, _broad_sides(problem, spaces.mesh))
+
+
+def tangled(problem: Problem) -> bool:
+    """Whether the flat cells of the first mesh mostly form clumps that are too large to be columns.
+
+    Layers that vary in thickness and pinch out do so. The clumps are then cut across strong couplings, and conjugate
+    gradients need hundreds of iterations.
+    """
+    mesh = problem.domain.mesh
+    if _surplus_of_plates(problem, mesh) <= 0:
+        return False
+    cell, side = np.nonzero(_broad_sides(problem, mesh))
+    facet = number_rows(np.sort(mesh.cells[cell[:, None], local_facets(mesh.dim)[side]], axis=1))[1]
+    facets = _incidence(cell, facet, len(mesh.cells))
+    sizes = np.bincount(connected_components(facets @ facets.T, directed=False)[1])
+    return bool(sizes[sizes > _LARGEST].sum() > len(mesh.cells) / 4)
+
+
+def _surplus_of_plates(problem: Problem, mesh: Mesh) -> float:
+    """Return how many more very flat cells a sample of the mesh has than columns need to pay."""
+    flatness, slenderness, _ = _shapes(problem, mesh.select(slice(None, None, len(mesh.cells) // 2000 | 1)))
+    plates = (flatness > _VERY_FLAT) & (slenderness < _SLENDER)
+    return float(plates.sum() - _SHARE * len(plates))
+
+
+def _broad_sides(problem: Problem, mesh: Mesh) -> Array:
+    """Mark, by cell and side, the broad sides of the flat cells."""
+    flatness, _, areas = _shapes(problem, mesh)
+    return (flatness[:, None] > _FLAT) & (areas > _BROAD)
 
 
 def _shapes(problem: Problem, mesh: Mesh) -> tuple[Array, Array, Array]:
