@@ -1,7 +1,7 @@
 """The bookkeeping around the adaptive loop: progress, checkpoints and result files."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
@@ -122,15 +122,16 @@ class Run:
         stage: str,
         problem: Problem,
         solve_and_estimate: SolveAndEstimate,
+        earlier: Sequence[Row] = (),
     ) -> Outcome:
-        """Run the loop from the checkpoint, or from the first mesh."""
+        """Run the loop from the checkpoint, or from the first mesh, on which `earlier` steps may have been taken."""
 
         def first_state() -> State:
             saved = self.checkpoint.load(stage) if self.resume else None
             if saved and (first := self.checkpoint.unverified_step(stage)):
                 again = solve_and_estimate(share(problem.domain.mesh, self.comm), None)
                 self.checkpoint.verify_step(stage, first, again.row(0, 0.0, self.comm))
-            return saved or State(share(problem.domain.mesh, self.comm), None, [])
+            return saved or State(share(problem.domain.mesh, self.comm), None, list(earlier))
 
         def before_solve(state: State) -> None:
             if self.folder:
