@@ -23,12 +23,15 @@ from ...settings import CONSERVATIVE, ELEMENTS, Settings
 from ..grids.steps import Steps, medium_of
 from ..grids.upscaling import Upscaling
 from ..run import Run
+from .thin_layers import lowest_order_first
 
 _KEYS = ("lower", "upper", "gap", "step", "dofs", "stop_reason")
 
 
-def sealed(run: Run, problem: Problem) -> tuple[dict[str, Any], Discrete | Callable[[], Interpolant]]:
-    """The summary, and the solution for the last axis."""
+def sealed(
+    run: Run, problem: Problem, quick_start: bool
+) -> tuple[dict[str, Any], Discrete | Callable[[], Interpolant]]:
+    """The summary, and the solution for the last axis. A `quick_start` solves every axis with rt0 first."""
     names, effective, stages = AXES[: problem.dim], {}, {}
     for axis, name in enumerate(names):
         if not has_path(problem.domain, axis):
@@ -38,13 +41,20 @@ def sealed(run: Run, problem: Problem) -> tuple[dict[str, Any], Discrete | Calla
         on_cells = [(axis, name) for axis, name in enumerate(names) if not run.saved_mesh(name)]
         stages = {name: Upscaling(name, medium, "sealed", (axis,)) for axis, name in on_cells}
         Steps(run, medium).refine(*stages.values())
+    steps = {name: partial(_step, pressure_drop(problem, axis), axis) for axis, name in enumerate(names) if quick_start}
+    first = lowest_order_first(run, steps) if quick_start else {}
     solution: Discrete | Callable[[], Interpolant]
     for axis, name in enumerate(names):
         if name in stages:
             summary, solution = stages[name].close(run)
         else:
             driven = pressure_drop(problem, axis)
-            outcome = run.adapt(name, driven, partial(_step, driven, axis, run.settings, run.route, run.comm))
+            history, outcome = first.pop(name, ([], None))
+            if outcome:
+                run.close_stage(name, history, outcome.stop_reason)
+            else:
+                step = partial(_step, driven, axis, run.settings, run.route, run.comm)
+                outcome = run.adapt(name, driven, step, history)
             summary, solution = run.describe(driven, outcome), outcome.step.solution
             run.write_fields(name, partial(paraview.fields, driven, solution, outcome.step.estimate.squares, None))
             del outcome

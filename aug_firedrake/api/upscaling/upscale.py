@@ -21,6 +21,7 @@ from ..result import Result
 from ..run import Callback, Run
 from .sealed import sealed
 from .tensor import whole_tensor
+from .thin_layers import route_for_thin_layers
 
 
 def upscale(
@@ -53,7 +54,9 @@ def upscale(
     if options.get("enclose_error"):
         raise InputError("enclose_error: this option is for solve")
     settings = replace(Settings.merged(problem.defaults, options), method="aug", goals=(), flux_rule="projection")
-    route = choose_route("upscale", problem, settings, chosen(problem.defaults, options | {"callback": callback}))
+    given = chosen(problem.defaults, options | {"callback": callback})
+    route = choose_route("upscale", problem, settings, given)
+    route, quick_start = route_for_thin_layers(route, problem, settings, given, comm or COMM_WORLD)
     is_sealed = settings.conditions == "sealed"
     with recording() as notices:
         check_box(problem)
@@ -70,7 +73,7 @@ def upscale(
         memory.require(memory.needed(settings, problem.dim, len(problem.domain.mesh.cells) / (comm or COMM_WORLD).size))
     driven = (pressure_drop if is_sealed else linear_pressure)(problem, 0).with_data(notices=problem.notices + notices)
     with Run("upscale", driven, settings, route, out, resume, pictures, progress, comm, callback) as run:
-        summary, solution = sealed(run, driven) if is_sealed else whole_tensor(run, driven)
+        summary, solution = sealed(run, driven, quick_start) if is_sealed else whole_tensor(run, driven)
         if grid := problem.domain.grid:
             summary["active_fraction"] = grid.active_fraction
         reason = CURVED if problem.domain.surfaces else unproved_permeability(problem)
