@@ -6,6 +6,7 @@ unless it would be slow. If one mesher's result is not a mesh of the shapes, the
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import is_dataclass
 from functools import partial
 from itertools import product
@@ -29,6 +30,7 @@ from .triangulate import triangulate
 from .verify import verify
 
 _SAME = 1e-10  # Coordinates that differ by less than this share of the domain's size are equal.
+_FEW_CELLS = 2000
 
 
 class Layer(NamedTuple):
@@ -157,11 +159,15 @@ def _by_triangulation(
         triangulate,
         bounds=(frame.bounds - frame.origin)[:, :2],
         tolerance=tolerance,
-        graded=not extruded,  # Every layer would repeat the small cells.
         segments=SEGMENTS // 2 if len(shapes) > MANY_SHAPES else SEGMENTS,
     )
     if extruded:
-        near, piece = mesh_prisms(bodies, holes, levels, size, overlay, frame.clip)
+        # Every layer repeats the small cells at tips and crossings, so only a small mesh is graded towards them.
+        near, piece = mesh_prisms(bodies, holes, levels, size, partial(overlay, graded=False), frame.clip)
+        if len(near.cells) < _FEW_CELLS:
+            with suppress(InputError):
+                graded = mesh_prisms(bodies, holes, levels, size, overlay, frame.clip)
+                near, piece = graded if len(graded[0].cells) < _FEW_CELLS else (near, piece)
     else:
         near, piece = mesh_plane(bodies, holes, size, overlay, frame.clip)
     if len(near.cells) > most_cells:

@@ -2,7 +2,7 @@
 
 Cells in a thin bed stay as long as those around it. That costs no accuracy as long as no angle comes near 180°
 (Babuška and Aziz, 1976), so the vertices on its two sides are made to face each other. The mesh is graded towards
-circles, and in 2D towards tips and crossings, where the solution varies on the scale of the feature.
+circles, tips and crossings, where the solution varies on the scale of the feature.
 """
 
 from collections.abc import Callable, Sequence
