@@ -48,7 +48,8 @@ def check_box(problem: Problem) -> None:
         raise InputError(
             f"{problem.name}: upscaling needs a box along the axes, but this domain covers "
             f"{percent(cover[name])} of the side {name} of its bounding box"
-            + ". If a shape sticks out, set 'clip: true' under 'geometry'" * bool(domain.recipe)
+            + ". If a shape sticks out, set 'clip: true' under 'geometry'"
+            * bool(domain.recipe)
         )
     if short := [f"{percent(share)} of the side {side}" for side, share in cover.items() if share < 1 - 1e-6]:
         log.warning(f"the domain covers {', '.join(short)}: what is missing counts as impermeable")

@@ -23,7 +23,9 @@ def test_probes_in_layers_in_series(counts, method):
     resistance = np.append(0, np.cumsum(spacing[0] / k))
     found = {key: np.array([probe[key] for probe in summary["probes"]]) for key in ("point", "pressure", "flux")}
     assert (found["point"] == points + origin).all()
-    assert found["pressure"] == pytest.approx(np.interp(points[:, 0], lines[0], 1 - resistance / resistance[-1]), abs=1e-5)
+    assert found["pressure"] == pytest.approx(
+        np.interp(points[:, 0], lines[0], 1 - resistance / resistance[-1]), abs=1e-5
+    )
     assert np.abs(found["flux"] * resistance[-1] - np.eye(dim)[0]).max() < 1e-4
 
 

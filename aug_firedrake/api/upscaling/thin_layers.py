@@ -67,7 +67,7 @@ class FirstBounds(NamedTuple):
 def lowest_order_first(run: Run, steps: dict[str, Callable[..., Step]]) -> dict[str, FirstBounds]:
     """Solve each axis on the first mesh with rt0, and show its bounds. Axes that are resumed are left out.
 
-    `steps` has for each axis the function that makes a step from the settings, the route, the ranks, a mesh and a guess.
+    `steps` has a function for each axis. It takes the settings, the route, the ranks, a mesh and a guess.
     """
     settings, domain, comm = run.settings, run.problem.domain, run.comm
     log.warning(

@@ -1,6 +1,8 @@
 """Foresees what meshing will cost, in order to choose the mesher, and to refuse at once what cannot fit in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -18,6 +20,24 @@ MANY_CELLS = 100_000  # Netgen takes several seconds for so many.
 TOUCH = 1e-7  # Netgen joins outlines that are nearer than this
 _THIN = 1e-4  # in 3D, Netgen takes minutes over boxes that are thinner or nearer
 _PLATE = 5e-3  # Netgen lines the rim of a thinner plate with tens of thousands of cells
+
+
+_sparing: ContextVar[bool] = ContextVar("sparing", default=True)
+
+
+def sparing() -> bool:
+    """Whether to take the quick ways to a first mesh, which is so everywhere but within `earlier_meshes`."""
+    return _sparing.get()
+
+
+@contextmanager
+def earlier_meshes() -> Iterator[None]:
+    """Meanwhile, make the first meshes of earlier releases, however long it takes. Their checkpoints need them."""
+    token = _sparing.set(False)
+    try:
+        yield
+    finally:
+        _sparing.reset(token)
 
 
 def box_cells(extent: Array, size: float, layers: int = 0) -> float:

@@ -13,10 +13,10 @@ from ...readers.quiet import quiet
 from ..domain import RawMesh
 from ..split import to_simplices
 from .bodies import Ball, Box, Flat, Solid
+from .effort import MANY_SHAPES, sparing
 from .gaps import gap_sizes
 from .outlines import SEGMENTS
 
-_FEW = 16  # Up to so many bodies are cut out of another one by one.
 _APART = 1e-5  # a distance far above OpenCascade's tolerance
 
 
@@ -58,7 +58,7 @@ def _visible_pieces(occ: Any, bodies: list[Solid], holes: list[bool], clip: bool
             piece = piece * solids[0]
         overlapping = np.flatnonzero(((low < bounds[:, 1]) & (bounds[:, 0] < high)).all(axis=1))
         later = overlapping[overlapping > number]
-        if len(later) <= _FEW:
+        if len(later) <= MANY_SHAPES or not sparing():
             knives = [solids[k] for k in later]
         else:
             knives = [occ.Compound([solids[k] for k in later[colour[later] == c]]) for c in np.unique(colour[later])]

@@ -20,7 +20,7 @@ from ..build import check_cells, local_origin
 from ..domain import Group, RawMesh
 from ..surfaces import Plane
 from .bodies import Ball, Block, Body, Box, Cylinder, Polygon, Prism, Shape, shifted
-from .effort import MANY_CELLS, MANY_SHAPES, TOUCH, beyond_netgen, box_cells, count_plates, require_room
+from .effort import MANY_CELLS, MANY_SHAPES, TOUCH, beyond_netgen, box_cells, count_plates, require_room, sparing
 from .extrude import mesh_plane, mesh_prisms
 from .measures import measure
 from .mesher import mesh_overlay, mesh_solids
@@ -109,7 +109,7 @@ def _attempts(
         return
     if not beyond_netgen(shapes, frame.bounds, same):
         plates = count_plates(shapes, scale)
-        netgen_is_slow = plates or len(shapes) > MANY_SHAPES or cells > MANY_CELLS
+        netgen_is_slow = sparing() and (plates or len(shapes) > MANY_SHAPES or cells > MANY_CELLS)
         if netgen_is_slow and isinstance(first, Block):
             # Boxes at many heights would cut each other into far more cells than Netgen needs.
             most_cells = 3 * cells + 10_000 * plates + 300 * len(shapes)
@@ -159,11 +159,11 @@ def _by_triangulation(
         triangulate,
         bounds=(frame.bounds - frame.origin)[:, :2],
         tolerance=tolerance,
-        segments=SEGMENTS // 2 if len(shapes) > MANY_SHAPES else SEGMENTS,
+        segments=SEGMENTS // 2 if sparing() and len(shapes) > MANY_SHAPES else SEGMENTS,
     )
     if extruded:
         # Every layer repeats the small cells at tips and crossings, so only a small mesh is graded towards them.
-        near, piece = mesh_prisms(bodies, holes, levels, size, partial(overlay, graded=False), frame.clip)
+        near, piece = mesh_prisms(bodies, holes, levels, size, partial(overlay, graded=not sparing()), frame.clip)
         if len(near.cells) < _FEW_CELLS:
             with suppress(InputError):
                 graded = mesh_prisms(bodies, holes, levels, size, overlay, frame.clip)
