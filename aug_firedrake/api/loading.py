@@ -2,14 +2,17 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, blame, log
+from ..mesh.geometry.effort import earlier_meshes
 from ..output.files.folder import Folder
-from ..output.files.identity import saved_at_centres
+from ..output.files.identity import began_on_first_mesh, saved_at_centres
 from ..problem.file.load import read_problem
 from ..problem.model import Problem
 
@@ -50,10 +53,25 @@ def as_problem(
         raise InputError("parameters: this problem is read already, so give them to load_problem")
     at_centres = resumed is not None and saved_at_centres(Folder(Path(resumed)).latest())
     problem = source if isinstance(source, Problem) else read_problem(_plain(source), flow, at_centres, parameters)
+    if resumed is not None and problem.domain.recipe and not isinstance(source, Problem):
+        problem = _on_saved_mesh(
+            problem, Path(resumed), partial(read_problem, _plain(source), flow, at_centres, parameters)
+        )
     if not (at_centres and (problem.varying or problem.at_centres)) or _OLD_MEANING in problem.notices:
         return problem
     log.warning(_OLD_MEANING)
     return replace(problem, varying=None, at_centres=True, notices=[*problem.notices, _OLD_MEANING])
+
+
+def _on_saved_mesh(problem: Problem, out: Path, read_again: Callable[[], Problem]) -> Problem:
+    """An earlier release may have meshed the shapes otherwise, and its checkpoint refers to the cells of that mesh."""
+    folder = Folder(out).latest()
+    if began_on_first_mesh(folder, problem):
+        return problem
+    with suppress(InputError), earlier_meshes():
+        if began_on_first_mesh(folder, earlier := read_again()) is not False:
+            return earlier
+    return problem
 
 
 def _plain(source: Any) -> Any:

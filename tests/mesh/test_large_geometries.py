@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
-from helpers import DROP
+from helpers import DROP, untimed
 from test_thin_shapes import CUBE, SQUARE, area, ball, box, holds, load, volume
 
 import aug_firedrake as af
 from aug_firedrake.common import memory
+from aug_firedrake.mesh.geometry import mesher
 from aug_firedrake.mesh.geometry import shapes as geometry
+from aug_firedrake.mesh.geometry.effort import earlier_meshes
 
 
 @pytest.fixture
@@ -60,10 +62,23 @@ def test_many_shapes_keep_their_volumes_and_names(no_time_for_netgen):
 
 def test_netgen_cuts_out_many_shapes_that_overlap(monkeypatch):
     """Each square covers a quarter of the one before."""
+    monkeypatch.setattr(mesher, "MANY_SHAPES", 5)
     monkeypatch.setattr(geometry, "_by_triangulation", lambda *arguments: pytest.fail("Netgen has failed"))
     squares = [box([i / 50] * 2, [(i + 2) / 50] * 2, material="ab"[i % 2]) for i in range(1, 41)]
     domain = load([SQUARE, *squares])
     assert [volume(domain, "a"), volume(domain, "b")] == pytest.approx([61 / 2500, 60 / 2500], rel=1e-9)
+
+
+def test_a_run_that_began_on_netgens_mesh_of_many_shapes_goes_on_with_it(tmp_path):
+    """With a formula, every cell of the first mesh is a region of the checkpoint."""
+    shapes = [SQUARE, *(box(c - 0.02, c + 0.02, hole=True) for c in lattice(12, 2))]
+    problem = {"geometry": shapes, "materials": {"all": {"permeability": "1 + x"}}, "boundaries": DROP}
+    options = {"tol": 0, "pictures": False, "element": "rt0", "guarantee": False}
+    with earlier_meshes():
+        unbroken = af.solve(problem, max_steps=2, **options).history
+        af.solve(problem, max_steps=1, out=tmp_path, **options)
+    assert len(af.load_problem(problem).domain.mesh.cells) != unbroken[0]["cells"]
+    assert untimed(af.solve(problem, max_steps=2, out=tmp_path, resume=True, **options).history) == untimed(unbroken)
 
 
 def test_many_layers_conduct_in_series():

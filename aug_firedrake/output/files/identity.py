@@ -127,6 +127,15 @@ def saved_at_centres(folder: Path) -> bool:
     return False
 
 
+def began_on_first_mesh(folder: Path, problem: Problem) -> bool | None:
+    """Whether the run that is saved there began on this problem's first mesh. None if its checkpoint does not say."""
+    for path in folder.glob("checkpoint*.json"):
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return _reading(problem, False)[_MESH].agrees(Sketch(*json.loads(path.read_text())["reading"][_MESH]), 1e-6)
+        return None
+    return True
+
+
 class Identity:
     """All that a checkpoint records of its computation."""
 
