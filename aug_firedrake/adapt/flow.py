@@ -23,6 +23,7 @@ from ..methods.lookup import Method
 from ..methods.reading import Reading, read, read_solution
 from ..methods.task import Task
 from ..problem.goals import Quantity
+from ..problem.integrals.on_cells import DataOnCells
 from ..problem.integrals.rates import on_mesh
 from ..problem.model import Problem
 from ..settings import CONSERVATIVE, ELEMENTS, Settings
@@ -60,7 +61,7 @@ class Flow:
             guarantee = self.certify(solution, system)
 
         estimate = with_indicators(problem, solution, reading.indicators, reading.norm, self.comm)
-        columns, for_marking, gap = self._accuracy(reading, estimate, task), estimate.for_marking, None
+        columns, for_marking, gap = self._accuracy(reading, estimate, system or task), estimate.for_marking, None
         if guarantee:
             columns |= self._intervals(guarantee)
         if guarantee and self.settings.goals:
@@ -122,11 +123,11 @@ class Flow:
             columns |= {f"{key}.lower": interval.lower, f"{key}.upper": interval.upper}
         return columns
 
-    def _accuracy(self, reading: Reading, estimate: Estimate, task: Task) -> Row:
+    def _accuracy(self, reading: Reading, estimate: Estimate, data: DataOnCells) -> Row:
         columns: Row = {}
         error, norm = float(np.maximum(estimate.estimator, estimate.oscillation)), estimate.norm
         if self.problem.exact_gradient is not None:
-            columns = self.errors(reading.solution, reading.norm, reading.solved.system.g if reading.solved else task.g)
+            columns = self.errors(reading.solution, reading.norm, data.g)
             columns["effectivity"] = estimate.estimator / columns["error"] if columns["error"] else math.nan
             suffix = "_7_point" if self.settings.error_rule == "paper" else ""
             error, norm = columns["error" + suffix], columns["exact_norm" + suffix]

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
@@ -147,8 +147,9 @@ class Run:
         stage: str,
         problem: Problem,
         solve_and_estimate: SolveAndEstimate,
+        earlier: Sequence[Row] = (),
     ) -> Outcome:
-        """Run the loop from the checkpoint, or from the first mesh."""
+        """Run the loop from the checkpoint, or from the first mesh, on which `earlier` steps may have been taken."""
 
         def first_state() -> State:
             saved = self.checkpoint.load(stage) if self.resume else None
@@ -156,7 +157,7 @@ class Run:
                 again = solve_and_estimate(share(problem.domain.mesh, self.comm), None)
                 self.checkpoint.verify_step(stage, first, again.row(0, 0.0, self.comm))
             self.begin_steps(*[stage] if saved else [])
-            return saved or State(share(problem.domain.mesh, self.comm), None, [])
+            return saved or State(share(problem.domain.mesh, self.comm), None, list(earlier))
 
         def before_solve(state: State) -> None:
             if self.folder:

@@ -19,12 +19,15 @@ from ...settings import CONSERVATIVE, ELEMENTS
 from ..grids.steps import Steps, medium_of
 from ..grids.upscaling import Upscaling
 from ..run import Run
+from .thin_layers import lowest_order_first
 
 _KEYS = ("lower", "upper", "gap", "step", "dofs", "stop_reason")
 
 
-def sealed(run: Run, problem: Problem) -> tuple[dict[str, Any], Discrete | Callable[[], Interpolant]]:
-    """The summary, and the solution for the last axis."""
+def sealed(
+    run: Run, problem: Problem, quick_start: bool
+) -> tuple[dict[str, Any], Discrete | Callable[[], Interpolant]]:
+    """The summary, and the solution for the last axis. A `quick_start` solves every axis with rt0 first."""
     names, effective, stages = AXES[: problem.dim], {}, {}
     for axis, name in enumerate(names):
         if not has_path(problem.domain, axis):
@@ -34,13 +37,21 @@ def sealed(run: Run, problem: Problem) -> tuple[dict[str, Any], Discrete | Calla
         on_cells = [(axis, name) for axis, name in enumerate(names) if not run.saved_mesh(name)]
         stages = {name: Upscaling(name, medium, run.memories[name], "sealed", (axis,)) for axis, name in on_cells}
         Steps(run, medium).refine(*stages.values())
+    steps = {
+        name: partial(_step, run, pressure_drop(problem, axis), axis) for axis, name in enumerate(names) if quick_start
+    }
+    first = lowest_order_first(run, steps) if quick_start else {}
     solution: Discrete | Callable[[], Interpolant]
     for axis, name in enumerate(names):
         if name in stages:
             summary, solution = stages[name].close(run)
         else:
             driven = pressure_drop(problem, axis)
-            outcome = run.adapt(name, driven, partial(_step, run, driven, axis))
+            history, outcome = first.pop(name, ([], None))
+            if outcome:
+                run.close_stage(name, history, outcome.stop_reason)
+            else:
+                outcome = run.adapt(name, driven, partial(_step, run, driven, axis, run.settings.element), history)
             summary, solution = run.describe(driven, outcome), outcome.step.solution
             run.write_fields(name, partial(paraview.fields, driven, solution, outcome.step.estimate.squares, None))
             del outcome
@@ -49,9 +60,9 @@ def sealed(run: Run, problem: Problem) -> tuple[dict[str, Any], Discrete | Calla
     return summary | {"effective_permeability": effective, "stop_reason": [*unmet, "tolerance"][0]}, solution
 
 
-def _step(run: Run, problem: Problem, axis: int, mesh: Mesh, guess: Guess | None) -> Step:
-    settings, route, comm = run.settings, run.route, run.comm
-    system = route.solvers.engine.on(problem, mesh, ELEMENTS[settings.element], CONSERVATIVE, comm)
+def _step(run: Run, problem: Problem, axis: int, element: str, mesh: Mesh, guess: Guess | None) -> Step:
+    route, comm = run.route, run.comm
+    system = route.solvers.engine.on(problem, mesh, ELEMENTS[element], CONSERVATIVE, comm)
     solution = system.solve(route.solvers, guess)
     indicators = estimate(problem, solution, comm)
     found = bounds(problem, axis, solution, indicators, comm)

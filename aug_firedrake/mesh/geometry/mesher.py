@@ -8,33 +8,28 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...errors import InputError
-from ...readers.meshes.netgen import from_netgen
+from ...readers.meshes.netgen import from_netgen, import_netgen
 from ...readers.quiet import quiet
 from ..domain import RawMesh
 from ..split import to_simplices
 from .bodies import Ball, Box, Flat, Solid
+from .effort import MANY_SHAPES, sparing
 from .gaps import gap_sizes
 from .outlines import SEGMENTS
 
+_APART = 1e-5  # a distance far above OpenCascade's tolerance
 
-def mesh_solids(bodies: list[Solid], holes: list[bool], size: float, cuts: Sequence[int]) -> tuple[RawMesh, Array]:
+
+def mesh_solids(
+    bodies: list[Solid], holes: list[bool], size: float, cuts: Sequence[int], clip: bool
+) -> tuple[RawMesh, Array]:
     """Each body replaces whatever lay in its place. Returns the mesh, and the body of each cell.
 
-    The mesh also follows the covered sides of the bodies in `cuts`.
+    The mesh also follows the covered sides of the bodies in `cuts`. With `clip`, it ends at the first body's outline.
     """
     dim = len(bodies[0].bounds[0])
-    pieces: dict[int, Any] = {}
     with _netgen() as occ:
-        for number, body in enumerate(bodies):
-            solid, (low, high) = body.solid(occ), body.bounds
-            for earlier in list(pieces):
-                other = bodies[earlier].bounds
-                if (low < other[1]).all() and (other[0] < high).all():
-                    pieces[earlier] = pieces[earlier] - solid
-                    if not len(pieces[earlier].faces):
-                        del pieces[earlier]
-            if not holes[number]:
-                pieces[number] = solid
+        pieces = _visible_pieces(occ, bodies, holes, clip)
         if not pieces:
             raise InputError("the holes leave nothing of the domain")
         parts = list(pieces.items())
@@ -46,6 +41,32 @@ def mesh_solids(bodies: list[Solid], holes: list[bool], size: float, cuts: Seque
             (part.faces if dim == 2 else part.solids).name = str(number)
         whole = occ.Glue([part for _, part in parts]) if len(parts) > 1 else parts[0][1]
         return _mesh(occ, whole, gap_sizes(bodies), set(pieces), size)
+
+
+def _visible_pieces(occ: Any, bodies: list[Solid], holes: list[bool], clip: bool) -> dict[int, Any]:
+    """Return what the later bodies leave of each solid body, by its number."""
+    solids, bounds = [body.solid(occ) for body in bodies], np.array([body.bounds for body in bodies])
+    # Each cut takes as long as the piece is complex. So bodies that lie apart get one colour, and are cut out at once.
+    colour = np.zeros(len(bodies), dtype=int)
+    for number, (low, high) in enumerate(bounds):
+        near = ((low - _APART < bounds[:number, 1]) & (bounds[:number, 0] < high + _APART)).all(axis=1)
+        colour[number] = np.bincount(colour[:number][near], minlength=number + 1).argmin()
+    pieces = {}
+    for number in np.flatnonzero(np.logical_not(holes)).tolist():
+        piece, (low, high) = solids[number], bounds[number]
+        if clip and number and not (isinstance(bodies[0], Box) and bodies[0].contains(bounds[number]).all()):
+            piece = piece * solids[0]
+        overlapping = np.flatnonzero(((low < bounds[:, 1]) & (bounds[:, 0] < high)).all(axis=1))
+        later = overlapping[overlapping > number]
+        if len(later) <= MANY_SHAPES or not sparing():
+            knives = [solids[k] for k in later]
+        else:
+            knives = [occ.Compound([solids[k] for k in later[colour[later] == c]]) for c in np.unique(colour[later])]
+        for knife in knives:
+            piece = piece - knife if len(piece.faces) else piece
+        if len(piece.faces):
+            pieces[number] = piece
+    return pieces
 
 
 def mesh_overlay(bodies: list[Flat], size: float) -> tuple[RawMesh, Array]:
@@ -65,8 +86,9 @@ def mesh_overlay(bodies: list[Flat], size: float) -> tuple[RawMesh, Array]:
 
 @contextmanager
 def _netgen() -> Iterator[Any]:
-    from netgen import occ
-
+    """Other shapes than those that the message names have a second mesher, which takes over after the error."""
+    feature = "a geometry with spheres, or with cylinders that are not vertical,"
+    occ = import_netgen("occ", feature, "mesh the shapes with another program, such as Gmsh, and give that as 'mesh'")
     try:
         with quiet():
             yield occ
