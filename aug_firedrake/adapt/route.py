@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..fem.assumptions import against_grids
 from ..fem.engine import Choice, choose_engine
-from ..fem.structured.space import Medium
 from ..fem.system import Solvers
+from ..grids.planning.plan import first_beyond
+from ..grids.space import Medium
 from ..mesh.structured import MAX_CUT
 from ..problem.checks import pressure_jump
 from ..problem.model import Problem
 from ..settings import CONSERVATIVE, Settings
-from .structured.plan import first_beyond
 
 _ITERATIVE_FROM = {2: 150_000, 3: 30_000}  # dofs
 _LIMIT_ITERATIVE_FROM = {2: 1_500_000, 3: 60_000}  # Its two matrices are smaller, and quicker to factorise.

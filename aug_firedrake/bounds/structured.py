@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
-from ..fem.structured.pair import Pair
+from ..grids.pair import Pair
 from . import rounding
 from .intervals import Interval
 

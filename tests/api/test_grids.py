@@ -9,7 +9,7 @@ import pytest
 from helpers import column, untimed
 
 import aug_firedrake as af
-from aug_firedrake.fem.structured.pair import PairSolver
+from aug_firedrake.grids.pair import PairSolver
 from aug_firedrake.mesh import structured
 from aug_firedrake.output.files.history import read_history
 

@@ -8,7 +8,7 @@ from helpers import TENSOR, checkerboard, column, untimed
 
 import aug_firedrake as af
 from aug_firedrake.common import memory
-from aug_firedrake.fem.structured.pair import PairSolver
+from aug_firedrake.grids.pair import PairSolver
 from aug_firedrake.output.terminal import closing_lines
 
 

@@ -8,7 +8,7 @@ import aug_firedrake as af
 from aug_firedrake.bounds import rounding
 from aug_firedrake.bounds.best import BestBounds, Gap
 from aug_firedrake.bounds.tensor import whitening
-from aug_firedrake.fem.structured.pair import PairSolver
+from aug_firedrake.grids.pair import PairSolver
 
 SQUARE = [{"rectangle": {"min": [0, 0], "max": [1, 1]}}]
 

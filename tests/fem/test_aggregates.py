@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aug_firedrake.fem.linalg.aggregates import aggregates
-from aug_firedrake.fem.structured.network import laplacian
+from aug_firedrake.grids.network import laplacian
 
 
 @pytest.mark.parametrize(("along_y", "width", "block"), [(1, 2, (2, 2)), (100, 2, (1, 2)), (100, 4, (1, 4))])

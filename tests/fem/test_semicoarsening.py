@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from aug_firedrake.fem.structured.network import semicoarsening
+from aug_firedrake.grids.network import semicoarsening
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 5), (6, 1), (20, 13), (15, 24)])

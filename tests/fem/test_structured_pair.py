@@ -9,16 +9,16 @@ from mpi4py import MPI
 
 from aug_firedrake import forms
 from aug_firedrake.bounds.structured import enclosure
-from aug_firedrake.fem.structured.cell_problems import CellProblems
-from aug_firedrake.fem.structured.flux.equilibration import distance_from_balance
-from aug_firedrake.fem.structured.flux.faces import divergence
-from aug_firedrake.fem.structured.flux.solver import FluxSolver
-from aug_firedrake.fem.structured.network import Effort, Multigrid
-from aug_firedrake.fem.structured.nodes import number_nodes
-from aug_firedrake.fem.structured.pair import PairSolver
-from aug_firedrake.fem.structured.sampling import Flow
-from aug_firedrake.fem.structured.simplices import on_simplices
-from aug_firedrake.fem.structured.space import Cells, Medium
+from aug_firedrake.grids.cell_problems import CellProblems
+from aug_firedrake.grids.fields.sampling import Flow
+from aug_firedrake.grids.fields.simplices import on_simplices
+from aug_firedrake.grids.flux.equilibration import distance_from_balance
+from aug_firedrake.grids.flux.faces import divergence
+from aug_firedrake.grids.flux.solver import FluxSolver
+from aug_firedrake.grids.network import Effort, Multigrid
+from aug_firedrake.grids.nodes import number_nodes
+from aug_firedrake.grids.pair import PairSolver
+from aug_firedrake.grids.space import Cells, Medium
 from aug_firedrake.mesh.structured import grid_domain
 
 

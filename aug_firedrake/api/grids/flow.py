@@ -17,13 +17,13 @@ from ...bounds.structured import error_bound, interval
 from ...common.arrays import Array, Row
 from ...common.parallel import total
 from ...fem.fields.solution import Interpolant
-from ...fem.postprocess import on_grid
 from ...fem.postprocess.budget import budget_of
 from ...fem.postprocess.quantities import balance, probe_entries
-from ...fem.structured.flow_problem import FlowProblem
-from ...fem.structured.sampling import Flow
-from ...fem.structured.simplices import interpolation_errors, on_simplices
-from ...fem.structured.space import Cells
+from ...grids.fields import on_grid
+from ...grids.fields.sampling import Flow
+from ...grids.fields.simplices import interpolation_errors, on_simplices
+from ...grids.flow_problem import FlowProblem
+from ...grids.space import Cells
 from ...output.files import paraview
 from ...problem.goals import FLUX, Quantity, dual_problem, two_levels
 from ..run import Run

@@ -8,17 +8,17 @@ from functools import partial
 import numpy as np
 
 from ...adapt.stopping import only_rounding_is_left
-from ...adapt.structured.plan import effort_for, next_space
 from ...bounds.best import BestBounds, Gap, Memory
 from ...common.arrays import Array, Row
 from ...common.memory import for_each_rank
 from ...common.parallel import total
 from ...errors import log
-from ...fem.structured.conditions import Conditions
-from ...fem.structured.pair import Pair, PairSolver
-from ...fem.structured.sampling import Flow
-from ...fem.structured.simplices import on_simplices
-from ...fem.structured.space import Medium, Space
+from ...grids.conditions import Conditions
+from ...grids.fields.sampling import Flow
+from ...grids.fields.simplices import on_simplices
+from ...grids.pair import Pair, PairSolver
+from ...grids.planning.plan import effort_for, next_space
+from ...grids.space import Medium, Space
 from ...output.files import paraview
 from ...problem.model import Problem
 from ..result import Fields

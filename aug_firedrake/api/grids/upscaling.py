@@ -12,10 +12,10 @@ from ...bounds.structured import Enclosure, enclosure, margin, whitening
 from ...common.arrays import Array, Row
 from ...common.parallel import total
 from ...fem.fields.solution import Interpolant
-from ...fem.structured.cell_problems import CellProblems
-from ...fem.structured.sampling import Flow
-from ...fem.structured.simplices import on_simplices
-from ...fem.structured.space import Medium
+from ...grids.cell_problems import CellProblems
+from ...grids.fields.sampling import Flow
+from ...grids.fields.simplices import on_simplices
+from ...grids.space import Medium
 from ...mesh.domain import AXES
 from ...output.files import paraview
 from ..run import Run

@@ -20,8 +20,8 @@ from ...common.arrays import Row
 from ...common.parallel import Comm
 from ...errors import InputError, log
 from ...fem.fields.solution import Guess
-from ...fem.structured.pair import Pair
-from ...fem.structured.space import Space
+from ...grids.pair import Pair
+from ...grids.space import Space
 from ...mesh.refinement.balance import join, share
 from ...mesh.simplices import Mesh
 from ...problem.goals import MEAN

@@ -9,7 +9,7 @@ from ...common.arrays import Array
 from ...common.parallel import Comm
 from ...common.polynomials import basis, degree_of
 from ...fem.fields.sampled import Discrete
-from ...fem.structured.sampling import Flow
+from ...grids.fields.sampling import Flow
 from ...mesh.domain import Domain
 from ...mesh.parts.tags import cell_groups
 from ...mesh.simplices import Mesh

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...common.arrays import Array, best_of_each, points_in_boxes
 from ...common.parallel import Comm, total
-from .conditions import Conditions
-from .flux.faces import divergence
-from .interval import Interval, along, along_all, gauss, interval, lagrange
-from .nodes import number_nodes
-from .pair import Pair
-from .space import Cells, Medium, Space
+from ..conditions import Conditions
+from ..flux.faces import divergence
+from ..interval import Interval, along, along_all, gauss, interval, lagrange
+from ..nodes import number_nodes
+from ..pair import Pair
+from ..space import Cells, Medium, Space
 
 _FEW = 50_000  # Up to so many subcells, pictures show what the higher orders hold.
 

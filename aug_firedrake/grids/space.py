@@ -10,9 +10,9 @@ import numpy as np
 from mpi4py import MPI
 from scipy import ndimage
 
-from ...common.arrays import Array
-from ...common.parallel import Comm, total
-from ...mesh.domain import Grid
+from ..common.arrays import Array
+from ..common.parallel import Comm, total
+from ..mesh.domain import Grid
 from .interval import part
 from .slab import Slab, swap
 

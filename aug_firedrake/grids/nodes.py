@@ -13,9 +13,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.sparse import csr_array
 
-from ...common.arrays import Array
-from ...common.parallel import Comm, offset, total
-from ..linalg.rows import Rows, with_global_columns
+from ..common.arrays import Array
+from ..common.parallel import Comm, offset, total
+from ..fem.linalg.rows import Rows, with_global_columns
 from .slab import swap
 from .space import Cells
 

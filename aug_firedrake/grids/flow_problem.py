@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from ...common.arrays import Array
-from ...problem.model import Problem
+from ..common.arrays import Array
+from ..problem.model import Problem
 from .conditions import Conditions, Load, Outlets
 from .space import Cells, Medium
 

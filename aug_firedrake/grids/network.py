@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 
-from ...common.arrays import Array
-from ...common.parallel import total
-from ..linalg.aggregates import aggregates
-from ..linalg.definite import Definite
-from ..linalg.iterative import free_discarded
-from ..linalg.rows import Rows
-from ..linalg.semicoarsening import Semicoarsening
+from ..common.arrays import Array
+from ..common.parallel import total
+from ..fem.linalg.aggregates import aggregates
+from ..fem.linalg.definite import Definite
+from ..fem.linalg.iterative import free_discarded
+from ..fem.linalg.rows import Rows
+from ..fem.linalg.semicoarsening import Semicoarsening
 from .space import Cells
 
 Operator = Callable[[Array], Array]

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ....common.arrays import Array
-from ....common.parallel import offset, total
-from ...linalg.rows import Rows, with_global_columns
+from ...common.arrays import Array
+from ...common.parallel import offset, total
+from ...fem.linalg.rows import Rows, with_global_columns
 from ..conditions import Conditions, Load
 from ..interval import along_all, interval, lagrange, outer, part
 from ..network import Links, Multigrid, conjugate_gradients, laplacian, suits_two_levels

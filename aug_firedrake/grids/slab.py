@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ...common.arrays import Array
-from ...common.parallel import Comm
+from ..common.arrays import Array
+from ..common.parallel import Comm
 
 
 class Slab:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...common.arrays import Array
+from ..common.arrays import Array
 
 MAX_ORDER = 4
 

@@ -12,15 +12,15 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.parallel import Comm, total
 from ...common.polynomials import basis, nodes
+from ...fem.fields.solution import Interpolant
 from ...mesh.quadrature import gauss as simplex_rule
 from ...mesh.refinement.balance import share
 from ...mesh.simplices import Mesh, barycentric_gradients, local_facets
 from ...mesh.structured import grid_simplices
 from ...settings import ELEMENTS
-from ..fields.solution import Interpolant
-from .interval import interval
+from ..interval import interval
+from ..space import Cells
 from .sampling import Flow, flux_basis, pressure_basis
-from .space import Cells
 
 
 def _cuts(order: int) -> int:

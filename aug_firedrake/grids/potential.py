@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from ...common.arrays import Array
-from ...common.parallel import total
+from ..common.arrays import Array
+from ..common.parallel import total
 from .conditions import Conditions, Load
 from .interval import interval, kronecker, lagrange, on_face, outer, part
 from .network import Multigrid, Operator, conjugate_gradients, laplacian, suits_two_levels

@@ -13,9 +13,9 @@ import numpy as np
 
 from ...common.arrays import Array, Row
 from ...common.parallel import total
-from ...fem.structured.conditions import Conditions
-from ...fem.structured.network import Effort
-from ...fem.structured.space import Medium, Space
+from ..conditions import Conditions
+from ..network import Effort
+from ..space import Medium, Space
 from .grading import THINNEST, graded
 
 # The order, and the fractions from both ends of each axis at which every cell is cut.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...common.activity import doing
-from ...common.arrays import Array
-from ...common.parallel import total
+from ..common.activity import doing
+from ..common.arrays import Array
+from ..common.parallel import total
 from .conditions import Conditions, Load
 from .flux.equilibration import distance_from_balance
 from .flux.solver import FluxSolver

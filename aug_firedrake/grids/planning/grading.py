@@ -11,8 +11,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.parallel import total
-from ...fem.structured.conditions import Conditions
-from ...fem.structured.space import Cells, Medium, Space
+from ..conditions import Conditions
+from ..space import Cells, Medium, Space
 
 THINNEST = 1e-10  # of a cell of the grid
 _RATIO = 0.15  # of one layer to the next

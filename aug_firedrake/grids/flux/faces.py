@@ -14,8 +14,8 @@ from scipy.linalg.lapack import dpttrf, dpttrs
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
-from ....common.arrays import Array
-from ....common.parallel import Comm, offset, total
+from ...common.arrays import Array
+from ...common.parallel import Comm, offset, total
 from ..conditions import Load, Outlets
 from ..interval import along, interval, on_face, outer
 from ..network import Links, Operator

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, best_of_each
+from ..common.arrays import Array, best_of_each
 from .space import Cells
 
 

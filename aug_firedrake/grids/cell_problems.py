@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import orth
 
-from ...common.arrays import Array
-from ...mesh.domain import AXES
+from ..common.arrays import Array
+from ..mesh.domain import AXES
 from .conditions import Conditions, Load, Outlets
 from .space import Cells, Medium
 

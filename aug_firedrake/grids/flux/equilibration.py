@@ -8,8 +8,8 @@ from scipy.linalg import eigh
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
-from ....common.arrays import Array, best_of_each
-from ....common.parallel import offset, total
+from ...common.arrays import Array, best_of_each
+from ...common.parallel import offset, total
 from ..interval import along_all, interval, outer, part
 from ..network import Links
 from ..slab import swap

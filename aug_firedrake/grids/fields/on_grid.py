@@ -6,13 +6,13 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.parallel import total
+from ...fem.postprocess.budget import CellFlows
 from ...problem.model import Problem
-from ..structured.flow_problem import FlowProblem
-from ..structured.interval import along_all, interval
-from ..structured.pair import Pair
-from ..structured.potential import PressureSpace
-from ..structured.space import Cells, Medium
-from .budget import CellFlows
+from ..flow_problem import FlowProblem
+from ..interval import along_all, interval
+from ..pair import Pair
+from ..potential import PressureSpace
+from ..space import Cells, Medium
 
 
 def cell_flows(problem: Problem, medium: Medium, conditions: FlowProblem, cells: Cells, pair: Pair) -> CellFlows:
