@@ -27,8 +27,8 @@ class _Unchecked(Exception):
 class _Pointwise(NamedTuple):
     """One method's integrands at a point."""
 
-    B: dict[Hashable, Array]  # by measure
-    F: dict[Hashable, Array]
+    B: dict[Any, Array]  # by measure
+    F: dict[Any, Array]
     data: dict[str, Any]  # the random data, by their names in `forms`
 
 
@@ -178,7 +178,8 @@ def _evaluate(expression: Any, known: dict[Any, Array], indices: dict[Any, int])
         case node.Inner() | node.Dot() if not expression.ufl_shape:
             return (operand(0) * operand(1)).reshape(samples, -1).sum(axis=1)
         case node.Indexed():
-            return operand(0)[:, *(indices[i] if isinstance(i, node.Index) else int(i) for i in operands[1])]
+            entry: Any = (slice(None), *(indices[i] if isinstance(i, node.Index) else int(i) for i in operands[1]))
+            return operand(0)[entry]
         case node.IndexSum():
             return np.sum([operand(0, {expression.index(): i}) for i in range(expression.dimension())], axis=0)
         case node.ComponentTensor():

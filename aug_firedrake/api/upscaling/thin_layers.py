@@ -5,7 +5,7 @@ first gets bounds from the lowest order.
 """
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from mpi4py.MPI import COMM_SELF
@@ -63,7 +63,7 @@ class FirstBounds(NamedTuple):
     outcome: Outcome | None  # if the axis needs no further step
 
 
-def lowest_order_first(run: Run, steps: dict[str, Callable[..., Step]]) -> dict[str, FirstBounds]:
+def lowest_order_first(run: Run, steps: Mapping[str, Callable[..., Step]]) -> dict[str, FirstBounds]:
     """Solve each axis on the first mesh with rt0, and show its bounds. Axes that are resumed are left out.
 
     `steps` has a function for each axis. It takes an element, a mesh and a guess.
@@ -85,7 +85,7 @@ def lowest_order_first(run: Run, steps: dict[str, Callable[..., Step]]) -> dict[
         step = solve("rt0", mesh, None)
         row = step.row(0, time.perf_counter() - start, comm)
         step = step._replace(solution=with_zero_mean(step.problem, step.solution, comm))
-        reason = stopping.after_solving(row) or ("max_dofs" if too_large else None)
+        reason = stopping.after_solving(row, step.gap) or ("max_dofs" if too_large else None)
         found[name] = FirstBounds([row], Outcome(step, [row], reason) if reason else None)
         run.record([each.history[0] for each in found.values()])
     return found
