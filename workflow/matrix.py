@@ -45,6 +45,11 @@ def _flags(options: Mapping[str, Any]) -> list[str]:
     return flags + ["--no-guarantee"] * (not options.get("guarantee", True))
 
 
+def _engine(config: Mapping[str, Any]) -> dict[str, str]:
+    """Return the config's engine as an option, which a run's own options may replace."""
+    return {"engine": config["engine"]} if "engine" in config else {}
+
+
 def _absolute(path: Path | str) -> str:
     """Name a user's file so that a module's `prefix`, which Snakemake puts before relative inputs, leaves it alone."""
     return str(Path(path).absolute())
@@ -122,7 +127,7 @@ class Kellogg:
         chosen = self._chosen(run, "recovered")
         if not recovered or chosen.keys() & {"marking", "bulk"}:
             recovered, chosen = {}, self._chosen(run, "stated")
-        return self.config.get("stated", {}) | recovered | chosen
+        return _engine(self.config) | self.config.get("stated", {}) | recovered | chosen
 
     def flags(self, wildcards: Wildcards) -> list[str]:
         run = {key: wildcards[key] for key in ("bc", "method", "element")}
@@ -193,7 +198,7 @@ class Problems:
     """Users' problem files, by the name of their folder of results. Each set of parameters has a folder in it."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:
-        self.methods, self.pairs = Methods(config), config["methods"]
+        self.methods, self.pairs, self.engine = Methods(config), config["methods"], _engine(config)
         self.entries: dict[str, dict[str, Any]] = {}
         for entry in map(_entry, config["problems"]):
             if entry["folder"] in self.entries:
@@ -205,7 +210,8 @@ class Problems:
 
     def arguments(self, wildcards: Wildcards) -> list[str]:
         entry = self.entries[wildcards.problem]
-        options = entry["options"] | {"method": self.methods.options[wildcards.method], "element": wildcards.element}
+        options = self.engine | entry["options"]
+        options |= {"method": self.methods.options[wildcards.method], "element": wildcards.element}
         return _arguments(entry, _variants(entry["parameters"])[wildcards.variant.rstrip("/")], options)
 
     def name(self, wildcards: Wildcards) -> str:
@@ -227,7 +233,7 @@ class Survey:
     """Every chosen method on every chosen problem. Each set of parameters counts as a problem."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:
-        self.config, self.known = config["survey"], Methods(config)
+        self.config, self.known, self.engine = config["survey"], Methods(config), _engine(config)
         every = [*CHOICES["method"], *(pair["method"] for pair in config["methods"])]
         self.methods = list(dict.fromkeys(map(_label, self._listed("methods", every))))
         self.entries: dict[str, dict[str, Any]] = {}
@@ -248,7 +254,7 @@ class Survey:
     def arguments(self, wildcards: Wildcards) -> list[str]:
         entry = self.entries[wildcards.problem]
         options: dict[str, Any] = {"guarantee": False, "enclose_error": not _has_exact_solution(entry["path"])}
-        options |= self.config["options"] | entry["options"]
+        options |= self.engine | self.config["options"] | entry["options"]
         options |= {"method": self.known.options[wildcards.method], "element": self.config["element"]}
         return _arguments(entry, entry["parameters"], options)
 

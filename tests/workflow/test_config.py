@@ -76,6 +76,13 @@ def test_the_oscillation_can_be_left_out_of_the_marking():
     assert "--no-oscillation" in Problems(config).arguments(SimpleNamespace(problem="disc", variant="", **run))
 
 
+def test_the_engine_reaches_the_runs():
+    run = {"data": "Data4", "bc": "dirichlet", "method": "aug", "element": "rt0"}
+    for entry in ("engine=firedrake", "options={engine: firedrake}"):
+        matrix = Kellogg(configured(entry), ROOT / "workflow/data/published_tables.csv")
+        assert matrix.options(run)["engine"] == "firedrake"
+
+
 def test_the_command_line_wins_although_snakemake_lists_it_first():
     assert with_values({"options": {"tol:0.05": "", "tol": 0.01}}) == {"options": {"tol": 0.05}}
 

@@ -67,11 +67,13 @@ properties:
       element: {$ref: "#/$defs/element"}
       options: {$ref: "#/$defs/problem_options"}
       time_limit: {type: number, exclusiveMinimum: 0}
+  engine: {$ref: "#/$defs/engine"}
   ranks: {type: integer, minimum: 1, default: 1}
   warm_start: {type: boolean, default: true}
   launcher: {type: string, minLength: 1}
 $defs:
   name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$"}
+  engine: {enum: [auto, fast, firedrake]}
   bc: {enum: [dirichlet, mixed]}
   method: {type: string}  # a name, or FILE.py:NAME. The package checks it.
   element: {enum: [rt0, bdm1, rt1, bdm2, rt2]}
@@ -110,4 +112,5 @@ $defs:
       oscillation: {type: boolean}
       flux_rule: {enum: [projection, midpoint]}
       error_rule: {enum: [accurate, paper]}
+      engine: {$ref: "#/$defs/engine"}
       solver: {enum: [auto, direct, iterative]}
