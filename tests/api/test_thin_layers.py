@@ -6,7 +6,7 @@ from helpers import untimed
 
 import aug_firedrake as af
 from aug_firedrake.adapt import route
-from aug_firedrake.fem import columns
+from aug_firedrake.fem.linalg import flat_cells
 
 
 def layers(roughness):
@@ -22,7 +22,7 @@ def layers(roughness):
 @pytest.fixture
 def small_is_large(monkeypatch):
     """A clean column of these meshes has at most 36 cells."""
-    monkeypatch.setattr(columns, "_LARGEST", 100)
+    monkeypatch.setattr(flat_cells, "LARGEST", 100)
     monkeypatch.setitem(route._LIMIT_ITERATIVE_FROM, 3, 1000)
 
 

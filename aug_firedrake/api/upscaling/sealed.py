@@ -37,9 +37,7 @@ def sealed(
         on_cells = [(axis, name) for axis, name in enumerate(names) if not run.saved_mesh(name)]
         stages = {name: Upscaling(name, medium, run.memories[name], "sealed", (axis,)) for axis, name in on_cells}
         Steps(run, medium).refine(*stages.values())
-    steps = {
-        name: partial(_step, run, pressure_drop(problem, axis), axis) for axis, name in enumerate(names) if quick_start
-    }
+    steps = {name: partial(_step, run, pressure_drop(problem, axis), axis) for axis, name in enumerate(names)}
     first = lowest_order_first(run, steps) if quick_start else {}
     solution: Discrete | Callable[[], Interpolant]
     for axis, name in enumerate(names):
@@ -51,7 +49,7 @@ def sealed(
             if outcome:
                 run.close_stage(name, history, outcome.stop_reason)
             else:
-                outcome = run.adapt(name, driven, partial(_step, run, driven, axis, run.settings.element), history)
+                outcome = run.adapt(name, driven, partial(steps[name], run.settings.element), history)
             summary, solution = run.describe(driven, outcome), outcome.step.solution
             run.write_fields(name, partial(paraview.fields, driven, solution, outcome.step.estimate.squares, None))
             del outcome

@@ -10,7 +10,8 @@ from workflow.scripts.common import begin, select
 
 snakemake: Any
 begin(snakemake)
-published, rows = read_history(snakemake.input.published), []
+published = read_history(snakemake.input.published)
+rows: list[dict[str, Any]] = []
 for name, value in snakemake.params.data.items():
     gamma, rho, phi, contrast = kellogg_parameters(float(value))
     relations = (
@@ -36,7 +37,7 @@ columns = [
 csv_file, *other_files = snakemake.output
 write_table([csv_file], "", columns, rows)
 
-shown = [row | {"block": "Computed"} for row in rows]
+shown: list[dict[str, Any]] = [row | {"block": "Computed"} for row in rows]
 shown += [
     row | {"block": "Published", "phi": row["published_phi"], "contrast": row["published_contrast"], "residual": None}
     for row in rows
