@@ -16,7 +16,7 @@ from ..mesh.simplices import local_facets
 
 @cache
 def element(family: str, dim: int, degree: int, shape: tuple[int, ...] = ()) -> Any:
-    """``"broken"`` is the continuous element, with the same basis but without the continuity."""
+    """Return a UFL element. The family ``"broken"`` has the basis of ``"CG"``, without its continuity."""
     if family == "broken":
         return finat.ufl.BrokenElement(element("CG", dim, degree))
     scheme = {"quad_scheme": "default"} if family == "Quadrature" else {}
@@ -72,7 +72,7 @@ def facet_rule(dim: int, side: int) -> Rule:
 
 @cache
 def normal_trace(family: str, dim: int, degree: int, side: int) -> tuple[Array, Array, Array]:
-    """A facet's flux degrees of freedom, their |F| σ·n at `facet_rule`, and the L² projection back.
+    """Return a facet's flux degrees of freedom, the table of their |F| σ·n at `facet_rule`, and its L² inverse.
 
     The sign is that of a cell with positive orientation.
     """
@@ -124,20 +124,20 @@ def to_outflow(family: str, dim: int, degree: int) -> Array:
 
 @cache
 def facet_dofs(family: str, dim: int, degree: int) -> Array:
-    """The flux degrees of freedom of each side, in a row."""
+    """Return the flux degrees of freedom of each side, with a row for each side."""
     return np.array([normal_trace(family, dim, degree, side)[0] for side in range(dim + 1)])
 
 
 @cache
 def linear_pressures(dim: int, degree: int) -> Array:
-    """A column with the pressure's degrees of freedom for each barycentric coordinate."""
+    """Return the pressure's degrees of freedom for each barycentric coordinate λ_i, with a column for each."""
     table = from_nodal("CG", dim, degree) @ nodes(dim, degree)
     return np.where(np.abs(table) > 1e-13, table, 0)
 
 
 @cache
 def linear_multipliers(family: str, dim: int, degree: int) -> Array:
-    """Likewise ∫λ_i τ·n for each flux τ of the basis, with the sign that the cells at its facet agree on."""
+    """Return ∫λ_i τ·n for each flux τ of the basis and each λ_i, with the sign that both cells at a facet agree on."""
     table = np.zeros((to_nodal(family, dim, degree).shape[1], dim + 1))
     for side in range(dim + 1):
         (dofs, trace, _), (points, weights) = normal_trace(family, dim, degree, side), facet_rule(dim, side)

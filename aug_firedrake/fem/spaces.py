@@ -22,7 +22,7 @@ if np.issubdtype(PETSc.ScalarType, np.complexfloating):
 
 
 def count_dofs(mesh: Mesh, pair: Element, comm: Comm) -> int:
-    """Those of σ and u on all ranks, without building the spaces."""
+    """Return the number of unknowns of σ and u on all ranks, without building the spaces."""
     flux = reference.dofs_inside(pair.family, mesh.dim, pair.flux_degree)
     pressure = reference.dofs_inside("CG", mesh.dim, pair.pressure_degree)
     inside = np.add(flux, pressure).tolist()
@@ -30,7 +30,7 @@ def count_dofs(mesh: Mesh, pair: Element, comm: Comm) -> int:
 
 
 def _count_entities(mesh: Mesh, dim: int, comm: Comm) -> int:
-    """The vertices, edges, faces or cells. Each is counted by the one rank that its first vertex names."""
+    """Return the number of vertices, edges, faces or cells. The rank that its first vertex names counts each."""
     local = list(combinations(range(mesh.dim + 1), dim + 1))
     rows = np.sort(mesh.ids[mesh.cells], axis=1)[:, local].reshape(-1, dim + 1)
     rows = np.concatenate(comm.alltoall([rows[rows[:, 0] % comm.size == rank] for rank in range(comm.size)]))

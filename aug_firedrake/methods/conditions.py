@@ -17,7 +17,7 @@ from .task import Task
 
 
 def tags_where(task: Task, patches: Array) -> dict[int, int]:
-    """Tag → one of its patches, for the pieces of the outline that lie on these patches."""
+    """Return the tag of each piece of the outline that lies on these patches, with one of the piece's patches."""
     return {piece.tag or 0: int(piece.members[0]) for piece in task.facet_tags.pieces if patches[piece.members[0]]}
 
 
@@ -26,7 +26,7 @@ def neumann_patches(task: Task) -> Array:
 
 
 def facet_values(task: Task, patches: Array) -> dict[int, Any]:
-    """Tag → the data on these facets: a constant, or the normal component of a field that has them."""
+    """Return the data on these patches by tag: a constant, or the normal component of a field that has them."""
     data = task.problem.boundary_value
     entries = {tag: data.index[patch] for tag, patch in tags_where(task, patches).items()}
     values, varying = {}, None  # Tags with the same entry share one object, so that UFL joins their integrals.

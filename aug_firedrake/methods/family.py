@@ -48,12 +48,12 @@ def augmented(level: Level, theta: Any) -> Approximation:
 
 
 def least_squares(level: Level, theta: Any) -> Approximation:
-    """Least squares with any positive θ, likewise."""
+    """Least squares with any positive θ: a number, or UFL that is taken at each cell's centre."""
     return _solve(level, Method(augmented=False, theta="given"), _positive(level, theta))
 
 
 def cell_values(task: Task, theta: Any) -> Array:
-    """θ in each cell."""
+    """Return the value of θ at the centre of each cell."""
     if isinstance(theta, int | float | np.number):
         return np.full(len(task.mesh.cells), float(theta))
     return task.tagged.nodal(fd.Function(task.tagged.space(0)).interpolate(theta))[:, 0]

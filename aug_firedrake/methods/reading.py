@@ -71,7 +71,7 @@ def _divergence_error(data: DataOnCells, weight: Array | None) -> float:
 
 
 def _divergence_weight(task: Task, theta: Any) -> Array | None:
-    """θ/α. For θ = ∞ it is Poincaré's constant, as for aug-inf."""
+    """Return θ/α by cell, or None without a θ. For θ = ∞ it is Poincaré's constant, as for aug-inf."""
     if theta is None:
         return None
     if isinstance(theta, float) and theta == math.inf:
@@ -133,7 +133,7 @@ def _beyond_rounding(mesh: Mesh, flux: Array, divergence: Array) -> Array:
 
 
 def _times_permeability(task: Task, nodal: Array, inverse: bool = False) -> Array:
-    """A a or A⁻¹a. Where A varies within cells, the product is projected onto two degrees more."""
+    """Return A a, or A⁻¹a, for a polynomial field a. Where A varies, it is projected onto two degrees more."""
     problem, mesh, degree = task.problem, task.mesh, degree_of(task.mesh.dim, nodal)
     if not problem.varying:
         return nodal @ (problem.resistance if inverse else problem.permeability).take(mesh.region, axis=0)
@@ -145,7 +145,7 @@ def _times_permeability(task: Task, nodal: Array, inverse: bool = False) -> Arra
 
 
 def _energy(task: Task, nodal: Array, inverse: bool = False) -> Array:
-    """∫A a·a or ∫A⁻¹a·a over each cell."""
+    """Return ∫A a·a, or ∫A⁻¹a·a, over each cell, for a polynomial field a."""
     dim, product = task.mesh.dim, _times_permeability(task, nodal, inverse)
     mass = mass_matrix(dim, degree_of(dim, nodal), degree_of(dim, product))
     return np.einsum("nij,nij->n", nodal, evaluate(mass, product)).clip(0) * task.mesh.volumes

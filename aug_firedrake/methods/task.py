@@ -25,7 +25,7 @@ from .facet_tags import FacetTags
 
 
 class Task(DataOnCells):
-    """Everything is made on first use, so a method pays only for what it asks for.
+    """The data, the mesh and the solvers behind a `Level`. Each is made on first use, so a method pays only for those.
 
     Attributes
     ----------
@@ -58,7 +58,7 @@ class Task(DataOnCells):
         return TaggedMesh(self.problem.domain, self.mesh, self.comm, build, self.facet_tags.pieces, pins)
 
     def function(self, nodal: Array, name: str) -> Any:
-        """Data as a discontinuous function."""
+        """Return data as a discontinuous Firedrake function, given their values at the nodes of each cell."""
         self.handed_out.append(self.tagged.function(nodal, name))
         return self.handed_out[-1]
 

@@ -69,7 +69,10 @@ def assemble(
 
 
 def from_cells(space: Any, columns: Array, pieces: Iterable[tuple[slice, Array]]) -> Any:
-    """The matrix with these element matrices, for some of each cell's degrees of freedom. All others get a 0."""
+    """Return the matrix that is assembled from element matrices for some `columns` of each cell's nodes.
+
+    All other unknowns get a zero on the diagonal.
+    """
     nodes = space.cell_node_list[:, columns]
     matrix = _empty_matrix(space, space, nodes)
     for cells, local in pieces:
@@ -80,7 +83,7 @@ def from_cells(space: Any, columns: Array, pieces: Iterable[tuple[slice, Array]]
 
 
 def in_blocks(space: Any, local: Array, size: int) -> Any:
-    """The matrix with these element matrices, stored by blocks. Each entity has a multiple of `size` unknowns."""
+    """Return the matrix that is assembled from element matrices, stored in blocks of `size` unknowns."""
     matrix = _empty_matrix(space, space, size=size)
     blocks = np.ascontiguousarray(space.cell_node_list[:, ::size] // size, dtype=PETSc.IntType)
     if len(local):
@@ -90,7 +93,7 @@ def in_blocks(space: Any, local: Array, size: int) -> Any:
 
 
 def from_vertices(space: Any, linear: Any, table: Array) -> Any:
-    """The matrix from the space `linear` to `space`, which in each cell is `table`."""
+    """Return the matrix that takes a function of the space `linear` to `space`. In each cell it is `table`."""
     nodes, size = space.cell_node_list, space.dof_dset.size
     slot = np.empty(space.node_count, dtype=np.int64)
     slot[nodes.ravel()] = np.arange(nodes.size)
@@ -108,7 +111,10 @@ def _local_shape(spaces: Sequence[Any]) -> tuple[int, ...]:
 
 
 def _compile(form: Any, spaces: Sequence[Any], functions: Sequence[Any], by_cell: bool) -> list[_Kernel]:
-    """Firedrake's loops. Those over facets take and give plain arrays, with a row for each facet."""
+    """Return Firedrake's loops for a form.
+
+    A loop over facets takes and gives plain arrays, with a row for each facet.
+    """
     mesh, maps = spaces[0].mesh(), tuple(space.cell_node_map() for space in spaces)
     local = op2.DatKernelArg((math.prod(_local_shape(spaces)),))
     if by_cell:
@@ -157,7 +163,7 @@ def _finished(matrix: Any) -> Any:
 
 
 def _empty_matrix(rows: Any, columns: Any, only: Array | None = None, size: int = 0) -> Any:
-    """A matrix with room for an upper bound on its entries: counting them takes longer than assembly.
+    """Return a matrix with room for an upper bound on its entries, since counting them takes longer than assembly.
 
     With a `size` it is square, and stored by blocks.
     """
@@ -186,14 +192,14 @@ def _empty_matrix(rows: Any, columns: Any, only: Array | None = None, size: int 
 
 
 def _numbering(space: Any) -> Any:
-    """On one rank this is the identity, which Firedrake would find through a halo."""
+    """Return the map from local to global nodes. On one rank it is the identity, and needs no halo."""
     if space.comm.size > 1:
         return space.dof_dset.lgmap
     return PETSc.LGMap().create(np.arange(space.node_count, dtype=PETSc.IntType), comm=space.comm)
 
 
 def _has_ghosts(space: Any) -> bool:
-    """No cell is on two ranks, so a space with all its nodes inside cells needs no halo, which is slow to set up."""
+    """Return whether nodes are shared. No cell is on two ranks, so nodes inside cells need no halo, which is slow."""
     element = space.finat_element
     return (
         space.comm.size > 1

@@ -21,14 +21,17 @@ from ..spaces import Spaces
 
 
 def find_columns(problem: Problem, spaces: Spaces) -> "Columns | None":
-    """None if few cells are flat."""
+    """Return the columns of flat cells, or None if too few cells are flat for them to pay."""
     if total(spaces.comm, surplus_of_plates(problem, spaces.mesh)) <= 0:
         return None
     return Columns(spaces, broad_sides(problem, spaces.mesh))
 
 
 class Columns:
-    """Those of this rank's cells. `broad` marks the broad sides of flat cells: any other cell is a column by itself."""
+    """The columns among this rank's cells.
+
+    `broad` marks, by cell and side, the broad sides of flat cells. Any other cell is a column by itself.
+    """
 
     def __init__(self, spaces: Spaces, broad: Array) -> None:
         self.spaces, self.flat = spaces, broad.any(axis=1)
@@ -68,7 +71,7 @@ class Columns:
         return (members + diags_array(1.0 * is_wall) @ sides @ within).tocsr()[~covered]
 
     def _touched(self, space: Any) -> tuple[Any, Array]:
-        """The columns that each owned unknown touches, and whether that is one column and no other rank."""
+        """Return which columns each owned unknown touches, and whether it lies within one column on this rank alone."""
         nodes, size = space.cell_node_list, space.dof_dset.size
         touched = incidence(nodes.ravel(), np.repeat(self.label, nodes.shape[1]), space.node_count)[:size]
         here = np.bincount(nodes.ravel(), minlength=size)[:size] == sum_over_ranks(space, nodes, np.ones(nodes.shape))

@@ -25,7 +25,7 @@ from .assembly import assemble, from_vertices, in_blocks
 
 
 class Equations(System):
-    """A vector of unknowns holds this rank's entries of σ, then of u, then of p if `with_p` is set."""
+    """A system as algebra. A vector of unknowns holds this rank's entries of σ, then of u, then perhaps of p."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -44,13 +44,16 @@ class Equations(System):
         return {tag: (cell[on], side[on]) for tag, on in self.facets.items()}
 
     def _data_with_g_N(self) -> forms.Data:
-        """Every vector of unknowns has the boundary values, so its σ·n is g_N on Γ_N."""
+        """Return the data with σ·n as g_N.
+
+        They are equal on Γ_N, as every vector of unknowns has the boundary values.
+        """
         mesh = self.spaces.firedrake_mesh
         g_N = ufl.dot(self._functions[FLUX], fd.FacetNormal(mesh))
         return self.data._replace(g_N=((g_N, fd.ds(NEUMANN, domain=mesh)),))
 
     def _assemble(self, name: Hashable, form: Callable[[], Any], spaces: list[Any], by_cell: bool = False) -> Any:
-        """`form` is called only if no earlier mesh has compiled a form of this name."""
+        """Assemble a form. The function `form` is called only if no earlier mesh has compiled one of this name."""
         functions = [*self._coefficients, *self._functions, *self._pressure_parts]
         return assemble((name, self._key), form, spaces, functions, self._sides, by_cell)
 

@@ -28,7 +28,7 @@ _WEAK = 1e6  # the ratio of a leak's resistance to its cell's, above which the t
 
 
 class _Tables(NamedTuple):
-    """For a positive reference cell. Fluxes are rows of degrees of freedom."""
+    """Tables for a reference cell of positive orientation. A flux is a row of degrees of freedom."""
 
     on_facets: Array  # the degrees of freedom of the facets, side by side
     constant: Array  # the multipliers there of a constant pressure
@@ -56,7 +56,10 @@ def _times(matrices: Array, rows: Array) -> Array:
 
 
 class Hybrid:
-    """The matrices, which serve every system on the same spaces with the same kinds of boundary."""
+    """The hybridised problem for the flux.
+
+    Its matrices serve all systems with the same spaces and kinds of boundary.
+    """
 
     def __init__(self, system: Equations, iterative: bool, options: str, sets: Any = None) -> None:
         """`sets` are the multipliers that the smoother solves for together."""
@@ -103,19 +106,21 @@ class Hybrid:
         self.tree = system.tree
 
     def _response(self, load: Array) -> Array:
-        """The flux without divergence that minimises ½(A⁻¹τ, τ) - load(τ) in each cell."""
+        """Return the flux without divergence that minimises ½(A⁻¹τ, τ) - load(τ) in each cell."""
         flux: Array = _times(self.inverse, load @ self.tables.solenoidal.T) @ self.tables.solenoidal
         flux[self.weak] = _times(self.weak_response, load[self.weak])
         return flux
 
     def _unbalanced(self, system: Equations, flux: Array) -> Array:
-        """|K| (Πg - div σ) at the nodes, with the sign of the cell."""
+        """Return |K| (Πg - div σ) at the nodes, with the sign of the cell's orientation."""
         g, (_, dim, degree) = system.g, self.element
         sources = in_degree(dim, g.degree, g.nodal, degree - 1) * system.spaces.mesh.signed_volumes[:, None]
         return sources - flux @ reference.to_divergence(*self.element).T
 
     def broken(self, system: Equations, x: Array) -> Array:
-        """The best balanced flux in each cell by itself, for the pressure of x."""
+        """Return, in each cell by itself, the flux that balances the source and best fits Darcy's law for the u of
+        x.
+        """
         flux = system.spaces.by_cell(self.space, system.split(x)[FLUX])
         change = self._unbalanced(system, flux) @ self.tables.sourced
         return flux + change + self._response(system.row(FLUX, x, by_cell=True) - _times(self.mass, change))
@@ -134,7 +139,7 @@ class Hybrid:
         flux -= self._response(load)
 
     def conservative(self, system: Equations, broken: Array) -> tuple[Array, float]:
-        """The owned entries of an exactly conservative flux in H(div), and its distance from `broken`."""
+        """Return the owned entries of an exactly conservative flux in H(div), and its distance from `broken`."""
         fixed, nodes = system.boundary.fixed[FLUX], self.space.cell_node_list
         mean = np.where(fixed, system.boundary.values[FLUX], sum_over_ranks(self.space, nodes, broken) / self.holders)
         flux = system.spaces.by_cell(self.space, mean)
@@ -168,7 +173,10 @@ def _graded_response(mass: Array, divergence: Array) -> Array:
 
 
 def _inverses(matrices: Array) -> Array:
-    """Those of a thin cell go through Cholesky's factor: LU's error would swamp their small eigenvalues."""
+    """Return the inverse of each matrix.
+
+    For a thin cell it comes from Cholesky's factor, which keeps small eigenvalues.
+    """
     inverses, trace = np.linalg.inv(matrices), np.einsum("nii->n", matrices)
     thin = trace * np.abs(np.einsum("nii->n", inverses)) > 1e7
     shift = 16 * np.finfo(float).eps * trace[thin, None, None] * np.eye(matrices.shape[1])
@@ -178,7 +186,7 @@ def _inverses(matrices: Array) -> Array:
 
 
 def _sandwich(table: Array, matrices: Array) -> Array:
-    """T M Tᵀ for symmetric matrices M, as two large products."""
+    """Return T M Tᵀ for each symmetric matrix M, computed as two large products."""
     count, (rows, size) = len(matrices), table.shape
     half = (matrices.reshape(-1, size) @ table.T).reshape(count, size, rows)
     return (half.transpose(0, 2, 1).reshape(-1, size) @ table.T).reshape(count, rows, rows)

@@ -49,7 +49,7 @@ class Limit:
         self.flux.solver.destroy()
 
     def solve(self, system: Equations, guess: Guess | Solution | None = None, accuracy: float = 3e-3) -> Solution:
-        """`accuracy` is the algebraic error that the iterative solver may leave, relative to η."""
+        """Solve for u and σ in turn. The iterative solver may leave an algebraic error of `accuracy` times η."""
         solvers = self.pressure, self.flux.solver
         x, before = system.start(guess), sum(solver.iterations for solver in solvers)
         relative, target, broken, previous = _FIRST_PASS, 0.0, None, math.inf

@@ -15,7 +15,7 @@ from .topology import bare_topology, classify_points, without_facets
 
 
 def to_firedrake(mesh: Mesh, comm: Comm) -> tuple[Any, Mesh]:
-    """The Firedrake mesh of this rank's cells, and `mesh` with each cell's vertices in Firedrake's order.
+    """Return the Firedrake mesh of this rank's cells, and `mesh` with each cell's vertices in Firedrake's order.
 
     The cells keep their order. The result does not support facet integrals.
     """

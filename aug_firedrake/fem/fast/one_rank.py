@@ -27,7 +27,7 @@ _TYPES = [getattr(PETSc.DM.PolytopeType, name) for name in ("POINT", "SEGMENT", 
 
 
 class Entities:
-    """The points of a DMPlex: cells, vertices, faces and edges, in this order. `cells` has rising rows.
+    """The points of a DMPlex: cells, vertices, faces and edges, in this order. Each row of `cells` must be sorted.
 
     Attributes
     ----------
@@ -57,12 +57,12 @@ class Entities:
         return self.table(sides).reshape(-1, dim + 1)[first]
 
     def in_firedrakes_order(self) -> Array:
-        """Vertices rise. Other entities come in the order of the corners that they lack."""
+        """Return each cell's closure: its vertices by number, then other entities by the corners that they lack."""
         spans = [list(combinations(range(self.dim + 1), size)) for size in range(1, self.dim + 2)]
         return self.table([*spans[0], *(span for alike in spans[1:] for span in alike[::-1])])
 
     def with_closures(self, facets: Array) -> Array:
-        """These facets, and their edges and vertices."""
+        """Return the points of these facets, and of their edges and vertices."""
         held = np.zeros(self.size, dtype=bool)
         held[facets], start = True, len(self.cones[self.dim]) + self.vertices
         for dim in range(self.dim - 1, 0, -1):
@@ -77,7 +77,7 @@ class Entities:
 
 
 def _plex(entities: Entities, points: Array, comm: Comm) -> Any:
-    """petsc4py lacks the public C function that takes all cones at once."""
+    """Return the DMPlex of these entities. petsc4py lacks the public C function that takes all cones at once."""
     cones = list(entities.cones.values())
     counts = [len(points), *(len(each) for each in cones[::-1])]
     sizes = [np.full(len(each), each.shape[1]) for each in cones]
@@ -109,7 +109,7 @@ def _topology(plex: Any, closure: Array, comm: Comm) -> Any:
 
 
 def plain_mesh(points: Array, cells: Array, comm: Comm) -> Any:
-    """The mesh without facet integrals. Its cells keep their order."""
+    """Return a Firedrake mesh that supports no integrals over facets. Its cells keep their order."""
     entities = Entities(np.sort(cells, axis=1), len(points))
     return without_facets(_topology(_plex(entities, points, comm), entities.in_firedrakes_order(), comm))
 
@@ -122,7 +122,7 @@ def tagged_mesh(
     pins: Pins | None,
     comm: Comm,
 ) -> tuple[Any, Array]:
-    """The mesh, whose cells keep their order; and for each cell, which of the given corners each of its own is."""
+    """Return a Firedrake mesh whose cells keep their order, and the given corner that each of its corners is."""
     order = np.argsort(cells, axis=1)
     entities = Entities(np.take_along_axis(cells, order, axis=1), len(points))
     plex, closure, corners = _plex(entities, points, comm), entities.in_firedrakes_order(), cells.shape[1]

@@ -66,7 +66,10 @@ def solve_by_blocks(system: Equations, solvers: Solvers, guess: Guess | None) ->
 
 
 def _flat_cells(system: Equations, options: str) -> FlatCells | None:
-    """With the third unknown, columns do not help: its Schur complement is the weak block."""
+    """Return what the block solvers need for flat cells, or None if their usual forms are to be used.
+
+    With the third unknown, columns do not help, because its Schur complement is the block that converges slowly.
+    """
     columns = None if system.with_p else find_columns(system.problem, system.spaces)
     if columns is None:
         return None
@@ -116,7 +119,7 @@ def _correct(system: Equations, blocks: Blocks, corrector: Corrector, x: Array) 
 
 
 def _flux_level(system: Equations, squares: Squares) -> float:
-    """The least norm that an error as large as σ itself can have.
+    """Return the least norm that an error as large as σ itself can have.
 
     The norm barely sees the flux where the permeability is highest, but users read it off there too.
     """

@@ -32,7 +32,7 @@ def classify_points(plex: Any) -> Any:
 
 
 def _entity_classes(plex: Any) -> Array:
-    """For each dimension, the running totals of core, owned and ghost points."""
+    """Return, for each dimension, the running totals of core, owned and ghost points."""
     strata = np.array([plex.getDepthStratum(depth) for depth in range(plex.getDimension() + 1)])
     counts = np.zeros((len(strata), len(_CLASSES)), dtype=int)
     for column, name in enumerate(_CLASSES):
@@ -42,7 +42,7 @@ def _entity_classes(plex: Any) -> Array:
 
 
 def bare_topology(plex: Any, order: Any, comm: Comm) -> Any:
-    """What Firedrake's constructor sets up, less the facets' labels and numbers."""
+    """Return a topology as Firedrake's constructor sets it up, but without the facets' labels and numbers."""
     utils._init()
     plex.setName(NAME)
     new = object.__new__(firedrake_mesh.MeshTopology)  # Firedrake refuses a subclass.
@@ -60,6 +60,6 @@ def bare_topology(plex: Any, order: Any, comm: Comm) -> Any:
 
 
 def without_facets(topology: Any) -> Any:
-    """The mesh of a topology that supports only integrals over cells."""
+    """Return the mesh of a bare topology. It supports only Firedrake's integrals over cells."""
     topology.interior_facets = topology.exterior_facets = SimpleNamespace(set=None)
     return firedrake_mesh.make_mesh_from_mesh_topology(topology, "mesh")

@@ -18,7 +18,7 @@ from .squares import Squares
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """It has the attributes of a `Solution` that do not depend on the elements.
+    """A pressure and a flux of any method. It has those attributes of a `Solution` that do not depend on the elements.
 
     A field that the method does not give follows from the other by Darcy's law, except for the pressure itself.
     """
@@ -47,7 +47,7 @@ class Sampled:
         return -mesh.dim * mesh.volumes[:, None] * (means * barycentric_gradients(mesh.corners)).sum(axis=2)
 
     def lowered(self, levels: Array) -> "Sampled":
-        """With each cell's level taken from the pressure."""
+        """Return a copy in which each cell's entry of `levels` is subtracted from the pressure."""
         if self.pressure is None:
             return self
         originals = {name: function for name, function in self.originals.items() if name != "pressure"}
@@ -57,11 +57,11 @@ class Sampled:
         return replace(self, pressure=self.pressure - levels[:, None], originals=originals)
 
     def outflow_on(self, mesh: Mesh) -> Array:
-        """The same on a mesh of the same cells, whose corners may be in another order."""
+        """Return `outflow` for a mesh of the same cells, whose corners may be in another order."""
         return replace(self, mesh=mesh, flux=restricted(self.flux, self.mesh.corners, mesh.corners)).outflow
 
     def functions(self) -> list[Any]:
-        """σ_h and u_h: the method's own functions, or else discontinuous ones."""
+        """Return σ_h and u_h: the method's own Firedrake functions, or else discontinuous ones."""
         found = []
         for name, nodal in (("flux", self.flux), ("pressure", self.pressure)):
             if name in self.originals:
@@ -89,6 +89,6 @@ def divergence_of(mesh: Mesh, nodal: Array) -> Array:
 
 
 def difference(dim: int, left: Array, right: Array) -> Array:
-    """Of two polynomials in each cell, whatever their degrees."""
+    """Return the difference of two polynomials in each cell, whatever their degrees."""
     degrees = degree_of(dim, left), degree_of(dim, right)
     return in_degree(dim, degrees[0], left, max(degrees)) - in_degree(dim, degrees[1], right, max(degrees))

@@ -24,7 +24,10 @@ def _owned(spaces: Spaces, space: Any, by_cell: Array) -> Array:
 
 
 class Guess(NamedTuple):
-    """For each cell of a mesh: the corners of a cell that holds it, and nodal values of σ and u there."""
+    """A start for an iterative solver.
+
+    For each cell, it has the corners of an older cell that holds it, and σ and u there.
+    """
 
     corners: Array
     flux: Array
@@ -117,7 +120,7 @@ class Solution:
         return [_owned(spaces, spaces.flux, self.flux_dofs), _owned(spaces, spaces.pressure, self.pressure_dofs)]
 
     def lowered(self, levels: Array) -> "Solution":
-        """With each cell's level taken from the pressure."""
+        """Return a copy in which each cell's entry of `levels` is subtracted from the pressure."""
         return replace(self, pressure_dofs=self.pressure_dofs - levels[:, None])
 
     def guess(self, parents: Array | slice) -> Guess:

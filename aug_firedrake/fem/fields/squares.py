@@ -16,7 +16,7 @@ class Squares(NamedTuple):
 
 
 def squares_form(x: forms.Fields, data: forms.Data, cell: Any) -> ufl.Form:
-    """`Squares`, tested with the piecewise constant vectors `cell`."""
+    """Return the form whose assembly gives the `Squares` of each cell. `cell` is a piecewise constant test vector."""
     dx, A, weight = data.dx, data.A, data.weight
     sigma, grad_u = x.sigma, ufl.grad(x.u)
     on = Squares(*(cell[i] for i in range(len(Squares._fields))))
@@ -30,7 +30,7 @@ def squares_form(x: forms.Fields, data: forms.Data, cell: Any) -> ufl.Form:
 
 
 class Norm(NamedTuple):
-    """Whether an error counts ‖A^½∇(u - u_h)‖, and whether ‖A^-½(σ - σ_h)‖. Its divergence term may be 0."""
+    """The terms that an error counts: ‖A^½∇(u - u_h)‖ if `pressure` is set, and ‖A^-½(σ - σ_h)‖ if `flux` is."""
 
     pressure: bool = True
     flux: bool = True

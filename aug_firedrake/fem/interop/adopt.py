@@ -18,7 +18,10 @@ Path = tuple[str, ...]  # the keys that lead to a value
 
 
 def plain_description(description: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The caller's objects are read, and never changed or kept."""
+    """Return the description of a problem with arrays and text in place of Firedrake's objects.
+
+    The caller's objects are read, and never changed or kept.
+    """
     gathered = None
     if isinstance(description.get("mesh"), ufl.AbstractDomain):
         with blame("mesh"):

@@ -16,14 +16,16 @@ from .tagged import TaggedMesh
 
 
 def to_functions(solution: Discrete | Interpolant, domain: Domain, comm: Comm, build: MeshBuilder) -> list[Any]:
-    """σ_h and u_h. A method may give no pressure."""
+    """Return σ_h and u_h as Firedrake functions. The pressure is None if the method gave none."""
     if isinstance(solution, Sampled):
         return solution.functions()
     return on_tagged_mesh(solution, TaggedMesh(domain, solution.mesh, comm, build))
 
 
 def on_tagged_mesh(solution: Solution | Interpolant, tagged: TaggedMesh) -> list[Any]:
-    """The solution's cells are those of ``tagged.mesh``, though perhaps with their corners in another order."""
+    """Return σ_h and u_h as functions on `tagged`, which has the solution's cells, perhaps with other orders of
+    corners.
+    """
     corners = np.take_along_axis(tagged.mesh.corners[tagged.cells], tagged.order[:, :, None], axis=1)
     corners, *fields = map(tagged.with_overlap, (corners, *solution.guess(tagged.cells)))
     vertices = np.arange(corners[..., 0].size).reshape(corners.shape[:2])

@@ -55,7 +55,7 @@ Known = Callable[[Any], Array | None]  # the value of a terminal, its components
 
 
 def to_plain(expression: Any, known: Known = lambda terminal: None) -> Any:
-    """What a problem takes in place of `expression`: nested lists with the shape of its value.
+    """Return what a problem takes in place of a UFL expression: nested lists with the shape of its value.
 
     Each entry is a number or an array if all that it depends on is known. Otherwise it is a formula,
     which can be bounded and fingerprinted, or failing that a function of points.
@@ -135,7 +135,7 @@ def _name(node: Any) -> str:
 
 
 def _summands(node: Any) -> list[Any]:
-    """UFL nests a long sum as deeply as it is long."""
+    """Return the terms of a sum without recursion, since UFL nests a long sum as deeply as it is long."""
     found, waiting = [], [node]
     while waiting:
         node = waiting.pop()

@@ -23,7 +23,10 @@ _TENSOR_FACETS = {
 
 
 class Gathered:
-    """The whole mesh on each of its ranks, numbered by position and so alike for any partition."""
+    """A copy of a whole Firedrake mesh on each of its ranks.
+
+    It is numbered by position, and so alike for any partition.
+    """
 
     def __init__(self, mesh: Any) -> None:
         _check(mesh)
@@ -81,7 +84,7 @@ class Gathered:
         return np.concatenate(self._mesh.comm.allgather(rows))
 
     def _tagged(self, label: str, points: Array, dim: int) -> list[tuple[int, str | None, Array]]:
-        """Each tag, its name in Netgen, and where it stands in the whole table of `points`, flattened."""
+        """Return each tag, its name in Netgen, and its positions in the flattened table of `points` of all ranks."""
         plex, comm, width = self._mesh.topology_dm, self._mesh.comm, points.shape[1]
         tags = plex.getLabelIdIS(label).indices.tolist() if plex.hasLabel(label) else []
         netgen = getattr(self._mesh, "netgen_mesh", None)
@@ -98,7 +101,9 @@ class Gathered:
 
 
 def _split(raw: RawMesh) -> RawMesh:
-    """Simplices, cut as those of a file's quadrilaterals and hexahedra are, and the cell that each comes from."""
+    """Cut quadrilaterals or hexahedra into simplices, as those of a file are, and record the cell that each comes
+    from.
+    """
     dim, corners = raw.points.shape[1], raw.cells.shape[1]
     nodes = raw.cells[:, _AROUND[:corners]]
     if dim == 2:  # Where both diagonals serve, the first corner's is taken, which must not depend on the partition.

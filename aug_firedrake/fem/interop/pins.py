@@ -28,7 +28,10 @@ def label_pins(plex: Any, pins: Pins, vertices: Array) -> None:
 
 
 class Pin(fd.DirichletBC):
-    """It fixes the tagged vertices, or in a space without a node at each vertex, the first node of each pinned cell."""
+    """Fixes the tagged vertices.
+
+    In a space without a node at each vertex, it fixes the first node of each pinned cell.
+    """
 
     @cached_property
     def nodes(self) -> Array:

@@ -21,7 +21,7 @@ from .pins import Pins
 
 
 class TaggedMesh:
-    """`firedrake` is in the user's coordinates, and has the domain's tags.
+    """One of our meshes together with its Firedrake mesh, `firedrake`, which has the user's coordinates and tags.
 
     It also has those of the `further` groups of patches, which come first on each facet, and the places of `pins`.
 
@@ -57,7 +57,7 @@ class TaggedMesh:
         return fd.FunctionSpace(self.firedrake, reference.element("DG", self.mesh.dim, degree, shape))
 
     def _node_order(self, degree: int) -> Array:
-        """For each owned cell, which node of `mesh`'s cell each of its own nodes is."""
+        """Return, for each node of each owned Firedrake cell, its number in the same cell of `mesh`."""
         dim = self.mesh.dim
         return _permuted_nodes(dim, degree)[self.order @ (dim + 1) ** np.arange(dim + 1)]
 
@@ -77,7 +77,7 @@ class TaggedMesh:
         return function.dat.data_ro_with_halos[function.function_space().cell_node_list[: len(self.cells)]]
 
     def nodal(self, function: Any) -> Array:
-        """The inverse of `function`, which takes continuous Lagrange functions too."""
+        """Return a discontinuous or Lagrange function's values at the nodes of each cell of `mesh`."""
         element, dim = function.ufl_element(), self.mesh.dim
         degree, values = element.embedded_superdegree, self.cell_dofs(function)
         nodal = np.empty((len(values), len(nodes(dim, degree)), *values.shape[2:]))
@@ -92,7 +92,7 @@ class TaggedMesh:
         return nodal
 
     def with_overlap(self, rows: Array) -> Array:
-        """From a row for each owned cell, a row for each cell that this rank sees."""
+        """Extend an array with a row for each owned cell to all the cells that this rank sees."""
         if self.comm.size == 1:
             return rows
         space = fd.VectorFunctionSpace(self.firedrake, "DG", 0, dim=int(np.prod(rows.shape[1:])))
@@ -110,7 +110,7 @@ def _by_tag(members: list[tuple[Group, Array]]) -> dict[int, Array]:
 
 @cache
 def _permuted_nodes(dim: int, degree: int) -> Array:
-    """A row for each order of the corners, which is read as a number in the base d + 1."""
+    """Return how the nodes are permuted for each order of the corners. An order, read in base d + 1, is the row."""
     points = nodes(dim, degree)
     table = np.zeros(((dim + 1) ** (dim + 1), len(points)), dtype=np.int32)
     for order in permutations(range(dim + 1)):

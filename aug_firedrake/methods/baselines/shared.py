@@ -11,7 +11,7 @@ from ..level import Level
 
 
 def _quadrature(level: Level) -> dict[str, int]:
-    """Exact where A is constant. Where it varies, UFL would choose a huge degree for A⁻¹."""
+    """Return a degree that is exact where A is constant. Where it varies, UFL would choose a huge one for A⁻¹."""
     return {"quadrature_degree": 2 * level.degree + 2 + estimate_total_polynomial_degree(level.A)}
 
 
