@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -54,6 +55,19 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.relative_to(Path(__file__).parent).as_posix().startswith(QUICK):
             item.add_marker(pytest.mark.quick)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Netgen and opm have no wheels for Linux on Arm. A test that fails for want of one of them is skipped there."""
+    try:
+        return (yield)
+    except Exception as error:
+        for name in ("netgen", "opm"):
+            wanted = re.search(rf"No module named '{name}\b|needs the package {name}", str(error))
+            if wanted and not any(Path(folder, name).is_dir() for folder in sys.path):
+                pytest.skip(f"{name} is not installed")
+        raise
 
 
 def _forget_mpi_variables():

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 import ufl
 from helpers import DROP
-from netgen import occ
 
 import aug_firedrake as af
 from aug_firedrake.fem.interop.expressions import to_plain
@@ -94,6 +93,8 @@ def test_the_numbering_of_a_mesh_does_not_matter():
 
 
 def test_netgen_names_come_along():
+    from netgen import occ
+
     left, right = (occ.WorkPlane().MoveTo(start, 0).Rectangle(0.5, 1).Face() for start in (0, 0.5))
     left.name, right.name = "sand", "gravel"
     left.edges.Min(occ.X).name, right.edges.Max(occ.X).name = "inlet", "outlet"

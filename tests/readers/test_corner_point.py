@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 from helpers import DROP
-from opm.io.ecl_state import EclipseState
-from opm.io.parser import Parser
 from reading import boundaries, load_grid, materials
 
 import aug_firedrake as af
@@ -53,6 +51,9 @@ def test_a_single_column_is_a_section(tmp_path):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_random_surfaces_have_opms_volumes_and_no_cracks(seed, tmp_path):
+    from opm.io.ecl_state import EclipseState
+    from opm.io.parser import Parser
+
     random = np.random.default_rng(seed)
     thickness = random.uniform(0.01, 2, (4, 4, 4)) * (random.random((4, 4, 4)) < 0.6)
     thickness[0] += 0.5

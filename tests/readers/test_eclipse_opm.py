@@ -4,8 +4,6 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from opm.io.ecl_state import EclipseState
-from opm.io.parser import Parser
 from reading import field, load_grid
 
 import aug_firedrake as af
@@ -75,6 +73,9 @@ def differs(seed, path):
     """None if OPM refuses the deck, or if a notice says that OPM reads it otherwise."""
     text = Writer(seed).deck()
     with suppress(RuntimeError, ValueError):
+        from opm.io.ecl_state import EclipseState
+        from opm.io.parser import Parser
+
         state = EclipseState(Parser().parse_string(text))
         properties, grid = state.field_props(), state.grid()
         theirs = np.array([properties[name] for name in PERMEABILITIES]) / MILLIDARCY

@@ -4,8 +4,6 @@ import meshio
 import numpy as np
 import pytest
 from helpers import BLOCKS, DATA, DROP, series
-from netgen import occ
-from netgen.geom2d import SplineGeometry
 from reading import along_x, boundaries, load_mesh, materials
 
 import aug_firedrake as af
@@ -43,6 +41,8 @@ def test_truncated_files_are_refused(path, tmp_path):
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_netgen(dim, tmp_path):
+    from netgen import occ
+
     blocks = [
         occ.MoveTo(x, 0).Rectangle(1, 1).Face() if dim == 2 else occ.Box((x, 0, 0), (x + 1, 1, 1)) for x in (0, 1)
     ]
@@ -67,6 +67,8 @@ def test_meshio_formats_with_unused_nodes_and_either_orientation(name, key, tmp_
 
 
 def test_netgen_boundary_numbers_in_2d(tmp_path):
+    from netgen.geom2d import SplineGeometry
+
     geometry = SplineGeometry()
     geometry.AddRectangle((0, 0), (3, 1), bcs=(7, 1, 7, 2))
     mesh = geometry.GenerateMesh(maxh=1)
