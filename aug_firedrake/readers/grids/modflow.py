@@ -22,7 +22,7 @@ _CONTROL = re.compile(
       | INTERNAL(?:[ \t,]+(?P<free>{_REAL})(?=[ \t,]*['"]?\(|[ \t,]+-?\d|{_END})
                  |(?=[ \t,]+(?:FACTOR|IPRN)\b|[ \t,]*{_FORMAT}|{_END}))
       | (?=FACTOR[ \t=]+{_REAL}{_END})
-      | (?P<fixed>-?\d[-+.,\dED \t]{{0,40}}+)(?={_FORMAT})
+      | (?P<fixed>-?\d[-+.,\dED \t]{{0,40}}+)(?={_FORMAT}|(?<=^[ ].{{19}})\()
     ).*""",
     re.IGNORECASE | re.MULTILINE | re.VERBOSE,
 )
