@@ -191,11 +191,8 @@ class _Accurate:
             )
             return Integrals(*(weight[cells[cell], None] * each for each in found))
 
-        # A jump in the source is common and dear, so the source gets most of the doubt that a step may keep.
         first = integrate(part, np.arange(len(cells)))
-        squares, doubts = _resolve(
-            part, first, integrate, lambda sums: 2.5 * np.maximum(allowed, _AIM * sums), problem, comm
-        )
+        squares, doubts = _resolve(part, first, integrate, lambda sums: allowed + _AIM * sums, problem, comm)
         missed[cells], doubt[cells] = squares[:, 0] - (weight * g.projection_error)[cells], doubts[:, 0]
         doubt += np.where(known, 0, np.abs(missed))
         # Within the aim, the method's own value is as good as this one.
