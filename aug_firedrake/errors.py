@@ -41,7 +41,7 @@ def users_code(where: str) -> Iterator[None]:
 
 @contextmanager
 def recording() -> Iterator[list[str]]:
-    """Collect the notices that are logged meanwhile, and drop those that repeat."""
+    """Yield a list that collects the notices logged within the block. A notice that repeats is not logged again."""
     notices: list[str] = []
 
     def record(entry: logging.LogRecord) -> bool:
@@ -65,7 +65,7 @@ def shorten(text: object, limit: int = 60) -> str:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """An error for a misspelt name, which lists the names that exist and the nearest one."""
+    """Return the error for a misspelt name. Its message lists the names that exist, and suggests the nearest."""
     names = list(known)
     listed = ", ".join(names[:40]) + (f" and {len(names) - 40} more" if len(names) > 40 else "")
     folded = {other.lower(): other for other in names}

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_PATIENCE = 2.0  # seconds without a line
-_LARGE = 400_000  # unknowns, from which any part of a step may take that long
+_PATIENCE = 2.0  # seconds without a printed line, after which the next activity is announced
+_LARGE = 400_000  # With this many unknowns any part of a step may take that long, so each is announced.
 _last_line: ContextVar[tuple[float, str] | None] = ContextVar("last_line", default=None)
 
 
@@ -26,7 +26,7 @@ def line_printed(text: str = "") -> None:
 
 
 def doing(text: str, unknowns: int = 0) -> None:
-    """Say what comes next, if it is large or the last line is some time ago."""
+    """Print the activity that starts now, if it has many unknowns or nothing has been printed for some time."""
     last = _last_line.get()
     if last and text != last[1] and (unknowns >= _LARGE or time.perf_counter() - last[0] > _PATIENCE):
         print(f"  {text}{f', {unknowns} dofs' * bool(unknowns)} ...", file=sys.stderr, flush=True)

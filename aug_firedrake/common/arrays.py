@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-Row = dict[str, Any]  # a line of a table, by column
+Row = dict[str, Any]  # one row of a table, keyed by the names of the columns
 
 
 def number_rows(rows: Array) -> tuple[Array, Array]:
@@ -33,10 +33,10 @@ def number_rows(rows: Array) -> tuple[Array, Array]:
 
 
 def search_tree(points: Array, leaf_size: int = 16) -> Any:
-    """A k-d tree that splits at midpoints.
+    """Return a k-d tree of the points that splits its boxes at their midpoints.
 
-    SciPy's split at the median steps from 0 to the next float. Once a compiled kernel has made the
-    processor flush such floats to 0, that recurses for ever where most points have a coordinate of 0.
+    SciPy's default, the split at the median, steps from 0 to the next float. A compiled kernel can make the processor
+    flush such tiny floats to 0. That split then recurses for ever where most points have a coordinate of 0.
     """
     from scipy.spatial import cKDTree
 
@@ -44,7 +44,7 @@ def search_tree(points: Array, leaf_size: int = 16) -> Any:
 
 
 def points_in_boxes(points: Array, low: Array, high: Array) -> Iterator[tuple[Array, Array]]:
-    """Yield batches of pairs: the index of a point, and that of a closed box which holds it.
+    """Yield batches of (point indices, box indices), with a pair for each point and each closed box that holds it.
 
     All the pairs of one point are in one batch, in the order of the boxes. The points are halved until few boxes
     remain near them, which works for boxes of any shapes and sizes.
@@ -74,6 +74,6 @@ def points_by_box(points: Array, low: Array, high: Array) -> list[Array]:
 
 
 def best_of_each(groups: Array, merit: Array) -> Array:
-    """The first position of the highest merit in each group, in the order of the groups."""
+    """Return, for each distinct value of `groups` in ascending order, the position of its first highest `merit`."""
     ranked = np.argsort(-merit, kind="stable")
     return ranked[np.unique(groups[ranked], return_index=True)[1]]

@@ -1,4 +1,4 @@
-"""Whether a step will fit, judged before the system kills the run without a word."""
+"""Estimates whether a step will fit in memory, so that a run can stop before the system kills it silently."""
 
 import math
 import os
@@ -16,23 +16,24 @@ from ..settings import ELEMENTS, Settings
 if TYPE_CHECKING:  # The readers use this module, and must not start MPI.
     from .parallel import Comm
 
-# By dimension and pressure degree: somewhat less than the iterative solver takes.
+# The bytes that a solve needs for each cell, by dimension and pressure degree. They are somewhat less than the
+# iterative solver takes.
 _BYTES_A_CELL = {2: (1_800, 4_000, 12_000), 3: (2_400, 8_000, 35_000)}
 _BYTES_A_FIRST_CELL = {2: 600, 3: 900}  # while the mesh of a geometry is made and checked
 _GROUP_LIMITS = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}  # by the type of file system
 _PROCESS_LIMITS = {
     resource.RLIMIT_AS: "VmSize",
     resource.RLIMIT_DATA: "VmData",
-}  # ulimit -v and -d, and what each counts
+}  # the limits of ulimit -v and -d, each with the entry of /proc/self/status that counts against it
 
 
 def available() -> float:
-    """The least of the machine's memory, a container's or a job's, and what ulimit allows."""
+    """Return the bytes available: the least of the machine's memory, a container's or job's limit, and ulimit's."""
     return min(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), _of_groups(), _of_process())
 
 
 def for_each_rank(comm: "Comm") -> float:
-    """The least share of any rank. Those on one machine divide its memory."""
+    """Return the bytes available to the rank that has least. The ranks on one machine share its memory equally."""
     machines = comm.allgather(socket.gethostname())
     return float(min(comm.allgather(available() / machines.count(machines[comm.rank]))))
 
@@ -46,7 +47,10 @@ def _text(path: Path) -> str:
 
 @cache
 def _of_groups(process: Path = Path("/proc/self")) -> float:
-    """A limit may stand on the process's own control group, or on any above it, as Slurm's for a job does."""
+    """Return the memory limit that control groups put on the process, in bytes, or infinity if there is none.
+
+    A limit may be set on the process's own group or on any group above it, as Slurm does for a job.
+    """
     groups = {}
     for line in _text(process / "cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
@@ -56,7 +60,7 @@ def _of_groups(process: Path = Path("/proc/self")) -> float:
     for line in _text(process / "mountinfo").splitlines():
         mount, _, system = line.partition(" - ")
         if (kind := system.partition(" ")[0]) in groups:
-            root, folder = map(Path, mount.split()[3:5])  # A container sees only its own branch.
+            root, folder = map(Path, mount.split()[3:5])  # A container sees only its own branch of the tree of groups.
             below = groups[kind].relative_to(root) if groups[kind].is_relative_to(root) else Path()
             limits += [_text(folder / level / _GROUP_LIMITS[kind]).strip() for level in (below, *below.parents)]
     return min((int(limit) for limit in limits if limit.isdigit()), default=math.inf)
@@ -70,14 +74,15 @@ def _of_process() -> float:
 
 @cache
 def _taken(counter: str) -> int:
-    """The addresses that libraries and threads hold without using them. They count against ulimit all the same."""
+    """Return the bytes of address space that libraries and threads reserve but do not use. ulimit counts them too."""
     sizes = dict(re.findall(r"(Vm\w+):\s+(\d+) kB", _text(Path("/proc/self/status"))))
     return 1024 * max(int(sizes.get(counter, 0)) - int(sizes.get("VmRSS", 0)), 0)
 
 
 def needed(settings: Settings, dim: int, cells: float) -> float:
-    """The bytes for a solve on so many simplices."""
-    limit = settings.guarantee or settings.conservative or settings.method == "aug-inf"  # It keeps element matrices.
+    """Return an estimate of the bytes that a solve on this number of simplices needs."""
+    # These runs solve the limit method, aug-inf, which keeps its element matrices.
+    limit = settings.guarantee or settings.conservative or settings.method == "aug-inf"
     return _BYTES_A_CELL[dim][ELEMENTS[settings.element].pressure_degree - 1] * cells * (1.5 if limit else 1)
 
 

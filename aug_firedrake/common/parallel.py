@@ -13,12 +13,12 @@ T = TypeVar("T")
 
 
 def total(comm: Comm, values: Any) -> Any:
-    """The sum over ranks, with the same rounding on each of them."""
+    """Return the sum of `values` over all ranks, with the same rounding on each rank."""
     return values if comm.size == 1 else sum(comm.allgather(values))
 
 
 def offset(comm: Comm, count: int) -> int:
-    """The sum of `count` over the lower ranks."""
+    """Return the sum of `count` over the ranks below this one."""
     return comm.exscan(count) or 0
 
 
@@ -32,7 +32,7 @@ def send_rows(comm: Comm, rows: Array, counts: Array) -> Array:
 
 
 class Shared:
-    """Combines values between the ranks that hold the same key. No rank sees all the keys."""
+    """Combines values between the ranks that hold the same key, such as a vertex's number. No rank sees all keys."""
 
     def __init__(self, comm: Comm, keys: Array) -> None:
         home = keys % comm.size
@@ -44,7 +44,9 @@ class Shared:
         self._slot = np.unique(arrived, return_inverse=True)[1]
 
     def combine(self, operation: np.ufunc, values: Array) -> Array:
-        """Reduce non-negative integers, one for each key, over all the holders of that key."""
+        """Reduce `values`, a non-negative integer for each key, over all ranks that hold the key, and return the
+        result.
+        """
         arrived = send_rows(self._comm, values[self._order].astype(np.int64), self._sent)
         reduced = np.zeros(len(arrived), dtype=np.int64)
         operation.at(reduced, self._slot, arrived)
@@ -53,13 +55,13 @@ class Shared:
         return result
 
     def owners(self, index: Array) -> tuple[Array, Array]:
-        """For each key, the highest rank that holds it and the `index` that it has there."""
+        """Return two arrays: for each key, the highest rank that holds it, and the key's `index` on that rank."""
         packed = self.combine(np.maximum, (self._comm.rank << 32) | index.astype(np.int64))
         return packed >> 32, packed & 0xFFFFFFFF
 
 
 def on_first_rank(comm: Comm, action: Callable[[], T]) -> T:
-    """Do something on rank 0. Every rank returns its result, or raises its error."""
+    """Call `action` on rank 0 only. Every rank returns its result, or raises its error."""
     if comm.size == 1:
         return action()
     result: Any = None
@@ -75,7 +77,7 @@ def on_first_rank(comm: Comm, action: Callable[[], T]) -> T:
 
 
 def on_every_rank(comm: Comm, action: Callable[[], None]) -> None:
-    """Do something that needs no communication. All ranks wait for each other, and raise the first one's error."""
+    """Call `action`, which must not communicate, on every rank. If any rank fails, all raise the lowest one's error."""
     if comm.size == 1:
         return action()
     failure = None

@@ -15,12 +15,12 @@ def _powers(dim: int, degree: int) -> Array:
 
 
 def nodes(dim: int, degree: int) -> Array:
-    """The barycentric coordinates of the nodes. For degree 1 they are the vertices, in order."""
+    """Return the barycentric coordinates of the nodes, a row for each. For degree 1 they are the vertices, in order."""
     return _powers(dim, degree) / degree if degree else np.full((1, dim + 1), 1 / (dim + 1))
 
 
 def basis(degree: int, points: Array) -> Array:
-    """The Lagrange basis at barycentric `points`; the last axis runs over the nodes."""
+    """Return the values of the Lagrange basis at barycentric `points`. The last axis runs over the nodes."""
     if degree == 1:
         return points
     factors = [np.ones_like(points)]
@@ -36,7 +36,10 @@ def basis(degree: int, points: Array) -> Array:
 
 
 def evaluate(table: Array, values: Array) -> Array:
-    """``table @ values[n]`` for every cell n and any shape of value, as one matrix product."""
+    """Return ``table @ values[n]`` for every cell n, computed as one matrix product.
+
+    `table` has the shape (points, nodes), `values` (cells, nodes, ...), and the result (cells, points, ...).
+    """
     width = int(np.prod(values.shape[2:]))
     if table.size > 2000:
         flat = table @ values.reshape(*values.shape[:2], width)
@@ -46,10 +49,10 @@ def evaluate(table: Array, values: Array) -> Array:
 
 
 def _spread(table: Array, width: int) -> Array:
-    """The Kronecker product with the identity."""
+    """Return the Kronecker product of `table` with the identity matrix of size `width`."""
     return (table[:, None, :, None] * np.eye(width)[:, None]).reshape(len(table) * width, -1)
 
 
 def degree_of(dim: int, nodal: Array) -> int:
-    """The degree of the polynomials that have these values at their nodes, with a row for each cell."""
+    """Return the degree of the polynomials whose nodal values are `nodal`, of shape (cells, nodes, ...)."""
     return next(degree for degree in count() if math.comb(degree + dim, dim) >= nodal.shape[1])
