@@ -1,6 +1,7 @@
-"""A first coarse level for multigrid, from a grid's geometry.
+"""Builds a first coarse level for multigrid from a grid's geometry.
 
-A solve there takes few cycles, so GAMG's set-up would be most of its time. GAMG starts from this level instead.
+A solve on a grid takes few cycles, so the set-up of GAMG, PETSc's algebraic multigrid, would be most of its time. GAMG
+therefore starts from this smaller level.
 """
 
 from typing import Any
@@ -11,11 +12,15 @@ from scipy.sparse.csgraph import connected_components
 
 from ...common.arrays import Array
 
-_STRONG = 0.25  # of the best conductance at either end of a link
+_STRONG = 0.25  # A link is strong if it has this share of the largest conductance at either of its ends.
 
 
 def aggregates(matrix: Any, positions: Array, width: int) -> Array:
-    """For each node of a network, its aggregate: the nodes of a block of this width that strong links join."""
+    """Return the number of each node's aggregate, for the network whose conductances are in `matrix`.
+
+    `positions` has the nodes' grid indices, with the shape (dim, nodes). The grid is cut into blocks that are `width`
+    nodes wide. An aggregate is a set of nodes in one block that strong links connect.
+    """
     size, entries = matrix.shape[0], matrix.tocoo()
     block = np.ravel_multi_index(tuple(positions // width), tuple(positions.max(axis=1) // width + 1))
     best = -matrix.min(axis=1).toarray().ravel()

@@ -4,6 +4,7 @@
         ⎢∓Gᵀ  K     ⎥      K  stiffness          G  (∇u, τ), with the sign + for least squares
         ⎣-Bᵀ      C ⎦      C  (p/w, q)           B  (p, div τ)
 
+The unknowns are the flux σ, the pressure u and, in some systems, a third field p that carries the divergence term.
 M, K and C are also the matrices of the norm.
 """
 
@@ -20,7 +21,7 @@ FLUX, PRESSURE, P = range(3)
 
 
 class Blocks:
-    """Scaled so that M, K and the Schur complement C + BᵀB have unit diagonals, whatever the units."""
+    """The blocks, scaled so that M, K and the Schur complement C + BᵀB have unit diagonals, whatever the units."""
 
     def __init__(self, diagonal: list[Any], upper: list[Any], skew: bool, free: list[Array], comm: Comm) -> None:
         """`diagonal` is M, K and perhaps C, and `upper` is G and perhaps B. They are scaled in place."""
@@ -47,7 +48,7 @@ class Blocks:
         return np.split(x, np.cumsum(self.sizes[:-1]))
 
     def vec(self, entries: Array) -> Any:
-        """A PETSc vector that shares its memory with `entries`."""
+        """Return a PETSc vector that shares its memory with `entries`."""
         return PETSc.Vec().createWithArray(entries, size=(len(entries), PETSc.DETERMINE), comm=self.comm)
 
     def vecs(self, x: Array) -> list[Any]:
@@ -60,14 +61,16 @@ class Blocks:
         return np.add.reduceat(entries**2, starts[:-1]) if len(entries) else np.zeros(len(starts) - 1)
 
     def norm(self, x: Array) -> float:
-        """|||x||| of a scaled vector."""
+        """Return the norm |||x||| of a scaled vector."""
         y = np.empty_like(x)
         for block, source, target in zip(self.diagonal, self.vecs(x), self.vecs(y), strict=True):
             block.mult(source, target)
         return math.sqrt(abs(total(self.comm, x @ y)))
 
     def whole(self, symmetric: bool) -> Any:
-        """One sparse matrix. `symmetric` multiplies its rows by `signs`: it replaces v by -v."""
+        """Return the blocks as one sparse matrix. `symmetric` multiplies the rows by `signs`, which
+        replaces v by -v.
+        """
         rows: list[list[Any]] = [[None] * len(self.signs) for _ in self.signs]
         rows[FLUX] = [self.diagonal[FLUX], *self.upper[1:]]
         made = []

@@ -1,7 +1,8 @@
 """A preconditioner for the flux block on flat cells, where its condition number is some tens of thousands.
 
-The fluxes within each column are eliminated exactly. That leaves the Schur complement S = A_ww - A_wi A_ii⁻¹ A_iw on
-the walls, with a condition number of about 200, which a few Chebyshev steps invert.
+A column is a stack of flat cells, and its walls are the facets that bound it. The fluxes i within each column are
+eliminated exactly. That leaves the Schur complement S = A_ww - A_wi A_ii⁻¹ A_iw for the fluxes w on the walls. S has a
+condition number of about 200, and a few Chebyshev steps invert it.
 """
 
 from typing import Any
@@ -36,7 +37,10 @@ def _solver(matrix: Any, prefix: str) -> Any:
 
 
 class _Schur:
-    """S as a PETSc matrix. PETSc's own splitting of fields would lose the blocks, which make products twice as fast."""
+    """The Schur complement S as a matrix-free PETSc operator.
+
+    PETSc's own field splitting would lose the storage by blocks, which makes the products twice as fast.
+    """
 
     def __init__(self, matrix: Any, i: Any, w: Any, prefix: str) -> None:
         A_ii, self.A_iw, self.A_wi, self.A_ww = (

@@ -16,19 +16,22 @@ from .options import petsc_options
 
 
 class Definite:
-    """One matrix, for many right-hand sides. It is scaled in place, and its fixed rows become the identity's.
+    """A solver for one positive definite matrix and many right-hand sides.
+
+    The matrix is scaled in place, and the rows of the unknowns that are not `free` become rows of the identity.
 
     Parameters
     ----------
     constant
         The vector that stands for a constant pressure, which multigrid must keep on its coarse levels.
     coarse
-        The matrix to the unknowns from a first coarse level: continuous linear pressures, or a grid's
-        aggregates. Algebraic multigrid, whose set-up is dear, starts from there.
+        The interpolation matrix from a first coarse level, which consists of continuous linear pressures or of a
+        grid's aggregates. Algebraic multigrid, whose set-up is expensive, starts from that level.
     overcorrection
         The factor on the correction from that level.
     sets
-        The `Patches` of the smoother above that level, in place of single unknowns.
+        The sets of unknowns that the smoother on the fine level solves for together, as in `Patches`. Without them
+        the smoother relaxes single unknowns.
     name
         The prefix of PETSc's options for the iterative solver.
     """
@@ -86,7 +89,11 @@ class Definite:
             self.ksp.setUpOnBlocks()
 
     def solve(self, residual: Array, relative: float, absolute: float = 0.0) -> tuple[Array, float]:
-        """The correction, and an estimate of the error's energy norm: after it if iterative, and else before it."""
+        """Return the correction for `residual`, and an estimate of the energy norm of the algebraic error.
+
+        The iterative solver estimates the error that remains after the correction. The direct solver gives the error
+        before it, which is the norm of the correction.
+        """
         right, x = residual * self.scale, np.zeros(len(residual))
         if not math.isfinite(total(self.comm, right @ right)):
             raise SolverError("the solution is not finite")
@@ -115,7 +122,7 @@ class Definite:
         except PETSc.Error as error:
             return str(error).strip().splitlines()[-1]
         reason = self.ksp.getConvergedReason()
-        # A limit on the iterations that the user has set is meant.
+        # Reaching a limit on the iterations is no failure if the user has set that limit.
         stopped = reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT and self.ksp.max_it != MAX_ITERATIONS
         finite = math.isfinite(total(self.comm, x.sum()))
         return None if finite and (reason > 0 or stopped) else f"PETSc reason {reason}"

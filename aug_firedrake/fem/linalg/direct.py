@@ -21,9 +21,9 @@ _MUMPS_ERRORS = {
 
 
 class Direct:
-    """LDLᵀ of the symmetric form, or LU of the other."""
+    """Solves the block system with MUMPS: by LDLᵀ if it is made symmetric, and otherwise by LU."""
 
-    accuracy = 1e-7  # The last correction, relative to η. What remains after it is far smaller.
+    accuracy = 1e-7  # The size of the last correction, relative to η. The error that remains after it is far smaller.
 
     def __init__(self, blocks: Blocks, symmetric: bool, dissect: bool, options: str) -> None:
         self.blocks, self.iterations = blocks, 1
@@ -46,7 +46,7 @@ class Direct:
             self.ksp.setUp()
 
     def correction(self, residual: Array, target: float) -> tuple[Array, float]:
-        """The scaled correction for a scaled residual, and the size of the error that it corrects."""
+        """Return the scaled correction for a scaled residual, and its norm, which is that of the error it corrects."""
         step = np.zeros_like(residual)
         self.ksp.solve(self.blocks.vec(residual * self.signs), self.blocks.vec(step))
         if self.ksp.getConvergedReason() < 0:

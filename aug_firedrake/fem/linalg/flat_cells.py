@@ -1,4 +1,7 @@
-"""Finds the flat cells of a mesh. Shapes are measured in the metric of A⁻¹, in which an anisotropic medium is flat."""
+"""Finds the flat cells of a mesh, which the iterative solver groups into columns: stacks joined by their broad sides.
+
+Shapes are measured in the metric of A⁻¹, so a well-shaped cell in an anisotropic medium counts as flat.
+"""
 
 import math
 from typing import Any
@@ -12,11 +15,11 @@ from ...mesh.simplices import Mesh, barycentric_gradients, local_facets, squared
 from ...problem.model import Problem
 
 # A cell's flatness is its diameter over its least height.
-_FLAT = 5  # from which a cell joins a column. Those of a cube have 2.4.
+_FLAT = 5  # A cell that is flatter than this joins a column. The tetrahedra of a cube have 2.4.
 _VERY_FLAT, _SHARE = 12, 0.1  # Columns pay if this share of the cells is as flat as those of a 9 : 1 box.
-_SLENDER = 6  # Cells whose largest side is longer than this for its width are needles, whose columns would be planes.
-_BROAD = 0.25  # of a cell's largest side
-LARGEST = 1000  # cells of one column, which is factorised
+_SLENDER = 6  # A cell is a needle if its largest side is more slender than this. Columns of needles would be planes.
+_BROAD = 0.25  # A side is broad if its area exceeds this share of that of the cell's largest side.
+LARGEST = 1000  # the most cells in one column, whose matrix is factorised
 
 
 def tangled(problem: Problem) -> bool:
@@ -36,20 +39,20 @@ def tangled(problem: Problem) -> bool:
 
 
 def surplus_of_plates(problem: Problem, mesh: Mesh) -> float:
-    """Return how many more very flat cells a sample of the mesh has than columns need to pay."""
+    """Return the number of very flat cells in a sample of the mesh, minus the number from which columns pay."""
     flatness, slenderness, _ = _shapes(problem, mesh.select(slice(None, None, len(mesh.cells) // 2000 | 1)))
     plates = (flatness > _VERY_FLAT) & (slenderness < _SLENDER)
     return float(plates.sum() - _SHARE * len(plates))
 
 
 def broad_sides(problem: Problem, mesh: Mesh) -> Array:
-    """Mark, by cell and side, the broad sides of the flat cells."""
+    """Return a mask of shape (cells, sides) that marks the broad sides of the flat cells."""
     flatness, _, areas = _shapes(problem, mesh)
     return (flatness[:, None] > _FLAT) & (areas > _BROAD)
 
 
 def _shapes(problem: Problem, mesh: Mesh) -> tuple[Array, Array, Array]:
-    """Each cell's flatness, the slenderness of its largest side, and all sides' areas as shares of that one's."""
+    """Return each cell's flatness, the slenderness of its largest side, and its sides' areas over the largest area."""
     # The height above side i is 1/|A^½ ∇λ_i|, and the side's area is proportional to its inverse.
     gradients = barycentric_gradients(mesh.corners)
     areas = np.sqrt(np.einsum("nij,nij->ni", gradients @ problem.permeability[mesh.region], gradients))
@@ -60,7 +63,7 @@ def _shapes(problem: Problem, mesh: Mesh) -> tuple[Array, Array, Array]:
 
 
 def incidence(rows: Array, columns: Array, height: int) -> Any:
-    """The matrix with a 1 at each of these places."""
+    """Return the sparse matrix with `height` rows that has a 1 at each (row, column), even if that pair repeats."""
     matrix = csr_array((np.ones(len(rows)), (rows, columns)), (height, columns.max(initial=-1) + 1))
     matrix.data[:] = 1
     return matrix

@@ -39,12 +39,15 @@ class FlatCells(NamedTuple):
 
     inner: Array  # whether each flux unknown lies within a column
     block_size: int  # the flux unknowns of a facet
-    patches: Any  # the sets of pressure unknowns to solve for together
-    linear: Any  # the matrix to the pressure from linear ones, or None if it is linear
+    patches: Any  # the sets of pressure unknowns that the smoother solves for together
+    linear: Any  # the interpolation from linear pressures to the pressure space, or None if that space is linear
 
 
 def solve_with(ksp: Any, right: Any, x: Any) -> None:
-    """A solver that fails here is never freed: an interrupted multigrid cycle holds vectors that it does not own."""
+    """Call ``ksp.solve``, and keep a solver that fails from ever being freed.
+
+    An interrupted multigrid cycle holds vectors that it does not own, so it is not safe to free.
+    """
     try:
         ksp.solve(right, x)
     except PETSc.Error:
@@ -53,9 +56,10 @@ def solve_with(ksp: Any, right: Any, x: Any) -> None:
 
 
 def free_discarded(comm: Comm) -> None:
-    """On several ranks, a PETSc object that Python has dropped lives until this call, and so does a vector's array.
+    """Free the PETSc objects that Python has dropped. On several ranks they and their arrays live until this call.
 
-    If `comm` came from a PETSc object, that must outlive the call: PETSc frees its communicator with the last one.
+    If `comm` came from a PETSc object, that object must outlive the call, because PETSc frees a communicator together
+    with the last object that uses it.
     """
     if comm.size > 1:
         PETSc.garbage_cleanup(comm)
@@ -105,7 +109,10 @@ class Iterative:
         return ksp
 
     def _multiply(self, x: Array, weighed: Array) -> Array:
-        """The matrix times x. Its diagonal blocks for σ and u are the norm's, whose product is `weighed`."""
+        """Return the system's matrix times x, given `weighed`, the norm's matrix times x.
+
+        The two matrices have the same diagonal blocks for σ and u, so those products are not computed again.
+        """
         blocks = self.blocks
         np.negative(weighed, out=self.image)
         source, target = blocks.vecs(x), blocks.vecs(self.image)
@@ -125,7 +132,7 @@ class Iterative:
         r, z = blocks.vecs(residual), blocks.vecs(out)
         solve_with(self.solvers[FLUX], r[FLUX], z[FLUX])
         for field in range(PRESSURE, len(r)):
-            if field == P:  # σ follows u first: that is what couples p to u.
+            if field == P:  # First update σ for the new u, because p is coupled to u only through σ.
                 blocks.upper[PRESSURE].mult(z[PRESSURE], work[FLUX])
                 solve_with(self.solvers[FLUX], work[FLUX], r[FLUX])
                 z[FLUX].axpy(-1, r[FLUX])
@@ -133,13 +140,13 @@ class Iterative:
             solve_with(self.solvers[field], work[field], z[field])
 
     def _weigh(self, x: Array, out: Array) -> float:
-        """The norm of x. `out` receives the norm's matrix times x."""
+        """Return the norm of x, and write the norm's matrix times x into `out`."""
         for matrix, source, target in zip(self.norms, self.blocks.vecs(x), self.blocks.vecs(out), strict=True):
             matrix.mult(source, target)
         return math.sqrt(abs(total(self.blocks.comm, x @ out)))
 
     def correction(self, residual: Array, target: float) -> tuple[Array, float]:
-        """One cycle towards an error of `target`: the scaled correction, and the error before it.
+        """Run one GMRES cycle towards an error of `target`. Return the scaled correction, and the error before it.
 
         A target of 0 means that η is not known yet.
         """

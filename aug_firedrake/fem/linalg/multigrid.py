@@ -1,4 +1,4 @@
-"""PETSc's multigrid: algebraic, or below a first coarse level that is given."""
+"""Options and set-up for PETSc's multigrid, which is wholly algebraic or starts from a given first coarse level."""
 
 from typing import Any
 
@@ -26,9 +26,10 @@ _FEW_RANKS = 16
 
 
 def product_options(ranks: int) -> dict[str, str]:
-    """On several ranks, PETSc multiplies large matrices in a way that saves memory, and takes three times as long.
+    """Return the options that make PETSc's matrix products quick on a few ranks.
 
-    The quick way needs one dense row of the product on each rank. On few ranks that is less than the matrix.
+    On several ranks, PETSc by default multiplies large matrices in a way that saves memory and takes three times as
+    long. The quick way stores one dense row of the product on each rank, which on few ranks is less than the matrix.
     """
     return dict.fromkeys(("matptap_via", "matmatmult_via"), "nonscalable") if 1 < ranks <= _FEW_RANKS else {}
 
@@ -45,7 +46,10 @@ def set_coarse_level(pc: Any, matrix: Any, interpolation: Any, overcorrection: f
 
 
 def fill_levels(pc: Any) -> None:
-    """At high contrast, the filter can drop all of a coarse unknown's entries."""
+    """Fill the empty diagonal entries of all coarse matrices.
+
+    At high contrast, GAMG's filter of the prolongator can drop all the entries of a coarse unknown.
+    """
     if pc.getType() in ("mg", "gamg"):
         pc.setUp()
         for level in range(pc.getMGLevels() - 1):
@@ -54,7 +58,7 @@ def fill_levels(pc: Any) -> None:
 
 
 def _fill_diagonal(matrix: Any) -> None:
-    """A coarse unknown that no fine one depends on gets the identity's row."""
+    """Put a 1 on the diagonal for each coarse unknown that no fine unknown depends on."""
     diagonal = matrix.getDiagonal()
     diagonal.array[:] = diagonal.array <= 0
     if total(matrix.comm.tompi4py(), int(diagonal.array.any())):

@@ -1,4 +1,4 @@
-"""PETSc's options, set for a while and then put back."""
+"""Sets PETSc's options temporarily, and finds those of the user's options that no solver reads."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,10 @@ def sets_block_solvers(given: str) -> bool:
 
 @contextmanager
 def watching(given: str) -> Iterator[list[str]]:
-    """The words of `given` that no solver has read so far: the options' names, and values that follow no name."""
+    """Yield a list of the words in `given` that no solver has read yet. The list shrinks as solvers read them.
+
+    The words are the names of options, and any values that follow no name.
+    """
     words = _WORD.findall(given)
     pairs = zip(["", *words], words, strict=False)
     unused = list(dict.fromkeys(word for before, word in pairs if _NAME.fullmatch(word) or not _NAME.fullmatch(before)))
@@ -33,7 +36,7 @@ def watching(given: str) -> Iterator[list[str]]:
 
 @contextmanager
 def petsc_options(defaults: Mapping[str, Any], given: str) -> Iterator[None]:
-    """Fill PETSc's database meanwhile: `given` overrides what is there, and that overrides `defaults`."""
+    """Set PETSc's options within the block. `given` overrides those already set, and those override `defaults`."""
     database = PETSc.Options()
     before = database.getAll()
     for name, value in defaults.items():

@@ -23,12 +23,14 @@ _SMOOTHER = {
 # The coarse matrix is singular where the fixed unknowns leave fewer free ones than there are vertices, as in a domain
 # that is one cell wide. Its null vectors interpolate to 0, so MUMPS may drop their pivots.
 _COARSE_FACTORS = CHOLESKY | {"mat_mumps_icntl_24": "1"}
-_BATCH = 500  # sets
-_FACTORISED_UP_TO = 200_000  # coarse unknowns. GAMG needs twice the iterations on flat cells that have been bisected.
+_BATCH = 500  # the number of sets whose blocks are extracted at once
+# The coarse matrix is factorised if it has at most this many unknowns. GAMG, which takes over beyond that, needs twice
+# the iterations on flat cells that have been bisected.
+_FACTORISED_UP_TO = 200_000
 
 
 def options(coarse_unknowns: int) -> dict[str, Any]:
-    """For a cycle on two levels."""
+    """Return PETSc's options for a two-level cycle with this smoother."""
     coarse = _COARSE_FACTORS if coarse_unknowns <= _FACTORISED_UP_TO else {}
     levels = {f"mg_levels_{key}": value for key, value in _SMOOTHER.items()}
     return TWO_LEVELS | levels | {f"mg_coarse_{key}": value for key, value in coarse.items()}
@@ -37,7 +39,8 @@ def options(coarse_unknowns: int) -> dict[str, Any]:
 class Patches:
     """A PETSc preconditioner for a matrix with a unit diagonal.
 
-    Each row of `sets` marks some owned unknowns. One that no row marks is a set by itself.
+    Each row of the sparse matrix `sets` marks a set of unknowns that this rank owns. An unknown that no row marks is a
+    set by itself.
     """
 
     def __init__(self, matrix: Any, sets: Any) -> None:
@@ -45,7 +48,7 @@ class Patches:
         self.alone = np.bincount(self.unknown, minlength=sets.shape[1]) == 0
         blocks, lu = _side_by_side(matrix.getDiagonalBlock(), sets), PETSc.PC().create(PETSc.COMM_SELF)
         lu.setOperators(blocks)
-        lu.setType("lu")  # PETSc solves with it sooner than with Cholesky's factor.
+        lu.setType("lu")  # PETSc's solves are quicker with LU factors than with a Cholesky factor.
         lu.setFactorOrdering("rcm")
         lu.setUp()
         self.factors, (self.right, self.solution) = lu.getFactorMatrix(), blocks.createVecs()
@@ -57,7 +60,7 @@ class Patches:
 
 
 def _side_by_side(matrix: Any, sets: Any) -> Any:
-    """The matrix whose diagonal blocks are those of the sets."""
+    """Return the block-diagonal PETSc matrix whose blocks are `matrix` restricted to each of the sets."""
     firsts = range(0, max(sets.shape[0], 1), _BATCH)
     batches = [_blocks(matrix, sets[first : first + _BATCH]) for first in firsts]
     lengths = np.concatenate([[0], *(np.diff(batch.indptr) for batch in batches)])
@@ -68,7 +71,7 @@ def _side_by_side(matrix: Any, sets: Any) -> Any:
 
 
 def _blocks(matrix: Any, sets: Any) -> Any:
-    """The same for a few sets, in SciPy's form."""
+    """Return the block-diagonal matrix of `_side_by_side` for one batch of sets, as a SciPy matrix."""
     unknowns, place = np.unique(sets.indices, return_inverse=True)
     rows = PETSc.IS().createGeneral(unknowns.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
     starts, columns, entries = matrix.createSubMatrix(rows, rows).getValuesCSR()
@@ -81,9 +84,9 @@ def _blocks(matrix: Any, sets: Any) -> Any:
 
 
 def smooth_on_patches(pc: Any, matrix: Any, sets: Any) -> None:
-    """Make this the smoother on the finer of two levels."""
+    """Make `Patches` the smoother on the finer level of the two-level preconditioner `pc`."""
     coarse = pc.getMGCoarseSolve().getOperators()[0]
-    if coarse.size[0] <= _FACTORISED_UP_TO:  # MUMPS looks for null pivots only if it is not told that there are none.
+    if coarse.size[0] <= _FACTORISED_UP_TO:  # MUMPS looks for null pivots only if the matrix is not declared definite.
         coarse.setOption(PETSc.Mat.Option.SPD, False)
         coarse.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     smoother = pc.getMGSmoother(1).getPC()

@@ -1,4 +1,4 @@
-"""One rank's rows of a matrix, in the two parts that PETSc stores, so that it need not sort them out."""
+"""One rank's rows of a matrix, already split into the two parts that PETSc stores, which saves PETSc that work."""
 
 from typing import Any, NamedTuple
 
@@ -10,16 +10,16 @@ from ...common.parallel import Comm
 
 
 class Rows(NamedTuple):
-    own: Any  # the columns of this rank, numbered from 0
-    other: Any  # those of the other ranks, with their global numbers
+    own: Any  # the entries in this rank's columns, which are numbered from 0
+    other: Any  # the entries in the other ranks' columns, which keep their global numbers
 
     @classmethod
     def local(cls, own: Any, columns: int) -> "Rows":
-        """Rows that have no entries in other ranks' columns. `columns` counts those of all ranks."""
+        """Return rows that have no entries in other ranks' columns. `columns` is the number of columns on all ranks."""
         return cls(own, csr_array((own.shape[0], columns)))
 
     def to_petsc(self, comm: Comm) -> Any:
-        """It takes over the arrays, and will change them."""
+        """Return the PETSc matrix. It shares the arrays of these rows, and may change them."""
         sizes = (self.own.shape[0], None), (self.own.shape[1], self.other.shape[1])
         arrays = tuple(map(_arrays, self))
         return PETSc.Mat().createAIJWithArrays(sizes, arrays if comm.size > 1 else arrays[0], comm=comm)

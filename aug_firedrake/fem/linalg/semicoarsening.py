@@ -1,11 +1,11 @@
 """Schaffer's semicoarsening multigrid, for a symmetric nine-point stencil on a 2D structured grid.
 
-Whole lines along the second axis are relaxed, and every other one makes the next level. That copes
-with jumps and with stretched cells, and is set up far sooner than GAMG. hypre
-has it as SMG, but is not part of every PETSc.
+Whole grid lines along the second axis are relaxed at once, and every other line goes to the next coarser level. The
+method copes with jumps and with stretched cells, and its set-up is far quicker than GAMG's. hypre has it as SMG, but
+not every build of PETSc includes hypre.
 
-A block couples two lines. It is tridiagonal, with the entries before, on and after the diagonal along
-the first axis of its array. The second axis runs over the lines.
+A block is the tridiagonal matrix that couples two lines. Blocks are stored in arrays of shape (3, lines, nodes of a
+line), whose first axis holds the entries before, on and after the diagonal.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...common.arrays import Array
 
 
 def _shifted(values: Array, by: int) -> Array:
-    """Entry j takes entry j + by. What wraps around always meets a zero of a block."""
+    """Return the array whose entry j is ``values[..., j + by]``. Entries that wrap around are multiplied by 0 later."""
     return np.roll(values, -by, axis=-1)
 
 
@@ -46,22 +46,25 @@ class _Lines:
 
 
 class Semicoarsening:
-    """`own` holds each line's block with itself, and `onward` that with the next line."""
+    """One level of the multigrid, with all coarser levels below it.
+
+    `own` holds the block that couples each line to itself, and `onward` the block that couples it to the next line.
+    """
 
     def __init__(self, own: Array, onward: Array) -> None:
         self.count = own.shape[1]
-        if self.count % 2 == 0:  # Each coarse line lies between two fine ones.
+        if self.count % 2 == 0:  # Add a dummy line, so that each coarse line lies between two fine lines.
             own, onward = (np.pad(blocks, [(0, 0), (0, 1), (0, 0)]) for blocks in (own, onward))
             own[1, -1] = 1
         self.fine = _Lines(own[:, ::2])
         if self.count == 1:
             return
         self.coarse = _Lines(own[:, 1::2])
-        # Between each coarse line and the fine lines before and after it, in both directions.
+        # These blocks couple each coarse line to the fine lines before and after it, in both directions.
         self.to_before, self.from_after = onward[:, ::2], onward[:, 1::2]
         self.from_before, self.to_after = _transposed(self.to_before), _transposed(self.from_after)
 
-        # A fine line follows a coarse one in the proportions in which it follows a constant.
+        # The interpolation weights are the response of a fine line to the value 1 on the neighbouring coarse line.
         before = -self.fine.solve(np.pad(self.to_before.sum(axis=0), [(0, 1), (0, 0)]))[:-1]
         after = -self.fine.solve(np.pad(self.to_after.sum(axis=0), [(1, 0), (0, 0)]))[1:]
         cross = before * self.to_before + after * self.to_after
@@ -73,7 +76,7 @@ class Semicoarsening:
         self.below = Semicoarsening(centre + cross + _transposed(cross), link)
 
     def __call__(self, residual: Array) -> Array:
-        """One symmetric V-cycle."""
+        """Return the result of one symmetric V-cycle on `residual`."""
         if self.count == 1:
             return self.fine.solve(residual)
         residual = np.pad(residual, [(0, 1 - self.count % 2), (0, 0)])

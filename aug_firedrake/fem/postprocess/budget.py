@@ -14,7 +14,7 @@ from ..system import System
 
 
 class CellFlows(NamedTuple):
-    """By cell, and from `patch` on by side too."""
+    """The flows of each cell. `region` and `source` have the shape (cells,), and the other arrays (cells, sides)."""
 
     region: Array
     source: Array
@@ -34,7 +34,10 @@ def water_budget(system: System, solution: Discrete) -> dict[str, Any]:
 
 
 def budget_of(problem: Problem, cells: CellFlows, comm: Comm) -> dict[str, Any]:
-    """All entries are positive. Each facet counts with its net flux, and each cell with its net source."""
+    """Return the summary's water budget, for each boundary, for each material and in total.
+
+    No entry is negative. Each facet counts with its net flux, and each cell with its net source.
+    """
     domain = problem.domain
 
     def by(label: Array, count: int, gain: Array) -> Array:

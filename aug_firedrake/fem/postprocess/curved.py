@@ -1,4 +1,4 @@
-"""What is lost between flat facets and the curved surfaces that they stand for. These are estimates."""
+"""Estimates the error of replacing curved surfaces by flat facets. Nothing here is a proved bound."""
 
 from functools import cached_property
 
@@ -16,20 +16,21 @@ from ...problem.model import Problem
 from ..fields.sampled import Discrete
 
 CURVED = "flat facets stand for the curved geometry, and the difference is estimated"
-SAFETY = 2  # on first-order estimates
-# A facet's halves or quarters, among its corners and then the midpoints of its edges.
+SAFETY = 2  # the safety factor on first-order estimates
+# The halves of an edge and the quarters of a triangle. The numbers count the facet's corners first, and then the
+# midpoints of its edges.
 _PIECES = {2: [[0, 2], [2, 1]], 3: [[0, 3, 4], [3, 1, 5], [4, 5, 2], [3, 5, 4]]}
 
 
 class Gaps:
-    """The slivers between the facets ``mesh.patched`` and their surfaces.
+    """The slivers: the thin volumes between the facets ``mesh.patched`` and the curved surfaces that they stand for.
 
     Attributes
     ----------
     sliver, shortfall
         For each facet, the volume of its sliver, and the share of the surface's area that it lacks.
     volume
-        That of the slivers, by cell.
+        For each cell, the total volume of the slivers at its facets.
     """
 
     def __init__(self, problem: Problem, mesh: Mesh) -> None:
@@ -54,13 +55,13 @@ class Gaps:
         return np.bincount(self.cell, values, len(self.mesh.cells)).astype(float)
 
     def energy(self, solution: Discrete) -> Array:
-        """By cell. To first order, it bounds the change in energy when the facets move onto the surface."""
+        """Return each cell's energy in its slivers. To first order, that bounds the change if facets were curved."""
         density = np.maximum(solution.squares.gradient, solution.squares.flux) / self.mesh.volumes
         return self.volume * density + self._force_energy
 
     @cached_property
     def _force_energy(self) -> Array:
-        """‖A^½f‖² in the slivers. A constant f shows in ∇u or in σ already."""
+        """‖A^½f‖² over each cell's slivers. It is 0 for a constant f, which already shows in ∇u or in σ."""
         force, region = self.problem.body_force, self.mesh.region[self.cell]
         if force.table is not None:
             return np.zeros(len(self.volume))
@@ -68,22 +69,22 @@ class Gaps:
 
     @cached_property
     def lost_sources(self) -> Array:
-        """The rate that the slivers would add or take, by cell."""
+        """For each cell, the rate that the source in its slivers would add or take away."""
         source, region = self.problem.source, self.mesh.region[self.cell]
         return self._by_cell(self._slivers.size(source, region) * self.sliver * ~_is_rate(source)[region])
 
     @cached_property
     def _data_change(self) -> Array:
-        """How far the boundary data on each facet are from those on its surface."""
+        """For each facet, how much the boundary data on it differ from those on its curved surface."""
         return self._slivers.change(self.problem.boundary_value, self.patch)
 
     @cached_property
     def lost_pressures(self) -> Array:
-        """That change in u_D, for each facet."""
+        """For each facet, how much u_D on it differs from u_D on its curved surface, or 0 if it is not on Γ_D."""
         return self._data_change * self.problem.has_pressure[self.patch]
 
     def lost_fluxes(self, solution: Discrete) -> Array:
-        """For each facet on Γ_N or Γ_R, the rate that its missing area and the change in its data would add."""
+        """Return, for each facet on Γ_N or Γ_R, the rate that its missing area and the change in its data would add."""
         problem, (cell, side) = self.problem, self.mesh.patched
         by_area = problem.domain.exterior & ~problem.has_pressure & ~_is_rate(problem.boundary_value)
         missing_area = self.shortfall * np.abs(solution.outflow[cell, side])
@@ -96,14 +97,17 @@ class Gaps:
         return rate_per_datum * self._data_change * self.area
 
     def data_energy(self) -> Array:
-        """By cell, the energy that the lost data would have within a cell's distance of their facet."""
+        """Return, for each cell, the energy that the lost sources and boundary data would cause within its diameter."""
         mesh = self.mesh
         conductance = self.problem.alpha[mesh.region] * mesh.diameters ** (mesh.dim - 2)
         rates = self.lost_sources + self._by_cell(self._changed_fluxes)
         return rates**2 / conductance + np.pi * conductance * self._by_cell(self.lost_pressures**2)
 
     def lost_shares(self, solution: Discrete, comm: Comm) -> Array:
-        """Squares by cell, which add up to at least the squared share that any material or boundary loses."""
+        """Return a square for each cell. They sum to at least the squared share of its flow that any entry loses.
+
+        An entry is a material's source or a boundary's flux, and the loss is what the flat facets leave out of it.
+        """
         problem, mesh, (cell, side) = self.problem, self.mesh, self.mesh.patched
 
         def shares(data: Piecewise, label: Array, lost: Array, rate: Array) -> Array:
@@ -118,7 +122,7 @@ class Gaps:
         return shares(problem.source, mesh.region, self.lost_sources, solution.source) + self._by_cell(on_facets)
 
     def squares(self, solution: Discrete, energy: float, comm: Comm) -> Array:
-        """By cell, the squared error that the facets cause in a solution of this energy."""
+        """Return, for each cell, the squared error that flat facets cause in a solution whose energy is `energy`."""
         return self.energy(solution) + self.data_energy() + self.lost_shares(solution, comm) * energy
 
 

@@ -28,15 +28,17 @@ from ..fields.sampled import Discrete
 from ..fields.squares import Norm
 from .error_integrals import Integrals, Integrator, field_errors, source_misfit
 
-_AIM, _ACCEPTED = 1e-3, 4e-3  # shares of the error's square. An error that is off by 0.5% has a square off by 1e-2.
+# The doubt to aim for, and the doubt that is accepted without a notice, as shares of the error's square. An error that
+# is off by 0.5% has a square that is off by 1e-2.
+_AIM, _ACCEPTED = 1e-3, 4e-3
 _ROUNDING = 1e-22  # Doubts below this share of the solution's energy are rounding.
-_MOST_PIECES = 60_000  # in one step, beyond two for each cell
-_FINER = 4  # Pieces get rules of so many degrees more than cells.
-_DIGITS = 1e-11  # the least size of a piece, against its coordinates
+_MOST_PIECES = 60_000  # the most pieces that one step may cut, in addition to two for each cell
+_FINER = 4  # The rules on pieces are exact to this many degrees more than the rules on cells.
+_DIGITS = 1e-11  # the least diameter of a piece, relative to the size of its coordinates
 
 
 class Errors(NamedTuple):
-    """Squares, by cell."""
+    """The squared norms of the parts of the error and of the exact solution. Each array has an entry for each cell."""
 
     gradient: Array
     flux: Array
@@ -46,13 +48,17 @@ class Errors(NamedTuple):
     exact_divergence: Array
 
     def in_norm(self, norm: Norm) -> tuple[Any, Any]:
-        """The squares of the error and of the exact solution."""
+        """Return the squares of the error and of the exact solution in `norm`."""
         error = norm.pressure * self.gradient + norm.flux * self.flux + self.divergence
         return error, norm.pressure * self.exact_gradient + norm.flux * self.exact_flux + self.exact_divergence
 
 
 def _errors(solution: Discrete, squares: Array, missed: Array | float = 0.0) -> Errors:
-    """As div σ = g, the divergence part is the estimator's, with what the method's quadrature `missed` of g."""
+    """Return the `Errors` for the integrals `squares` of the gradient and the flux.
+
+    As div σ = g, the divergence part of the error equals that of the estimator. `missed` adds the part of g that the
+    method's quadrature has not seen.
+    """
     gradient, flux, exact_gradient, exact_flux = squares.T
     return Errors(
         gradient, flux, solution.squares.mass + missed, exact_gradient, exact_flux, solution.source_square + missed
@@ -73,7 +79,7 @@ def _resolve(
     returns the total doubt that is acceptable in each column. The cuts do not depend on the number of ranks.
     """
     squares, doubts = first
-    sampled = doubts  # as `integrate` gives them
+    sampled = doubts  # the doubts as `integrate` gives them, before `_extrapolated` raises them
     count = len(mesh.cells)
     corners, cell, size = mesh.corners, np.arange(count), mesh.diameters
     room = _MOST_PIECES + 2 * total(comm, count)
@@ -106,7 +112,7 @@ def _resolve(
 
 
 def _extrapolated(parents: Integrals, pieces: Integrals) -> Array:
-    """The doubts of the pieces, raised where cutting converges slowly, as it does at a singularity.
+    """Return the doubts of the pieces, raised where cutting converges slowly, as it does at a singularity.
 
     If a cut changes an integral by Δ and multiplies the doubt by q, all further cuts will change it by Δ q/(1 - q).
     """
@@ -119,7 +125,7 @@ def _extrapolated(parents: Integrals, pieces: Integrals) -> Array:
 
 
 class _Accurate:
-    """Integrates the errors on one mesh after another. The results do not depend on the meshes before."""
+    """Integrates the errors adaptively, on each mesh of a run. The results do not depend on the earlier meshes."""
 
     def __init__(self, problem: Problem, comm: Comm) -> None:
         self.problem, self.comm = problem, comm
@@ -137,7 +143,7 @@ class _Accurate:
         return Integrator(self.problem, self.features)
 
     def __call__(self, solution: Discrete, norm: Norm, g: Projection | None) -> tuple[Errors, Array]:
-        """The errors, and the doubt that remains in the square of each cell's error."""
+        """Return the errors, and the doubt that remains in the square of each cell's error."""
         squares, doubts = self._fields(solution)
         doubt = doubts @ [norm.pressure, norm.flux]
         errors = _errors(solution, squares)
@@ -164,9 +170,10 @@ class _Accurate:
         return _resolve(mesh, first, on_pieces, allowed, problem, self.comm)
 
     def _source(self, solution: Discrete, g: Projection, square: float) -> tuple[Array, Array]:
-        """By cell: what the method's quadrature has missed of ‖w^½(g - g_h)‖², and the doubt in that.
+        """Return, for each cell, what the method's quadrature has missed of ‖w^½(g - g_h)‖², and the doubt in that.
 
-        g_h is the projection of the source that the method was given, and `square` is the error's square without this.
+        g_h is the projection of the source that the method was given. `square` is the error's square without the missed
+        part.
         """
         problem, mesh, comm = self.problem, solution.mesh, self.comm
         missed, doubt = np.zeros((2, len(mesh.cells)))
@@ -176,7 +183,8 @@ class _Accurate:
         seen = oscillation(mesh, g, -1)
         known = seen > 1e-200
         weight = np.where(known, solution.source_square / np.where(known, seen, 1), problem.reach(mesh) / np.pi**2)
-        # Interval arithmetic has bounded the energy that the method's rules leave unresolved. Mostly that is enough.
+        # Interval arithmetic has bounded the energy that the method's rules leave unresolved. In most runs that bound
+        # is so small that no integration is needed.
         bound = weight * g.norm_error / 4
         allowed = _AIM * square + _ROUNDING * total(comm, solution.source_square.sum())
         if total(comm, np.where(g.unproved, np.inf, bound).sum()) <= allowed:
@@ -195,17 +203,17 @@ class _Accurate:
         squares, doubts = _resolve(part, first, integrate, lambda sums: allowed + _AIM * sums, problem, comm)
         missed[cells], doubt[cells] = squares[:, 0] - (weight * g.projection_error)[cells], doubts[:, 0]
         doubt += np.where(known, 0, np.abs(missed))
-        # Within the aim, the method's own value is as good as this one.
+        # If the missed part is below the accuracy aimed for, the method's own value stands.
         return missed * (abs(total(comm, missed.sum())) > allowed), doubt
 
 
 def cell_errors(problem: Problem, solution: Discrete) -> Errors:
-    """The errors of a solution on one rank."""
+    """Return the errors in each cell, for a solution that lies wholly on this rank."""
     return _Accurate(problem, MPI.COMM_SELF)(solution, Norm(), None)[0]
 
 
 class ErrorColumns:
-    """One run's columns for the error. In 2D they include what the paper's fixed rule makes of it.
+    """Computes the history's columns for the true error. In 2D they include its value by the paper's 7-point rule.
 
     The column `error_doubt` is there only at the steps whose error may be off by more than 0.5%.
     """
@@ -216,7 +224,7 @@ class ErrorColumns:
         self.warned = False
 
     def __call__(self, solution: Discrete, norm: Norm, g: Projection | None = None) -> dict[str, float]:
-        """`g` is the projection of the source that the method was given."""
+        """Return the columns for one step. `g` is the projection of the source that the method was given."""
         by_cell, doubts = self.accurate(solution, norm, g)
         errors, doubt = self._summed(by_cell), total(self.comm, doubts.sum())
         squares = dict(zip(("error", "exact_norm"), errors.in_norm(norm), strict=True))

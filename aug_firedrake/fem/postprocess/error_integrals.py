@@ -1,4 +1,4 @@
-"""The integrals of the error over each cell by one rule, with the doubt that this rule leaves."""
+"""Integrates the error over each cell by one quadrature rule, and measures the doubt that `error.py` defines."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -14,13 +14,14 @@ from ...problem.integrals.singularities import finite_values
 from ...problem.model import Problem
 from ..fields.sampled import Discrete
 
-_MOST_KEPT = 100_000  # cells. Beyond that, memory matters more than time.
+# The most cells whose splits are kept for the next step. Beyond that, memory matters more than time.
+_MOST_KEPT = 100_000
 
 Batches = Iterable[tuple[Array, Scheme]]
 
 
 class Integrals(NamedTuple):
-    """Both arrays have a row for each cell.
+    """Squared norms and their doubts. Both arrays have a row for each cell.
 
     For the fields, `squares` has the columns ‖A^½∇(u - u_h)‖², ‖A^-½(σ - σ_h)‖², ‖A^½∇u‖² and ‖A^-½σ‖², and `doubts`
     has the energies of ∇u and of σ that the rule does not resolve. For the source, each has one column.
@@ -31,7 +32,11 @@ class Integrals(NamedTuple):
 
 
 class _Split(NamedTuple):
-    """By cell: the polynomials of ∇u and σ in an orthonormal basis, the squares of rests and wholes, and doubts."""
+    """The exact ∇u and σ in each cell, each split into a polynomial and a remainder.
+
+    `gradient` and `flux` are the polynomials' coefficients in an orthonormal basis. The four columns of `squares` are
+    the mean energy densities of the two remainders and of the two whole fields. `doubts` is as in `Integrals`.
+    """
 
     gradient: Array
     flux: Array
@@ -42,9 +47,9 @@ class _Split(NamedTuple):
 class Integrator:
     """Integrates the errors of the fields on one mesh after another, by rules that depend on the cell alone.
 
-    In each cell, an exact field is split into a polynomial and a rest, which are orthogonal under the rule. The error
-    is then the rest plus the distance between two polynomials, and the split serves until the cell is refined.
-    Without `features`, the doubts are not computed.
+    In each cell, an exact field is split into a polynomial and a remainder, which are orthogonal under the rule. The
+    squared error is then the remainder's square plus the squared distance between two polynomials, so the split can be
+    reused until the cell is refined. Without `features`, the doubts are not computed.
     """
 
     def __init__(self, problem: Problem, features: Features | None) -> None:
@@ -82,7 +87,9 @@ class Integrator:
         return Integrals(squares * mesh.volumes[:, None], doubts)
 
     def _split(self, mesh: Mesh, cells: Array, scheme: Scheme, q_u: Array, q_sigma: Array) -> _Split:
-        """Every product is taken cell by cell, so that no bit depends on which cells are new."""
+        """Return the split on `cells`. Products are taken cell by cell, so rounding does not depend on
+        which are new.
+        """
         problem, region, root = self.problem, mesh.region[cells], np.sqrt(scheme.rule.weights)[:, None]
         assert problem.exact_gradient is not None
         A, resistance = problem.permeability[region], problem.resistance[region]
@@ -143,7 +150,10 @@ def source_misfit(problem: Problem, features: Features, mesh: Mesh, schemes: Bat
 
 
 def _doubts(features: Features, mesh: Mesh, cells: Array, scheme: Scheme, *fields: tuple[Array, Array]) -> Array:
-    """Each of the two fields is a tensor for its energy, and its samples times the roots of the weights."""
+    """Return the doubts of two fields, with the shape (cells, 2).
+
+    Each field is a pair: the tensor that weights its energy, and its samples times the roots of the rule's weights.
+    """
     waves = np.stack([_energy(tensor, scheme.unresolved(values)) for tensor, values in fields], axis=1)
     return waves * mesh.volumes[cells, None] + features.hidden_in(mesh, cells)
 
@@ -153,7 +163,7 @@ def _joined(parts: list[_Split]) -> _Split:
 
 
 def _times(tensors: Array, vectors: Array) -> Array:
-    """The symmetric `tensors` are given for each cell and point, or once for each cell."""
+    """Return each tensor times its vector. The symmetric `tensors` are given at each point, or once for each cell."""
     return vectors @ tensors[:, 0] if tensors.shape[1] == 1 else np.einsum("nqij,nqj->nqi", tensors, vectors)
 
 

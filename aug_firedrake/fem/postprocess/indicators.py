@@ -1,4 +1,4 @@
-"""The estimator η, and what it cannot see."""
+"""The error estimator η, and the oscillation, which measures the errors in data and geometry that η cannot see."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +15,11 @@ from .curved import Gaps
 
 
 class Estimate(NamedTuple):
-    """η judges a solution of the discrete data. The oscillation judges those data and the mesh's outline."""
+    """The estimator and the oscillation, for each cell and in total.
+
+    η measures the error for the discretised data. The oscillation measures how far those data, and the mesh's outline,
+    are from the true ones.
+    """
 
     squares: Array  # η_K²
     oscillation_squares: Array
@@ -34,10 +38,12 @@ def estimate(problem: Problem, solution: Solution, comm: Comm) -> Estimate:
 
 
 def with_indicators(problem: Problem, solution: Discrete, squares: Array | None, norm: Norm, comm: Comm) -> Estimate:
-    """For any method's η_K², which estimate the error in `norm`. Without them η is not a number."""
+    """Return the `Estimate` for any method's `squares`, the η_K² for the error in `norm`. Without them η is NaN."""
     parts, oscillation = solution.squares, solution.boundary_oscillation
     size = total(comm, (norm.pressure * parts.gradient + norm.flux * parts.flux + parts.divergence).sum())
-    if problem.varying:  # What quadrature may miss of the permeability. Beside a body force, ∇u overstates f - ∇u.
+    # Add what quadrature may miss of the permeability. With a body force, ∇u overstates the driving force f - ∇u, so
+    # A⁻¹σ stands for it.
+    if problem.varying:
         permeability = problem.permeability_on(solution.mesh)
         driving = solution.gradient if problem.body_force.vanishes else solution.flux @ np.linalg.inv(permeability.mean)
         oscillation = oscillation + permeability.quadrature_error(driving, solution.flux, likely=True)

@@ -30,7 +30,7 @@ def fluxes(problem: Problem, solution: Discrete, comm: Comm) -> dict[str, Any]:
 
 
 def balance(problem: Problem, patches: Array, outflows: Array, sources: Array, comm: Comm) -> dict[str, Any]:
-    """The outward flux through each boundary, and how far it is from balancing the sources.
+    """Return the outward flux through each boundary, and how far these fluxes are from balancing the sources.
 
     The arrays have a row for each cell, and the first two a column for each of its sides.
     """
