@@ -1,4 +1,4 @@
-"""A result at the prompt, and in a notebook."""
+"""Shows a result as text at the Python prompt, and as HTML in a notebook."""
 
 import html
 from typing import Any
@@ -9,7 +9,7 @@ _QUANTITIES = {"boundary_flux": "outward flux through", "mean_pressure": "mean p
 
 
 def _is_final(summary: dict[str, Any]) -> bool:
-    """A callback's summary is only a row of the history."""
+    """Whether this is the summary of a finished run. The summary that a callback gets is only a row of the history."""
     return "command" in summary
 
 
@@ -21,7 +21,7 @@ def _heading(summary: dict[str, Any]) -> str:
 
 
 def as_text(summary: dict[str, Any], curved: bool) -> str:
-    """What the command line prints in the end."""
+    """Return a heading, the lines that the command line prints at the end of a run, and the notices."""
     if not _is_final(summary):
         return f"Result of {progress_line(summary, curved)}"
     lines = [*closing_lines(summary), *(f"notice: {notice}" for notice in summary["notices"])]
@@ -55,7 +55,7 @@ def as_html(summary: dict[str, Any], curved: bool) -> str:
 
 
 def _rows(summary: dict[str, Any]) -> list[list[str]]:
-    """Each has a name and a value, and perhaps the ends of an interval."""
+    """Return the rows of the HTML table. Each has a name and a value, and perhaps the two ends of an interval."""
     if "effective_permeability" in summary:
         axes = summary["effective_permeability"].items()
         return [[f"effective permeability along {axis}", *_interval(entry)] for axis, entry in axes]

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 
 def directed(value: float | Fraction, style: str, rounding: str) -> str:
-    """As `format` with a style such as ``.6g`` or ``.2e``, but with one of `decimal`'s ways of rounding."""
+    """Format `value` with a style such as ``.6g`` or ``.2e``, in one of the rounding modes of `decimal`."""
     if not math.isfinite(value):
         return format(value, style)
     match = re.fullmatch(r"\.(\d+)([eg])", style)
@@ -19,9 +19,10 @@ def directed(value: float | Fraction, style: str, rounding: str) -> str:
 
 
 def directed_matrix(matrix: Sequence[Sequence[float]], style: str, rounding: str) -> list[list[str]]:
-    """A symmetric matrix that is a bound as a quadratic form.
+    """Format the entries of a symmetric matrix so that it remains a bound as a quadratic form.
 
-    Each diagonal entry moves outwards by its row's other rounding errors too. The change is then diagonally dominant.
+    Each diagonal entry is moved outwards by the sum of the other rounding errors in its row. The change of the matrix
+    is then diagonally dominant, and so semidefinite.
     """
     texts = [[format(value, style) for value in row] for row in matrix]
     outwards = 1 if rounding == ROUND_CEILING else -1

@@ -25,12 +25,16 @@ def progress_line(row: Row, curved: bool) -> str:
 
 
 def rounded_interval(lower: float, upper: float, most: int) -> tuple[str, str, str]:
-    """The middle and the ends, rounded outwards, to the digits that show the width."""
+    """Return the middle and the two ends of an interval as text, with the ends rounded outwards.
+
+    They get enough digits to show the interval's width, but the larger end gets no more than `most`.
+    """
     size, width = Decimal(max(abs(lower), abs(upper))).adjusted(), Decimal(upper - lower)
     place = max(min(width.adjusted() - 1, size - 2) if width else -999, size - most + 1)
 
     def text(value: float, rounding: str) -> str:
-        own = min(place, Decimal(value).adjusted() - 1) if lower * upper > 0 else place  # An end keeps its sign.
+        # An end near 0 gets more digits, so that rounding does not make it 0.
+        own = min(place, Decimal(value).adjusted() - 1) if lower * upper > 0 else place
         number = Decimal(value).quantize(Decimal(1).scaleb(own), rounding)
         return "0" if not number else f"{number:f}" if -2 <= size < 7 else f"{number:e}".replace("e+", "e")
 
@@ -44,7 +48,7 @@ def interval_text(entry: dict[str, Any]) -> str:
 
 
 def closing_lines(summary: dict[str, Any]) -> list[str]:
-    """The main results."""
+    """Return the lines with the main results, which are printed at the end of a run."""
     if "effective_permeability" in summary:
         return _upscaled(summary)
     lines = [f"stopped by {summary['stop_reason']} after {summary['step']} refinements; energy {summary['energy']:.8g}"]

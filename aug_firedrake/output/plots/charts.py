@@ -42,7 +42,7 @@ def convergence(axes: Axes, history: list[Row]) -> None:
 
 
 def error_band(axes: Axes, history: list[Row], key: str = "error", **style: Any) -> None:
-    """The interval that encloses the error or the effectivity, at the steps that have one."""
+    """Shade the interval that encloses the error or the effectivity, at the steps that have such an interval."""
     rows = [row for row in history if isinstance(row.get(f"{key}.lower"), int | float)]
     if rows:
         dofs, lower, upper = ([row[name] for row in rows] for name in ("dofs", f"{key}.lower", f"{key}.upper"))
@@ -63,7 +63,7 @@ def _against_dofs(axes: Axes) -> None:
 
 
 def intervals_of(history: list[Row]) -> list[Intervals]:
-    """One entry for each quantity that has an interval at some step, up to the number of colours."""
+    """Return the intervals of each quantity that has any in the history, for at most as many as there are colours."""
     found: dict[str, list[tuple[Any, ...]]] = {}
     for row in history:
         if "axis" in row:
@@ -75,19 +75,20 @@ def intervals_of(history: list[Row]) -> list[Intervals]:
         for label, pair in pairs.items():
             if all(isinstance(end, int | float) and math.isfinite(end) for end in pair):
                 found.setdefault(label, []).append((row["dofs"], *pair))
-    labels = sorted(found, key=lambda label: not label.startswith("mean"))  # A mean is always a goal.
+    # Mean pressures come first, because a mean has an interval only if it is a goal.
+    labels = sorted(found, key=lambda label: not label.startswith("mean"))
     return [Intervals(label, *np.array(found[label]).T) for label in labels[: len(COLOURS)]]
 
 
 def intervals(canvas: Figure, quantities: list[Intervals]) -> None:
-    """A row for each quantity: its intervals, and their width."""
+    """Draw two panels for each quantity: its intervals against the dofs, and their widths."""
     panels = canvas.subplots(len(quantities), 2, squeeze=False, width_ratios=[3, 2])
     for (closing, narrowing), (label, dofs, lower, upper), colour in zip(panels, quantities, COLOURS, strict=False):
         middle, width = (lower + upper) / 2, upper - lower
         closing.fill_between(dofs, lower, upper, color=colour, alpha=0.15, linewidth=0)
         closing.errorbar(dofs, middle, np.abs(width) / 2, color=colour, linestyle="none", linewidth=0.9, capsize=2)
         closing.axhline(middle[-1], color="0.3", linewidth=0.5, linestyle="--")
-        shown = width <= 60 * width[-1]  # The first steps would flatten the last ones to a line.
+        shown = width <= 60 * width[-1]  # The wide intervals of the first steps would flatten the last ones to a line.
         if width[-1] > 1e-9 * abs(middle[-1]):
             low, high = lower[shown].min(), upper[shown].max()
             closing.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low))

@@ -9,7 +9,10 @@ from ...common.arrays import Array
 
 
 def joined(ends: Array) -> tuple[Array, Array]:
-    """Segments between complex numbers as one broken line, which is far quicker to draw than many."""
+    """Return x and y of one line with gaps that holds all segments, which is far quicker to draw than many lines.
+
+    `ends` has the shape (segments, 2), and holds each point as the complex number x + iy.
+    """
     line = np.column_stack([ends, np.full(len(ends), complex(np.nan, np.nan))]).ravel()
     return line.real, line.imag
 

@@ -24,7 +24,7 @@ class Boundary(NamedTuple):
 
 
 def borders(picture: Picture) -> Array:
-    """The ends of the edges that bound the domain, a material or a slit."""
+    """Return the edges that bound the domain, a material or a slit, as complex end points of shape (edges, 2)."""
     start = picture.corners @ [1, 1j]
     end = np.roll(start, -1, axis=1)
     middle, pressure = (start + end).ravel(), (picture.pressure + np.roll(picture.pressure, -1, axis=1)).ravel()
@@ -39,7 +39,7 @@ def borders(picture: Picture) -> Array:
 
 
 def named_materials(domain: Domain, picture: Picture, raster: Raster, lines: Array) -> dict[str, Array]:
-    """For each material, the place for its name: as far as can be from the `lines` around it."""
+    """Return the point at which to write each material's name, as far as possible from the `lines` around it."""
     names = {group.tag: group.name for group in cell_groups(domain)}
     numbers, places = np.unique(picture.material), {}
     if not 1 < len(numbers) <= _MOST_NAMES:
@@ -57,7 +57,7 @@ def named_materials(domain: Domain, picture: Picture, raster: Raster, lines: Arr
 
 
 def named_boundaries(problem: Problem, picture: Picture) -> list[Boundary]:
-    """The boundaries that the problem lists. One too small to see, such as a well, becomes a dot."""
+    """Return a line to draw for each boundary that the problem lists. A tiny one, such as a well, becomes a dot."""
     found: list[Boundary] = []
     for name, patches in problem.listed.items():
         ends = _trace(problem.domain, patches, picture)
@@ -78,11 +78,11 @@ def named_boundaries(problem: Problem, picture: Picture) -> list[Boundary]:
 
 
 def _trace(domain: Domain, patches: Array, picture: Picture) -> Array:
-    """The segments that a picture shows of some patches. Curved ones follow their true surface."""
+    """Return the segments in which the picture shows these patches. A curved patch follows its true surface."""
     cell, side = np.nonzero(np.isin(domain.mesh.patch, patches))
     ends, patch = domain.mesh.facet_corners(cell, side), domain.mesh.patch[cell, side]
     if picture.level is not None:
-        ends = ends[:, [0, 1, 2, 2]]  # A facet is cut as a flat tetrahedron.
+        ends = ends[:, [0, 1, 2, 2]]  # Repeating a corner makes the facet a flat tetrahedron, which `cut` takes.
         facets, corners, _ = cut(ends[..., picture.normal] + domain.origin[picture.normal] - picture.level, ends)
         ends, patch = np.concatenate([corners[:, :2], corners[:, 1:]]), np.tile(patch[facets], 2)
     share = np.linspace(0, 1, 9)[:, None]

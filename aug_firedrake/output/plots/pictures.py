@@ -26,8 +26,8 @@ from .slices import Picture
 from .streamlines import streamlines
 from .style import figure
 
-_WIDTH, _TALLEST = 5.0, 4.4  # of the domain, in inches
-_PIXELS = 170  # to an inch
+_WIDTH, _TALLEST = 5.0, 4.4  # the largest width and height of the drawn domain, in inches
+_PIXELS = 170  # pixels per inch
 _INK = "#16324F"
 
 
@@ -57,7 +57,7 @@ def plot_convergence(axes: Axes | None, history: list[Row], problem: Problem) ->
 
 
 def plot_field(axes: Axes | None, name: str, problem: Problem, stage: str, picture: Picture) -> Axes:
-    """The pressure, the flux or the mesh, in axes that may be one panel of the user's figure."""
+    """Draw the pressure, the flux or the mesh, and return the axes. They may be one panel of the user's figure."""
     if name == "pressure" and np.isnan(picture.pressure).all():
         raise InputError("the method gives no pressure: plot the flux")
     view = _View(problem, stage, picture)
@@ -80,12 +80,12 @@ def _title(problem: Problem) -> str:
 
 
 def _part(name: str, start: float, stop: float) -> ListedColormap:
-    """The light part of a colour map, on which lines and names can be read."""
+    """Return a part of a colour map. The pictures use the light parts, on which lines and names can be read."""
     return ListedColormap(mpl.colormaps[name](np.linspace(start, stop, 256)))
 
 
 class _View:
-    """What the three pictures of one solution share. A very long domain is drawn out of scale."""
+    """Draws the pressure, the flux and the mesh of one solution. A very long domain is not drawn to scale."""
 
     def __init__(self, problem: Problem, stage: str, picture: Picture) -> None:
         self.domain, self.picture = problem.domain, picture
@@ -93,7 +93,7 @@ class _View:
         # The stages of upscaling have their own conditions, not those of the problem.
         self.boundaries = [] if stage else named_boundaries(problem, picture)
         self.box = np.array([picture.corners.min(axis=(0, 1)), picture.corners.max(axis=(0, 1))])
-        if grid := self.domain.grid:  # with its inactive cells
+        if grid := self.domain.grid:  # The box of a grid includes its inactive cells.
             self.box = (np.array([line[[0, -1]] for line in grid.lines]).T + self.domain.origin)[:, picture.axes]
         width, height = self.box[1] - self.box[0]
         shape = height / width if 1 / 6 < height / width < 6 else 0.35 if height < width else 2
@@ -114,7 +114,7 @@ class _View:
         return f", {AXES[self.picture.normal]} = {round(self.picture.level / extent, 5) * extent + 0.0:.6g}"
 
     def _streamlines(self) -> list[Array]:
-        """They follow the cells' mean fluxes, smoothed except across jumps of the permeability."""
+        """Return the streamlines of the cells' mean fluxes, which are smoothed except across jumps of permeability."""
         picture, raster = self.picture, self.raster
         vertex = np.unique(picture.corners @ [1, 1j], return_inverse=True)[1].reshape(-1, 3)
         kind = np.unique(picture.permeability, return_inverse=True)[1]
@@ -149,7 +149,7 @@ class _View:
     def pressure(self, axes: Axes) -> None:
         pressure, raster = self.picture.pressure, self.raster
         low, high = pressure.min(), pressure.max()
-        if high - low <= 1e-11 * max(-low, high):  # Rounding is no pattern.
+        if high - low <= 1e-11 * max(-low, high):  # Differences at the level of rounding are drawn as a constant.
             pressure, low, high = np.full_like(pressure, low), low - max(abs(low), 1), low + max(abs(low), 1)
         image, tolerance = raster.linear(pressure), 1e-9 * (high - low)
         levels = np.asarray(MaxNLocator(14, steps=[1, 2, 2.5, 5, 10]).tick_values(low + tolerance, high - tolerance))
@@ -166,7 +166,10 @@ class _View:
         self._flow(axes)
 
     def flux(self, axes: Axes) -> None:
-        """Logarithmic if a third of the area would look blank. A singularity's extremes are cut off."""
+        """Draw the magnitude of the flux, without the extreme values at a singularity.
+
+        The scale is logarithmic if a third of the area would look blank on a linear scale.
+        """
         low, typical, high = np.quantile(self.speeds, [0.02, 0.3, 0.998])
         norm = LogNorm(max(low, 1e-12 * high), high, clip=True) if high > 15 * typical else Normalize(0, high or 1)
         self._image(axes, self.speed, "magnitude of the flux", "max", cmap=_part("YlGnBu", 0.02, 0.7), norm=norm)
@@ -194,7 +197,7 @@ class _View:
 
     @contextmanager
     def sheet(self, path: Path) -> Iterator[Axes]:
-        """Axes that get their legend in the end. The margins are in inches."""
+        """Yield the axes of a new figure, then add the legend and save the figure to `path`. Margins are in inches."""
         width, columns = max(self.size[0], 3.2) + 1.85, 1
         if self.boundaries:
             columns = int(np.clip(15 * width // (9 + max(len(each.label) for each in self.boundaries)), 1, 4))

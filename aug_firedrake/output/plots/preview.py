@@ -16,7 +16,7 @@ from ...mesh.domain import AXES, WALLS, Domain, Group
 from .slices import cut
 from .style import COLOURS, figure
 
-MAX_KEYS = 12  # materials, and as many boundaries, in the legend
+MAX_KEYS = 12  # The legend names at most this many materials, and as many boundaries.
 _INACTIVE, _UNTAGGED = "0.75", "white"
 
 
@@ -30,7 +30,7 @@ def draw(path: Path, domain: Domain, permeability: Array | None, title: str) -> 
     box = np.array([line[[0, -1]] for line in domain.grid.lines]) if domain.grid else domain.bounding_box.T
     extent = np.ptp(box, axis=1)
     views = [_View([0, 1])]
-    if domain.dim == 3:  # Just off the middle, which is often a plane of the mesh.
+    if domain.dim == 3:  # Cut just off the middle, because the middle is often a plane of the mesh.
         views = [_View([a for a in range(3) if a != n], n, box[n, 0] + (0.5 + 1e-7) * extent[n]) for n in (2, 1, 0)]
     boundaries = [group for group in domain.boundaries if group.label != WALLS]
     with_tags = bool(domain.materials or boundaries) or permeability is None
@@ -80,16 +80,19 @@ def _fill(axes: Axes, domain: Domain, view: _View, values: Array, **style: Any) 
 
 
 def _section(corners: Array, view: _View) -> tuple[Array, Array]:
-    """The simplices that the view meets, and the corners of what it sees of them."""
+    """Return the indices of the simplices that the view meets, and the corners of their sections in its plane."""
     if view.normal is None:
         return np.arange(len(corners)), corners
-    corners = corners[:, [0, 1, 2, -1]]  # A facet is cut as a flat tetrahedron.
+    corners = corners[:, [0, 1, 2, -1]]  # Repeating a corner makes a facet a flat tetrahedron, which `cut` takes.
     return cut(corners[..., view.normal] - view.level, corners[..., view.axes])[:2]
 
 
 def _tags(panels: list[Axes], domain: Domain, views: list[_View], boundaries: list[Group]) -> list[Any]:
-    """Where groups overlap, the smaller one is on top. Returns the legend's entries."""
-    palette = list(mpl.colormaps["Set3"](np.arange(12)[np.arange(12) != 8]))  # Its grey would look inactive.
+    """Draw the materials and boundaries, and return the legend's entries. Of overlapping groups the smaller
+    is on top.
+    """
+    # Leave out the palette's grey, which would look like inactive cells.
+    palette = list(mpl.colormaps["Set3"](np.arange(12)[np.arange(12) != 8]))
     kind = np.zeros(len(domain.region_part), dtype=np.intp)
     for index, group in sorted(
         enumerate(domain.materials), key=lambda item: (-len(item[1].members), bool(item[1].name))
@@ -101,7 +104,7 @@ def _tags(panels: list[Axes], domain: Domain, views: list[_View], boundaries: li
         _fill(axes, domain, view, kind[:-1], cmap=ListedColormap(colours), norm=Normalize(-0.5, len(colours) - 0.5))
     labels = [domain.materials[int(index) - 1].label for index in shown[1:]]
     keys: list[Any] = [Patch(color=c, label=label) for c, label in zip(colours[1:], labels[:MAX_KEYS], strict=False)]
-    if domain.grid:  # It has no named boundaries, and may be too large to be cut into simplices.
+    if domain.grid:  # A grid has no named boundaries, and may be too large to be cut into simplices.
         return keys
 
     mesh = domain.mesh

@@ -1,4 +1,4 @@
-"""Triangles as pixels. Drawing then takes the same time for any mesh, and holes need no special care."""
+"""Turns triangles into pixels. Drawing then takes the same time for any mesh, and holes need no special care."""
 
 import numpy as np
 
@@ -6,7 +6,9 @@ from ...common.arrays import Array
 
 
 class Raster:
-    """`cell` has the triangle under the centre of each pixel, or -1. Its rows run along x."""
+    """An image of a triangulation. `cell[row, column]` is the triangle under a pixel's centre, or -1. Rows
+    run along x.
+    """
 
     def __init__(self, corners: Array, box: Array, shape: tuple[int, int]) -> None:
         """`box` holds the lowest and the highest corner, and `shape` the numbers of rows and columns."""
@@ -17,15 +19,15 @@ class Raster:
         self.inside = self.cell >= 0
 
     def place(self, pixels: Array) -> Array:
-        """Coordinates, from columns and rows."""
+        """Return the coordinates (x, y) of `pixels`, which are given as (column, row)."""
         return self.start + self.pitch * pixels
 
     def constant(self, values: Array) -> Array:
-        """The image of one value for each triangle, with NaN outside."""
+        """Return the image of a field that has one value for each triangle. Pixels outside the triangles are NaN."""
         return np.append(values, np.nan)[self.cell]
 
     def linear(self, values: Array) -> Array:
-        """Likewise, with a value for each corner."""
+        """Return the image of a field that is linear in each triangle, from `values` of shape (triangles, 3)."""
         (x, y), rise = (self._corners[:, 1:] - self._corners[:, :1]).T, (values[:, 1:] - values[:, :1]).T
         area = x[0] * y[1] - x[1] * y[0]
         area[area == 0] = np.inf
@@ -36,7 +38,7 @@ class Raster:
 
 
 def _scan(corners: Array, shape: tuple[int, int]) -> Array:
-    """Each triangle takes a run of pixels in each row that it crosses."""
+    """Return the triangle under each pixel, or -1. Each triangle fills a run of pixels in each row that it crosses."""
     order = corners[..., 1].argsort(axis=1)
     x, y = (np.take_along_axis(corners[..., axis], order, axis=1).T for axis in range(2))
     triangle, row = _runs(y[0], y[2], shape[0])
@@ -54,7 +56,7 @@ def _scan(corners: Array, shape: tuple[int, int]) -> Array:
 
 
 def _runs(starts: Array, stops: Array, limit: int) -> tuple[Array, Array]:
-    """The whole numbers from each start up to its stop, and the run that each belongs to."""
+    """List the whole numbers in each range [start, stop), within [0, limit). Return their ranges, and the numbers."""
     first, last = (np.ceil(ends).clip(0, limit).astype(int) for ends in (starts, stops))
     run = np.repeat(np.arange(len(first)), last - first)
     return run, np.arange(len(run)) + (last - np.cumsum(last - first))[run]

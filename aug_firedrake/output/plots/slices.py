@@ -17,16 +17,20 @@ _FACES = [([0, 3, 7, 4], [1, 2, 6, 5]), ([0, 1, 5, 4], [3, 2, 6, 7]), ([0, 1, 2,
 
 
 class Picture(NamedTuple):
-    """`corners` and `pressure` are by triangle and corner, the next four arrays by triangle."""
+    """The triangles to draw, with the fields on them.
+
+    `corners`, `pressure` and `edges` have an entry for each triangle and corner. `flux`, `permeability` and `material`
+    have one for each triangle.
+    """
 
     corners: Array
     pressure: Array
     flux: Array
     permeability: Array
     material: Array
-    edges: Array  # whether the edge from each corner to the next is one of the mesh
+    edges: Array  # whether the edge from each corner to the next is an edge of the mesh
     axes: list[int]
-    level: float | None = None  # of a slice, along the third axis
+    level: float | None = None  # the coordinate of a slice along the third axis, or None in 2D
 
     @property
     def normal(self) -> int:
@@ -42,9 +46,11 @@ def read_picture(collection: Path, index: int = 0, along: int | None = None) -> 
 
 
 def picture_of(pieces: list[meshio.Mesh], along: int | None, from_all: Gather = lambda own: [own]) -> Picture:
-    """A slice runs across the shortest side, but always holds the axis `along`.
+    """Return the picture of these pieces of a mesh. In 3D it is a slice, normal to the shortest side other than
+    `along`.
 
-    If other ranks hold pieces too, `from_all` gathers a value from each, and this is only a part of the picture.
+    If other ranks hold pieces too, `from_all` gathers a value from each rank, and the result is only this rank's part
+    of the picture.
     """
     kind = pieces[0].cells[0].type
     plane = _plane(pieces, along, from_all) if kind in ("tetra", "hexahedron") else None
@@ -66,7 +72,11 @@ class _Plane(NamedTuple):
 
 
 def _plane(pieces: list[meshio.Mesh], along: int | None, from_all: Gather) -> _Plane:
-    """Just off the middle, which is often a plane of the mesh. If no cell is there, through the first one."""
+    """Return the plane of the slice.
+
+    It lies just off the middle, because the middle is often a plane of the mesh. If it would meet no cell there, it
+    passes through the centre of the first cell.
+    """
     boxes = [[(x.min(initial=np.inf), x.max(initial=-np.inf)) for x in piece.points.T] for piece in pieces]
     low, high = np.concatenate(from_all(boxes)).T
     low, extent = low.min(axis=1), high.max(axis=1) - low.min(axis=1)
@@ -79,7 +89,7 @@ def _plane(pieces: list[meshio.Mesh], along: int | None, from_all: Gather) -> _P
 
 
 def _crossed(piece: meshio.Mesh, plane: _Plane) -> Array:
-    """The cells that have corners on both sides."""
+    """Return the indices of the cells that have corners on both sides of the plane."""
     below = (piece.points[:, plane.normal] < plane.level)[piece.cells[0].data]
     return np.flatnonzero((below != below[:, :1]).any(axis=1))
 
@@ -96,7 +106,9 @@ def _of_simplices(piece: meshio.Mesh, plane: _Plane | None) -> Picture:
 
 
 def _of_grid(piece: meshio.Mesh, plane: _Plane | None) -> Picture:
-    """Two triangles for each rectangle, without an edge between them."""
+    """Return the picture of a piece of a grid. Each rectangle becomes two triangles, with no edge drawn
+    between them.
+    """
     shown = np.arange(len(piece.cells[0])) if plane is None else _crossed(piece, plane)
     vertices = piece.cells[0].data[shown]
     values = np.dstack([piece.points[vertices], piece.point_data["pressure"][vertices]])
@@ -119,7 +131,11 @@ def _picture(
 
 
 def cut(height: Array, values: Array) -> tuple[Array, Array, Array]:
-    """The triangles in which the plane height = 0 cuts tetrahedra, with `values` interpolated."""
+    """Cut tetrahedra with the plane on which `height` is 0. `height` and `values` are given by cell and corner.
+
+    Return, for each triangle of the section, its tetrahedron, the `values` interpolated to its corners, and which of
+    its edges to draw.
+    """
     order = height.argsort(axis=1)
     below = (height < 0).sum(axis=1)
     cuts = [  # corners below the plane, the cut edges of one triangle, and which of its sides to draw

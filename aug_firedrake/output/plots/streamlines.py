@@ -1,4 +1,4 @@
-"""Unbroken streamlines. Those that enter through the boundary have equal flows between them."""
+"""Traces unbroken streamlines. Between neighbouring lines that enter through the boundary, the flows are equal."""
 
 import numpy as np
 from scipy import ndimage
@@ -10,7 +10,7 @@ _STEP = 2.0  # pixels
 
 
 def streamlines(velocity: Array, flowing: Array, spacing: float) -> list[Array]:
-    """Each line as rows of (column, row), downstream.
+    """Return the streamlines, each as an array of points (column, row) in the direction of the flow.
 
     `velocity` is an image of complex numbers, in pixels, with NaN outside the domain. Lines keep to the
     `flowing` pixels. Further lines fill any space much wider than `spacing`, as around a source.
@@ -27,7 +27,8 @@ def streamlines(velocity: Array, flowing: Array, spacing: float) -> list[Array]:
     strays = _at(np.pad(inside & ~flowing, 3), paths).sum(axis=1) > 10
 
     lines: list[Array] = []
-    room = 2.0 * ndimage.distance_transform_cdt(np.pad(inside, 1))[row + 1, column + 1]  # Walls count as lines.
+    # `room` is each seed's distance from the nearest line. Walls count as lines.
+    room = 2.0 * ndimage.distance_transform_cdt(np.pad(inside, 1))[row + 1, column + 1]
     room[strays] = 0
 
     def add(seed: int) -> None:
@@ -44,7 +45,7 @@ def streamlines(velocity: Array, flowing: Array, spacing: float) -> list[Array]:
 
 
 def _entries(velocity: Array, inside: Array, flowing: Array, spacing: float) -> Array:
-    """Pixels along the boundary that part the inflow into equal shares."""
+    """Return the flat indices of pixels on the boundary that divide the inflow into equal shares."""
     row, column = np.nonzero(flowing & ~ndimage.binary_erosion(inside))
     padded, offsets = np.pad(inside, 4), np.add.outer(1j * np.arange(-4, 5), np.arange(-4, 5)).ravel()
     offsets = offsets[np.abs(offsets) < 4.5]
@@ -52,7 +53,8 @@ def _entries(velocity: Array, inside: Array, flowing: Array, spacing: float) -> 
         padded[row[:, None] + 4 + offsets.imag.astype(int), column[:, None] + 4 + offsets.real.astype(int)] @ offsets
     )
     inflow = (velocity[row, column] * inward.conj()).real / np.maximum(np.abs(inward), 1)
-    steep = np.flatnonzero(inflow > 0.5 * np.abs(velocity[row, column]))  # Along a wall, it is only an error.
+    # Where the flow runs along a wall, any inflow is only a numerical error.
+    steep = np.flatnonzero(inflow > 0.5 * np.abs(velocity[row, column]))
     if len(steep) < spacing:
         return steep[:0]
     steep = steep[np.argsort(np.arctan2(row - row.mean(), column - column.mean())[steep] % (2 * np.pi))]
@@ -62,13 +64,18 @@ def _entries(velocity: Array, inside: Array, flowing: Array, spacing: float) -> 
 
 
 def _at(padded: Array, points: Array) -> Array:
-    """The values of an image with a margin of 3 pixels. NaN is a point in that margin."""
+    """Return the values at complex `points` of an image with a margin of 3 pixels. A point that is NaN reads the
+    margin.
+    """
     points = np.where(np.isnan(points), -3 - 3j, points)
     return padded[(points.imag + 3.5).astype(int), (points.real + 3.5).astype(int)]
 
 
 def _trace(heading: Array, seeds: Array) -> Array:
-    """The midpoint rule, for all seeds at once. A path ends, in NaN, outside or where the flow turns back."""
+    """Follow `heading` from all seeds at once by the midpoint rule, and return the points as (steps, seeds).
+
+    A path is NaN from where it leaves the domain or the flow turns back.
+    """
     path, last = [seeds], _at(heading, seeds)
     for _ in range(int(1.5 * sum(heading.shape) / _STEP)):
         now = _at(heading, path[-1] + _STEP / 2 * _at(heading, path[-1]))

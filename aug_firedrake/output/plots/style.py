@@ -41,7 +41,7 @@ _STYLE: Any = {
 
 @contextmanager
 def figure(paths: Sequence[Path | str], width: float, height: float) -> Iterator[Figure]:
-    """A figure of the given size in inches, saved at the end to each of `paths`."""
+    """Yield a figure of the given size in inches, and save it at the end of the block to each of `paths`."""
     with mpl.rc_context(_STYLE):
         result = Figure(figsize=(width, height), layout="constrained")
         yield result
@@ -53,7 +53,7 @@ def figure(paths: Sequence[Path | str], width: float, height: float) -> Iterator
 
 
 def reference_slope(axes: Axes, dofs: Sequence[float], through: float, rate: float) -> None:
-    """A line of slope -rate that ends at the last number of dofs, at the value `through`."""
+    """Draw a line of slope -rate on logarithmic axes. It ends at the last number of dofs, at the value `through`."""
     ends = [max(dofs[0], dofs[-1] / 20 ** (0.5 / rate)), dofs[-1]]
     power = {0.5: "1/2", 1.5: "3/2", 1 / 3: "1/3", 2 / 3: "2/3"}.get(rate, f"{rate:g}")
     values = [through * (ends[1] / n) ** rate for n in ends]
