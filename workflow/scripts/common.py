@@ -1,4 +1,4 @@
-"""What the scripts share."""
+"""Helpers that the workflow's scripts share: logging, rows of results, fitted rates and legends."""
 
 import json
 import sys
@@ -37,18 +37,20 @@ def column(rows: Iterable[Row], key: str) -> list[Any]:
 
 
 def distinct(rows: Iterable[Row], *keys: str) -> list[Row]:
-    """The combinations of `keys` that occur, in order."""
+    """Return the distinct combinations of `keys` in the rows, each as a dict, in the order of their first
+    occurrence.
+    """
     combinations = dict.fromkeys(tuple(row[key] for key in keys) for row in rows)
     return [dict(zip(keys, combination, strict=True)) for combination in combinations]
 
 
 def slope(x: Sequence[float], y: Sequence[float]) -> float:
-    """The least-squares slope of log y against log x."""
+    """Return the least-squares slope of log y against log x, or NaN for a single point."""
     return float(np.polyfit(np.log(x), np.log(y), 1)[0]) if len(x) > 1 else float("nan")
 
 
 def rate(history: list[Row], key: str, span: float = 4) -> float:
-    """The r in `key` ~ dofs^-r, fitted over the last growth of the dofs by the factor `span`."""
+    """Return the r in `key` ~ dofs^-r, fitted over the last steps, in which the dofs grew by the factor `span`."""
     tail = [row for row in history if row["dofs"] >= history[-1]["dofs"] / span]
     return -slope(column(tail, "dofs"), column(tail, key))
 
@@ -58,7 +60,7 @@ def extent(values: Sequence[float], style: str = ".3f") -> str:
 
 
 def legend(canvas: Any, axes: Any, columns: int = 6) -> None:
-    """One legend below all panels, with the entries of `axes`."""
+    """Draw one legend below all panels, with the entries of `axes`."""
     canvas.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
 
 

@@ -1,6 +1,7 @@
-"""The claims of section 7, as functions of the runs. A claim whose runs are not in the matrix gets no row.
+"""Judges the claims of the paper's section 7 from the runs. A claim whose runs the config leaves out gets no row.
 
-A run is its labels, `gamma`, `history` and `stop_reason`, and the `corners` of its last mesh if a claim needs them.
+A run is a dict with its labels, `gamma`, `history` and `stop_reason`. If a claim needs its last mesh, it also has the
+`corners` of that mesh's cells.
 """
 
 from collections.abc import Iterator
@@ -27,7 +28,10 @@ def judge(runs: list[Row]) -> list[Row]:
 
 
 def _unfinished(*runs: Row) -> str:
-    """Why the runs cannot carry a claim: the paper's end at the tolerance, or for ls-h after its steps."""
+    """Return why these runs cannot decide a claim, or "" if they can.
+
+    The paper's runs end at the tolerance, or for ls-h after a fixed number of steps, so ours must get as far.
+    """
     stopped = [
         f"{run['data']} stopped by {run['stop_reason']} at step {run['history'][-1]['step']}"
         for run in runs
@@ -42,7 +46,7 @@ def _too_short(run: Row) -> str:
 
 
 def _pictured(runs: list[Row]) -> Iterator[tuple[Row, str, str]]:
-    """Each pictured run of a converging method, with its section and its name."""
+    """Yield each run of a converging method that the paper has a figure of, with its section and its name."""
     for run in select(runs, **PICTURED):
         if run["method"] in CONVERGING:
             yield run, "7.3" if run["method"] == "ls" else "7.1", "{method}, {element}".format(**run)
@@ -62,14 +66,14 @@ def rates(runs: list[Row]) -> Iterator[Row]:
 
 
 def grading(corners: Array) -> float:
-    """The exponent in h ~ r^exponent, fitted over the cells. It is 0 on a uniform mesh."""
+    """Return the exponent in h ~ r^exponent, fitted over the cells. It is 0 on a uniform mesh."""
     return slope(np.linalg.norm(corners.mean(axis=1), axis=1).tolist(), diameters(corners).tolist())
 
 
 def skew(corners: Array) -> float:
-    """The cells of one material over those of the other, the larger number first.
+    """Return the ratio of the numbers of cells in the two materials, the larger number over the smaller.
 
-    Both hold the same share of the singular solution's energy, so an optimal mesh treats them alike.
+    Both materials hold the same share of the singular solution's energy, so an optimal mesh treats them alike.
     """
     high = int(np.count_nonzero(corners.mean(axis=1).prod(axis=1) > 0))
     return spread([high, len(corners) - high])
@@ -77,7 +81,7 @@ def skew(corners: Array) -> float:
 
 def meshes(runs: list[Row]) -> Iterator[Row]:
     for run, section, name in _pictured(runs):
-        # With degree p, a cell's error is about h^(p+1) r^(γ-p-1). This exponent makes it the same in all.
+        # With degree p, a cell's error is about h^(p+1) r^(γ-p-1). This exponent makes it equal in all cells.
         best = 1 - run["gamma"] / (ELEMENTS[run["element"]].pressure_degree + 1)
         exponent, ratio = grading(run["corners"]), skew(run["corners"])
         yield claim(
@@ -149,7 +153,7 @@ def stall(runs: list[Row]) -> Iterator[Row]:
 
 
 def opening(runs: list[Row], tables: list[Row], parameters: list[Row]) -> str:
-    """The verdict page's first paragraphs: how many rows match, and what the 7-point rule hides."""
+    """Return the verdict page's first paragraphs: how many rows match, and how much error the 7-point rule misses."""
     pairs = [(run, theirs) for run in runs if (theirs := published_row(run, tables, parameters))]
     marks = [agreement(as_printed(run["history"][-1]), theirs) for run, theirs in pairs]
     count = f"{marks.count('yes')} of {len(pairs)} rows match the paper's tables."

@@ -1,4 +1,4 @@
-"""Each claim under the default settings and under the stated ones."""
+"""Writes a table that compares each claim's verdict under the default settings and under those the paper states."""
 
 from typing import Any
 

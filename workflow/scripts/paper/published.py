@@ -1,4 +1,4 @@
-"""Our rows against the published ones."""
+"""Compares our rows of the paper's tables with the published rows."""
 
 from typing import Any
 
@@ -12,13 +12,13 @@ LEGEND = (
 
 
 def as_printed(step: dict[str, Any]) -> Row:
-    """The paper's columns for a step of a history, or for a summary."""
+    """Return the columns of the paper's tables for one step of a history, or for a summary."""
     row = {key: step[key] for key in ("step", "cells", "estimator")}
     return row | {"error": step["error_7_point"], "effectivity": step["estimator"] / step["error_7_point"]}
 
 
 def published_row(run: Row, tables: list[Row], parameters: list[Row]) -> Row | None:
-    """Runs are identified by γ, whatever the config calls them."""
+    """Return the published row for a run, or None. The data are matched by γ, whatever the config calls them."""
     series = {key: run[key] for key in ("bc", "method", "element")}
     rows = (
         row for data in select(parameters, gamma=run["gamma"]) for row in select(tables, data=data["data"], **series)
@@ -27,7 +27,7 @@ def published_row(run: Row, tables: list[Row], parameters: list[Row]) -> Row | N
 
 
 def agreement(ours: Row, theirs: Row) -> str:
-    """One of yes, close and no, as `LEGEND` defines them."""
+    """Return whether two rows match: "yes", "close" or "no", as `LEGEND` defines these."""
 
     def last_digits(key: str) -> int:
         return abs(round(1e4 * ours[key]) - round(1e4 * theirs[key]))

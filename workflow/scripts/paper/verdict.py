@@ -1,4 +1,4 @@
-"""The verdict page."""
+"""Writes the verdict page, which lists each claim with its criterion, the measured value and the verdict."""
 
 from pathlib import Path
 from typing import Any

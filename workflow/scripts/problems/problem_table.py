@@ -1,4 +1,7 @@
-"""The table of one user's problem: a row for each set of parameters and each method, or each element and axis."""
+"""Writes the table for one of the user's problems.
+
+For each set of parameters it has a row for each method or, after upscaling, for each element and axis.
+"""
 
 from typing import Any, Literal
 
@@ -10,7 +13,7 @@ ENDS: tuple[Literal["lower", "upper"], ...] = ("lower", "upper")
 
 
 def guaranteed(summary: dict[str, Any]) -> dict[str, Any]:
-    """The columns of a run's guarantee. A flux may have no bounds, and a run no guarantee."""
+    """Return the table's columns for a run's guarantee. A flux may lack bounds, and a run may lack the guarantee."""
     if not (guarantee := summary.get("guaranteed")):
         return {}
     intervals = guarantee.get("boundary_flux", {})

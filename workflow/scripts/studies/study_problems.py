@@ -19,7 +19,7 @@ def kellogg(contrast: float, bc: str) -> af.Problem:
 
 
 def _mesh(cells: int, material: Any) -> dict[str, Any]:
-    """A square grid cut into triangles. `material` names each from its centre."""
+    """Return a square grid cut into triangles. ``material(x, y)`` names a triangle's material from its centre."""
     line = np.linspace(-1, 1, cells + 1)
     points = np.array([(x, y) for y in line for x in line])
     corner = np.array([j * (cells + 1) + i for j in range(cells) for i in range(cells)])

@@ -13,14 +13,17 @@ _TIE = 1.1  # Figures within this factor count as equal.
 
 
 def misjudgement(row: Row) -> float | None:
-    """The greatest factor between η and the error."""
+    """Return the greatest factor by which η was above or below the error in a run, or None if it has no effectivity."""
     if "least_effectivity" not in row:
         return None
     return max(row["greatest_effectivity"], 1 / row["least_effectivity"] if row["least_effectivity"] else math.inf)
 
 
 def _contest(rows: list[Row], topic: str, measure: Callable[[Row], float | None]) -> Iterator[Row]:
-    """On each problem, the best augmented method against the best of the others. Less is better."""
+    """Compare the best augmented method with the best other method on each problem. A lower `measure` is better.
+
+    Yield a finding for the wins, one for the losses and one for the ties, where there are any.
+    """
     contests = []
     for problem in dict.fromkeys(column(rows, "problem")):
         scores = [(score, row["method"]) for row in select(rows, problem=problem) if (score := measure(row))]

@@ -1,7 +1,7 @@
 """Reads the survey's runs, and measures them all by one error.
 
-Each method estimates a norm of its own. They are compared in e = (½‖A^½∇(u - u_h)‖² + ½‖A^-½(σ - σ_h)‖²)^½. A method
-with one field gets the other from Darcy's law, so that e is its own energy error.
+Each method estimates the error in a norm of its own, so the methods are compared in e = (½‖A^½∇(u - u_h)‖² + ½‖A^-½(σ -
+σ_h)‖²)^½. A method with one field gets the other from Darcy's law, so that e is its own energy error.
 """
 
 import math
@@ -18,8 +18,8 @@ from workflow import time_limit
 from workflow.scripts.common import column, distinct, rate, select
 
 CONVERGES, EXACT, STALLED, TIMED_OUT, FAILED = "converges", "exact", "stalled", "timed out", "failed"
-_ROUNDING = 1e-7  # of the solution's norm
-_STALLED = 1 / 3  # of the best rate that the element allows
+_ROUNDING = 1e-7  # An error below this share of the solution's norm counts as 0.
+_STALLED = 1 / 3  # A run has stalled if its rate is below this share of the best rate that the element allows.
 
 
 def _common_error(step: Row, end: str) -> float:
@@ -27,7 +27,10 @@ def _common_error(step: Row, end: str) -> float:
 
 
 def _measured(step: Row) -> Row:
-    """An enclosure goes before quadrature, and its middle stands for the error."""
+    """Return the step with the shared error e and the effectivity added, each with a lower and an upper end.
+
+    An enclosure of the error is preferred to its value by quadrature, and the enclosure's middle then stands for e.
+    """
     ends = (".lower", ".upper") if "error.lower" in step else ("", "")
     (low, high), effectivity = (_common_error(step, end) for end in ends), [step["effectivity" + end] for end in ends]
     return step | {
@@ -37,7 +40,7 @@ def _measured(step: Row) -> Row:
 
 
 def _cause(log: Path, status: int) -> str:
-    """The package's message, or the end of a traceback."""
+    """Return why a run failed, from its log: the package's last message, with the exception if a traceback follows."""
     lines = log.read_text(encoding="utf-8", errors="replace").splitlines() if log.exists() else []
     said = [line.removeprefix("aug-firedrake: ") for line in lines if line.startswith("aug-firedrake: ")]
     if said and said[-1].endswith(":"):
@@ -82,7 +85,10 @@ def _read(run: Row, folder: Path, element: str) -> Row:
 
 
 def _cost(history: list[Row], target: float) -> Row:
-    """Where the error first falls to the target, between two steps. The time leaves out step 0, which compiles."""
+    """Return the dofs and seconds at which the error first falls to `target`, interpolated between two steps.
+
+    The seconds leave out step 0, which compiles the kernels.
+    """
     errors = np.array(column(history, "common"))
     if not (errors <= target).any():
         return {}

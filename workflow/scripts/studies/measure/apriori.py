@@ -1,4 +1,4 @@
-"""The error against the best approximation error, on uniform meshes."""
+"""Study 2: measures the error and the best approximation error, on uniform meshes."""
 
 from itertools import product
 from typing import Any

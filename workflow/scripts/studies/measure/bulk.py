@@ -1,4 +1,4 @@
-"""The row for Data2 of each of the paper's tables, under several markings and both flux rules."""
+"""Study 5: runs the row for Data2 of each of the paper's tables, under several markings and both flux rules."""
 
 from itertools import product
 from typing import Any

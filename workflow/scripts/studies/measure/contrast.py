@@ -1,4 +1,4 @@
-"""Effectivity up to contrast 1e8. No tolerance can be reached as γ → 0, so all runs stop at one size."""
+"""Study 1: measures the effectivity up to contrast 1e8. As γ → 0 no tolerance is reached, so runs stop at one size."""
 
 from itertools import product
 from typing import Any
@@ -16,11 +16,11 @@ begin(snakemake)
 rows = []
 for layout, bc, contrast, method in product(LAYOUTS, ("dirichlet", "mixed"), CONTRASTS, (*METHODS, "aug-inf")):
     if contrast == 1 and layout != "inclusion":
-        continue  # The solution is linear in each cell, so η and the error are both rounding.
+        continue  # The solution is linear in each cell, so η and the error are both only rounding errors.
     result = solve(LAYOUTS[layout](contrast, bc), method=method, element="rt0", tol=0, max_dofs=DOFS)
     assert result.summary["stop_reason"] == "max_dofs"
     rows.append({"layout": layout, "bc": bc, "contrast": contrast, "method": method, "dofs": DOFS})
-    for key in ("estimator", "error", "effectivity"):  # between the two steps on either side of DOFS
+    for key in ("estimator", "error", "effectivity"):  # Interpolate between the two steps on either side of DOFS.
         rows[-1][key] = np.interp(np.log(DOFS), np.log(column(result.history, "dofs")), column(result.history, key))
     print(rows[-1])
 save(snakemake.output[0], rows)

@@ -1,4 +1,4 @@
-"""Every element pair with both augmented methods: error, dofs and time."""
+"""Study 6: measures the error, the dofs and the time for every element pair, with both augmented methods."""
 
 from itertools import accumulate, product
 from math import hypot

@@ -1,4 +1,4 @@
-"""Kellogg's problem with the paper's stated marking, refined by bisection and by Netgen."""
+"""Study 7: runs Kellogg's problem with the paper's stated marking, refined by bisection and by Netgen."""
 
 from itertools import product
 from typing import Any
@@ -23,7 +23,7 @@ for refinement, bc, method, gamma in product(("bisection", "netgen"), ("dirichle
     history = result.history
     rows.append({"bc": bc, "gamma": gamma, **options, "contrast": af.kellogg_parameters(gamma)[3], "dofs": DOFS})
     rows[-1] |= {"steps": history[-1]["step"], "rate": rate(history, "error")}
-    for key in ("relative", "effectivity"):  # between the two steps on either side of DOFS
+    for key in ("relative", "effectivity"):  # Interpolate between the two steps on either side of DOFS.
         rows[-1][key] = np.interp(np.log(DOFS), np.log(column(history, "dofs")), column(history, key))
     print(rows[-1])
 save(snakemake.output[0], rows)

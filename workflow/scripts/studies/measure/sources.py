@@ -1,4 +1,4 @@
-"""Errors on uniform meshes for a source that is barely in L², and for a smooth one."""
+"""Study 4: measures the errors on uniform meshes, for a source that is barely in L² and for a smooth source."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Stability constants against the contrast on one mesh, and against h at one contrast."""
+"""Study 3: measures the stability constants against the contrast on one mesh, and against h at one contrast."""
 
 from itertools import product
 from typing import Any

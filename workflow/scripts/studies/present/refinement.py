@@ -1,4 +1,4 @@
-"""Study 7: whether the paper's conclusions depend on who refines."""
+"""Study 7: whether the paper's conclusions depend on the method of refinement."""
 
 from typing import Any
 
