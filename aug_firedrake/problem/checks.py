@@ -18,6 +18,7 @@ from .probes import check_probes
 
 
 def check_problem(problem: Problem) -> None:
+    """Refuse a problem that cannot be solved as stated, and give a notice for what may spoil its solution."""
     report_sides(problem.domain, problem.listed)
     _check_square_integrable(problem)
     _check_finite(problem)
@@ -71,7 +72,7 @@ def _check_finite(problem: Problem) -> None:
 
 
 def pressure_jump(problem: Problem, tolerance: float) -> Array | None:
-    """The vertex with the largest jump in u_D, if that exceeds this share of its range."""
+    """Return the vertex at which u_D jumps most, or None if no jump exceeds `tolerance` times the range of u_D."""
     mesh = problem.domain.mesh
     cell, side = mesh.patched
     fixed = problem.has_pressure[mesh.patch[cell, side]]

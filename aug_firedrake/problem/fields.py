@@ -16,20 +16,20 @@ from .formulas.formula import Formula
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """A function from points, one a row, to scalars or vectors.
+    """A function that maps points of shape (n, dim) to n scalars or vectors.
 
     Attributes
     ----------
     constant
-        Its value, if that is known not to vary.
+        The field's value if it is known to be constant, and otherwise None.
     text
         What the user wrote, or None for a Python function.
     place
         The file and key to name in a message.
     formulas
-        Those of its components that vary, or None if any of them is a Python function.
+        The formulas of the components that are not constant, or None if any component is a Python function.
     total
-        For a constant that stands for a total rate, its integral on any mesh.
+        If the field is a total rate that is spread evenly, that rate. It is the field's integral on every mesh.
     """
 
     function: Callable[[Array], Any]
@@ -41,6 +41,7 @@ class Field:
     total: float | None = None
 
     def unchecked(self, x: Array) -> Array:
+        """Return the values at the points `x`, even where they are not finite."""
         with np.errstate(all="ignore"):
             result = np.asarray(self.function(x), dtype=float)
         if result.shape not in ((len(x), *self.shape), self.shape):
@@ -95,7 +96,10 @@ def gradient_field(field: Field, dim: int) -> Field:
 
 @dataclass(frozen=True, eq=False)
 class Piecewise:
-    """A field for each region or patch: ``fields[index[region]]``, plus ``by_cell[region]`` if that is given."""
+    """Data with a `Field` for each region or patch.
+
+    The data in a region are ``fields[index[region]]``, plus the number ``by_cell[region]`` if that array is given.
+    """
 
     fields: list[Field]
     index: Array
@@ -103,7 +107,7 @@ class Piecewise:
 
     @cached_property
     def table(self) -> Array | None:
-        """The value in each region, if none of the fields varies."""
+        """The value in each region if all the fields are constant, and otherwise None."""
         if any(field.constant is None for field in self.fields):
             return None
         table = np.array([field.constant for field in self.fields])[self.index]
@@ -114,7 +118,9 @@ class Piecewise:
         return self.table is not None and not self.table.any()
 
     def __call__(self, x: Array, region: Array, check: bool = True) -> Array:
-        """The values at the points ``x[n, q]``, which lie in ``region[n]``."""
+        """Return the values at the points ``x[n, q]``, which lie in ``region[n]``. `check` refuses infinite values and
+        NaN.
+        """
         shape = self.fields[0].shape
         if self.table is not None:
             return np.broadcast_to(self.table[region][:, None], (*x.shape[:2], *shape))

@@ -17,6 +17,8 @@ KINDS = FLUX, MEAN = "boundary_flux", "mean_pressure"
 
 
 class Quantity(NamedTuple):
+    """The flux through a boundary, or the mean pressure in a material."""
+
     kind: str
     name: str
     members: Array  # a mask of the patches or of the regions
@@ -29,7 +31,11 @@ class Quantity(NamedTuple):
 
 
 def quantities(problem: Problem, goals: Sequence[str]) -> list[Quantity]:
-    """The flux through each listed pressure or leaky boundary, the sums of those that touch, and the goals."""
+    """Return the quantities to bound.
+
+    They are the flux through each listed pressure or leaky boundary, the total flux through each set of pressure
+    boundaries that touch, and the `goals`.
+    """
     listed = {name: patches for name, patches in problem.listed.items() if problem.open[patches].any()}
     found = [_flux(problem, name, patches) for name, patches in listed.items()]
     if lone := [quantity for quantity in found if quantity.reason]:
@@ -113,7 +119,11 @@ def _goal(problem: Problem, text: str) -> Quantity:
 
 
 def dual_problem(problem: Problem, quantity: Quantity, volume: float) -> Problem:
-    """Pressure 1 on the boundary, or a unit source spread over the material's `volume`. All other data are 0."""
+    """Return the dual problem of a quantity.
+
+    It has the pressure 1 on the quantity's boundary, or a unit source spread over its material's `volume`. All other
+    data are 0.
+    """
     regions, patches = np.zeros(len(problem.domain.region_part), int), np.zeros(len(problem.open), int)
     (patches if quantity.kind == FLUX else regions)[quantity.members] = 1
     return problem.with_data(
@@ -125,7 +135,10 @@ def dual_problem(problem: Problem, quantity: Quantity, volume: float) -> Problem
 
 
 def two_levels(problem: Problem, quantity: Quantity) -> tuple[float, float] | None:
-    """The pressures off and on a boundary, if they alone drive the problem. It is then that boundary's dual."""
+    """Return the given pressures off and on the quantity's boundary if these two constants alone drive the flow.
+
+    The problem is then the boundary's dual problem, up to a scale and a shift. Otherwise return None.
+    """
     given = problem.boundary_value.table
     if quantity.kind != FLUX or given is None or not (problem.source.vanishes and problem.body_force.vanishes):
         return None

@@ -27,25 +27,26 @@ class Problem:
     """A checked problem, as `load_problem` and `kellogg_problem` make it. Its attributes are internal."""
 
     domain: Domain
-    permeability: Array  # A, by region; where it is `varying`, at the centre
+    permeability: Array  # A, by region; in a region where it is `varying`, its value at the centre
     source: Piecewise  # g, by region
     body_force: Piecewise  # f, by region
     boundary_value: Piecewise  # u_D, g_N or u_R, by patch
     has_pressure: Array  # whether a patch belongs to Γ_D
     leakance: Array  # c, by patch; 0 off Γ_R
     exact_gradient: Piecewise | None
-    reference_length: float  # θ = 1 stands for its square
+    reference_length: float  # the length ℓ; the paper's weight θ = 1 becomes θ = ℓ²
     reported: dict[str, Array]  # the patches of the boundaries whose flux is reported
     probes: Array
     name: str
     defaults: dict[str, Any] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     listed: dict[str, Array] = field(default_factory=dict)  # the patches of each entry under `boundaries`
-    box: bool = False  # whether the geometry is known to be a box, less its holes
+    box: bool = False  # whether the geometry is known to be a box, apart from its holes
     title: str = ""
-    flux_rule: str = "projection"  # how g_N reaches a facet
+    flux_rule: str = "projection"  # whether g_N is projected on each facet, or taken at its midpoint
     varying: Varying | None = None
-    at_centres: bool = False  # whether a formula is reduced to that, as the saved run that is resumed had it
+    # Whether a permeability formula is reduced to its values at the cells' centres, to resume a run saved that way.
+    at_centres: bool = False
     parameters: dict[str, float | str] = field(default_factory=dict)
     statement: Statement = field(default_factory=Statement)
 
@@ -71,7 +72,7 @@ class Problem:
 
     @property
     def only_estimated(self) -> bool:
-        """Whether the medium itself rules out a proof."""
+        """Whether the medium rules out a proof: it has curved surfaces, or a permeability without proved bounds."""
         return bool(self.domain.surfaces or (self.varying and self.varying.unproved.any()))
 
     def permeability_on(self, mesh: Mesh) -> CellPermeability:
@@ -82,11 +83,11 @@ class Problem:
 
     @property
     def open(self) -> Array:
-        """Whether a patch belongs to Γ_D or Γ_R, where the flux is free."""
+        """For each patch, whether it belongs to Γ_D or Γ_R, where the flux is not prescribed."""
         return self.has_pressure | (self.leakance > 0)
 
     def with_data(self, **changes: Any) -> "Problem":
-        """The same medium with other data, and without inverting its tensors again."""
+        """Return a copy with other data in the same medium. It shares α and A⁻¹, so they are not computed again."""
         other = replace(self, **changes)
         vars(other).update({name: vars(self)[name] for name in ("alpha", "resistance") if name in vars(self)})
         return other
@@ -98,14 +99,14 @@ class Problem:
         return np.bincount(self.domain.patch_part[self.open], minlength=parts) == 0
 
     def reach(self, mesh: Mesh) -> Array:
-        """Each cell's squared diameter in the metric of A⁻¹, or of a bound on it."""
+        """Return each cell's squared diameter in the metric of A⁻¹, or of an upper bound on A⁻¹ where that varies."""
         return squared_diameters(mesh.corners, self.permeability_on(mesh).upper_resistance)
 
     @cached_property
     def stretched(self) -> bool:
         """Whether many cells are plates beyond about 50 : 1 or needles beyond 12 : 1, in the metric of A⁻¹.
 
-        Bisection keeps the shapes, so a sample of the first mesh tells.
+        Bisection keeps the cells' shapes, so a sample of the first mesh decides this for the whole run.
         """
         mesh = self.domain.mesh.select(slice(None, None, len(self.domain.mesh.cells) // 5000 | 1))
         resistance = self.resistance[mesh.region]
@@ -113,7 +114,7 @@ class Problem:
         return bool(np.mean(squared_diameters(mesh.corners, resistance) ** (self.dim / 2) > 150 * volumes) > 0.02)
 
     def points(self, corners: Array, barycentric: Array) -> Array:
-        """Points of the given simplices, in the user's coordinates."""
+        """Return the `barycentric` points of each simplex in the user's coordinates, as (simplices, points, dim)."""
         x = evaluate(barycentric, corners)
         return x + self.domain.origin if self.domain.origin.any() else x
 
@@ -128,7 +129,9 @@ class Problem:
 
     @property
     def sample_points(self) -> Array:
-        """A point in each first cell, off its centre. A Python function is known by its values there."""
+        """A point in each cell of the first mesh, off its centre. A Python function is recognised by its
+        values there.
+        """
         mesh, weights = self.domain.mesh, np.sqrt(np.arange(2, self.dim + 3))
         return self.points(mesh.corners[np.lexsort(mesh.cells.T)], weights[None] / weights.sum())[:, 0]
 
@@ -136,7 +139,7 @@ class Problem:
     def fingerprint(self) -> str:
         """A digest of all the numbers that the solution depends on, to the last bit.
 
-        The checkpoints of release 0.1.0 know their problem by this alone, so it must stay as it is.
+        The checkpoints of release 0.1.0 identify their problem by this digest alone, so its definition must not change.
         """
         mesh = self.domain.mesh
         digest = hashlib.sha256()
@@ -144,7 +147,7 @@ class Problem:
         def add(array: Any, dtype: str) -> None:
             digest.update(np.ascontiguousarray(array, dtype=dtype).tobytes())
 
-        order = np.lexsort(mesh.cells.T)  # The cells' own order is a matter of speed, and may change.
+        order = np.lexsort(mesh.cells.T)  # The order of the cells is chosen for speed, and may change between releases.
         if self.domain.recipe:
             digest.update(self.domain.recipe.encode())
         else:

@@ -22,9 +22,10 @@ from ..mesh.simplices import Mesh
 from .formulas.definite import Survey
 from .formulas.tensor import Bounds, Range, TensorField, dominating, without_rounding
 
-_DEGREES = {2: (5, 12), 3: (4, 7)}  # of P: the first serves if it is all but exact
+# The two degrees of P that are tried, by dimension. The lower is used if it is all but exact in every cell.
+_DEGREES = {2: (5, 12), 3: (4, 7)}
 _NEGLIGIBLE = 1e-8
-_BATCH = 20_000  # cells
+_BATCH = 20_000  # the number of cells that are treated at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +50,24 @@ class Varying:
 
     @cached_property
     def unproved(self) -> Array:
-        """By region."""
+        """For each region, whether A varies there and has not been proved positive definite."""
         return (self.index >= 0) & ~self.survey.inverse.finite
 
 
 class _Enclosure(NamedTuple):
-    """By cell. Each pair is for A and for A⁻¹."""
+    """Bounds on the permeability in each cell. `upper` and `distance` each hold an array for A and an array for A⁻¹."""
 
     degree: int
     upper: list[Array]
-    distance: list[Array]  # D
-    cut: Array  # whether P is a constant although A has a large range
+    distance: list[Array]  # the diagonal D that bounds the distance from the polynomial P
+    cut: Array  # whether a jump seems to cut the cell: A has a large range, and no P is closer than a constant
 
 
 class CellPermeability:
-    """`tables` holds A and A⁻¹ by region, which for a varying region are those at its centre."""
+    """The permeability in the cells of one mesh.
+
+    `tables` holds A and A⁻¹ by region. For a region in which they vary, it holds their values at the centre.
+    """
 
     def __init__(self, tables: tuple[Array, Array], varying: Varying | None, mesh: Mesh, origin: Array) -> None:
         self._tables, self._varying, self.region, self.dim = tables, varying, mesh.region, mesh.dim
@@ -72,7 +76,7 @@ class CellPermeability:
             self._corners, self._volumes = mesh.corners + origin, mesh.volumes
 
     def at(self, points: Array, cells: Array | slice = slice(None)) -> Array:
-        """A at these barycentric points, by cell and point."""
+        """Return A at these barycentric points, with the shape (cells, points, dim, dim)."""
         region = self.region[cells]
         values = np.repeat(self._tables[0][region, None], len(points), axis=1)
         for number, each in enumerate(self._varying.fields if self._varying else ()):
@@ -83,7 +87,11 @@ class CellPermeability:
         return values
 
     def for_rule(self, rule: Rule) -> Array:
-        """A at the points of a rule. In a cut cell those nearest to the corners move there, so no sliver is missed."""
+        """Return A at the points of a rule.
+
+        In a cell that a jump cuts, the points nearest to the corners take the values at the corners, so that a thin
+        sliver of the other material is not missed.
+        """
         values, cut = self.at(rule.points), np.flatnonzero(self._enclosure.cut)
         values[cut[:, None], rule.points.argmax(axis=0)] = self.at(np.eye(self.dim + 1), cut)
         return values
@@ -97,30 +105,33 @@ class CellPermeability:
 
     @property
     def alpha(self) -> Array:
-        """The mean of trace(A)/d."""
+        """The mean of trace(A)/d over each cell."""
         return np.einsum("nii->n", self.mean) / self.dim
 
     @property
     def upper(self) -> Array:
-        """A constant tensor above A, as a quadratic form."""
+        """For each cell, a constant tensor that bounds A from above as a quadratic form."""
         return self._enclosure.upper[0] if self.varies else self._tables[0][self.region]
 
     @property
     def upper_resistance(self) -> Array:
-        """One above A⁻¹."""
+        """For each cell, a constant tensor that bounds A⁻¹ from above as a quadratic form."""
         return self._enclosure.upper[1] if self.varies else self._tables[1][self.region]
 
     @property
     def distances(self) -> list[Array]:
-        """D for A, and for A⁻¹. Unless all regions are proved they are estimates, and 0 in the unproved ones."""
+        """The diagonals D for A and for A⁻¹. If any region is unproved, they are only estimates, and 0 in
+        that region.
+        """
         assert self._varying is not None
         return self.likely_distances if self._varying.unproved.any() else self._enclosure.distance
 
     @cached_property
     def likely_distances(self) -> list[Array]:
-        """With an estimate for A⁻¹, whose bound is far too large where the determinant's terms cancel.
+        """The diagonals D, with an estimate in place of the bound for A⁻¹.
 
-        Two rules then tell how far A⁻¹ is from a polynomial. What they could miss shows in the bound for A.
+        That bound is far too large where the terms of the determinant cancel. The difference between two rules then
+        estimates how far A⁻¹ is from a polynomial. A feature that both rules miss still shows in the bound for A.
         """
         assert self._varying is not None
         degree, upper, (own, inverse), cut = self._enclosure
@@ -137,7 +148,7 @@ class CellPermeability:
         return np.einsum("q,nqij->nij", rule.weights, np.linalg.inv(self.at(rule.points, cells)))
 
     def rule(self, degree: int) -> Rule:
-        """One that is exact for P a·b, with fields of this degree."""
+        """Return a rule that is exact for P a·b, where the fields a and b have this degree."""
         return gauss(self.dim, 2 * degree + self._enclosure.degree)
 
     @property
@@ -145,7 +156,10 @@ class CellPermeability:
         return self._varying.unproved[self.region] if self._varying else np.zeros(len(self.region), dtype=bool)
 
     def quadrature_error(self, gradient: Array, flux: Array, likely: bool = False) -> Array:
-        """2 ‖D^½e‖² + 2 ‖D^½τ‖², for e and τ by their nodal values."""
+        """Return 2 ‖D^½e‖² + 2 ‖D^½τ‖² for each cell, from the nodal values of a `gradient` e and a `flux` τ.
+
+        The first D is that of A, and the second that of A⁻¹. `likely` takes them from `likely_distances`.
+        """
         error, distances = np.zeros(len(self.region)), self.likely_distances if likely else self.distances
         for nodal, distance in zip((gradient, flux), distances, strict=True):
             points, weights = gauss(self.dim, max(2 * (degree := degree_of(self.dim, nodal)), 1))
@@ -184,7 +198,10 @@ class CellPermeability:
 
 
 def _within(bounds: Bounds, first: Range) -> Bounds:
-    """Where a cell's own bounds are infinite, those of its first cell hold, which come from smaller pieces."""
+    """Return the bounds, with each infinite range replaced by that of the cell's ancestor in the first mesh.
+
+    The ancestor's range `first` can be finite, because it was found on smaller pieces.
+    """
     finite = bounds.range.finite[:, None, None]
     span = Range(*(np.where(finite, own, inherited) for own, inherited in zip(bounds.range, first, strict=True)))
     return Bounds(span, np.minimum(bounds.misfit, (span.high - span.low) / 2))

@@ -16,7 +16,10 @@ def check_probes(problem: Problem) -> None:
 
 
 def _inside(domain: Domain, points: Array) -> Array:
-    """Between a curved facet and its surface, the true domain has what the mesh lacks, or lacks what it has."""
+    """Return whether each point lies in the true domain.
+
+    Between a curved facet and its surface the mesh gives the wrong answer, so there the surface decides.
+    """
     mesh = domain.mesh
     inside = mesh.locate(points)[1] >= -1e-7
     cell, side = mesh.patched

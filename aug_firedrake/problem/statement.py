@@ -47,7 +47,7 @@ class Statement:
 
     @cached_property
     def file_digests(self) -> dict[str, str]:
-        """The named file, and those that reading it opens."""
+        """The SHA-256 digest of each file that the problem names, and of each file that reading those opens."""
         files = {}
         for key, path in self.paths.items():
             files[f"the file of '{key}'"] = path
@@ -61,7 +61,7 @@ class Statement:
 
     @property
     def rounded_by_processor(self) -> bool:
-        """Whether reading it evaluates powers or functions such as exp, whose last bit depends on the processor."""
+        """Whether reading the problem evaluates powers or functions such as exp, whose last bit varies by processor."""
 
         def evaluated(keys: tuple[str, ...], text: str) -> bool:
             at_once = "permeability" in keys or not re.search(r"\b[xyz]\b", text)
@@ -73,12 +73,14 @@ class Statement:
 
 
 def statement_of(spec: Mapping[str, Any], folder: Path, flow: bool) -> Statement:
-    """`spec` has been read without an error. With `flow` false, the conditions are no part of the problem."""
+    """Return the statement of a valid description `spec`. With `flow` false, `boundaries` and `exact` are left out."""
     entries = {key: entry for key, entry in spec.items() if flow or key not in _FLOW_KEYS}
     paths: dict[str, Path] = {}
 
     def bulk(key: str, value: Any) -> Any:
-        """A mesh or a grid's permeability, which may be a file or a large array."""
+        """Return what stands in the statement for a mesh or a grid's data: a mark for a file or array, or else the
+        value.
+        """
         if isinstance(value, str | os.PathLike) and values.literal(value) is None:
             path = resolve(values.word(value), folder)
             if os.path.exists(path):
@@ -97,7 +99,7 @@ def statement_of(spec: Mapping[str, Any], folder: Path, flow: bool) -> Statement
 
 
 def _plain(value: Any) -> Any:
-    """The same for 1, 1.0 and "1e0", and for a list and an array."""
+    """Return a value in a normal form, which is the same for 1, 1.0 and "1e0", and for a list and an array."""
     if isinstance(value, Mapping):
         return {str(key).strip(): _plain(entry) for key, entry in value.items()}
     if values.is_list(value):
@@ -105,14 +107,14 @@ def _plain(value: Any) -> Any:
     if values.is_empty(value):
         return None
     if (number := values.literal(value)) is not None:
-        return number + 0.0  # without the sign of zero
+        return number + 0.0  # This turns -0.0 into 0.0.
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     return "".join(value.split()) if isinstance(value, str) else COMPUTED
 
 
 def _leaves(value: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """Each number and text, with the keys that lead to it."""
+    """Yield each number and text in a nested value, after the keys that lead to it."""
     if isinstance(value, dict):
         for key, entry in value.items():
             yield from _leaves(entry, (*keys, key))

@@ -14,7 +14,7 @@ def names() -> list[str]:
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
-    """The file that a path or ``catalogue:NAME`` stands for."""
+    """Return the path of the problem file that `source` names, which is a path or ``catalogue:NAME``."""
     if not (text := os.fspath(source)).startswith(PREFIX) or os.path.isfile(text):
         return Path(source)
     if (name := text.removeprefix(PREFIX).strip()) not in names():

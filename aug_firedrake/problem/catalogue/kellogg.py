@@ -52,7 +52,7 @@ def kellogg_parameters(gamma: float, rho: float = math.pi / 4) -> KelloggParamet
 
 @dataclass(frozen=True)
 class _Solution:
-    """In quadrant q, μ(θ) = amplitude[q] cos(γ(θ - shift[q]))."""
+    """Kellogg's exact solution. In quadrant q, μ(θ) = amplitude[q] cos(γ(θ - shift[q]))."""
 
     gamma: float
     amplitude: Array
@@ -60,7 +60,7 @@ class _Solution:
     alpha: Array
 
     def polar(self, x: Array) -> tuple[Array, Array, Array]:
-        """The quadrant, r² and θ."""
+        """Return the quadrant, r² and θ of each point."""
         a, b = np.ascontiguousarray(x.T)
         theta = np.arctan2(b, a)
         theta += (theta < 0) * (2 * np.pi)
@@ -72,7 +72,10 @@ class _Solution:
         return r2 ** (self.gamma / 2) * mu + 1 + np.minimum(x[:, 0], 0)
 
     def singular_gradient(self, x: Array) -> tuple[Array, Array]:
-        """∇ũ = γ amplitude r^(γ-1) (cos ψ, sin ψ) with ψ = θ - γ(θ - shift). One tangent gives both, and faster."""
+        """Return each point's quadrant, and ∇ũ = γ amplitude r^(γ-1) (cos ψ, sin ψ) with ψ = θ - γ(θ - shift).
+
+        The cosine and the sine both come from t = tan(ψ/2), which is faster than computing each.
+        """
         quadrant, r2, theta = self.polar(x)
         t = np.tan((1 - self.gamma) / 2 * theta + (self.gamma / 2 * self.shift).take(quadrant))
         size = (self.gamma * self.amplitude).take(quadrant) * r2 ** ((self.gamma - 1) / 2) / (1 + t * t)

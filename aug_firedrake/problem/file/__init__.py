@@ -1,1 +1,1 @@
-"""Reads a problem file, one key a module."""
+"""Reads a problem file. Each of its main keys has a module here."""

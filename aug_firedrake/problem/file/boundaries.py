@@ -14,7 +14,9 @@ from .exact.data import ExactData, is_exact, with_exact_conditions
 
 
 class Boundaries(NamedTuple):
-    domain: Domain  # with finer patches, if exact data need them
+    """The boundary conditions of a problem, by patch."""
+
+    domain: Domain  # the domain, whose patches are split further if data from the exact solution need that
     value: Piecewise  # u_D, g_N or u_R
     has_pressure: Array  # by patch
     leakance: Array  # by patch
@@ -49,7 +51,7 @@ def read_boundaries(spec: Any, domain: Domain, name: str, exact: ExactData) -> B
 
 
 def _condition(spec: Any, domain: Domain, patches: Array, place: str) -> tuple[Field | None, bool, float]:
-    """The field is None if it follows from the exact solution."""
+    """Return one entry's data, whether they fix the pressure, and the leakance. Data that say ``exact`` are None."""
     entry, leakance = values.mapping(spec, ("pressure", "flux", "rate", "leakance")), 0.0
     if "leakance" in entry:
         with blame("leakance"):

@@ -1,4 +1,4 @@
-"""An Eclipse grid as a mesh, which brings its own permeability and its walls towards inactive cells."""
+"""Turns an Eclipse grid into a mesh, with the deck's permeability and with walls towards its inactive cells."""
 
 from dataclasses import replace
 
@@ -16,7 +16,10 @@ from .permeability import tensors
 
 
 def deck_domain(cells: Cells) -> Domain:
-    """The simplices of each cell must have the volume of its trilinear map."""
+    """Split a deck's cells into simplices, and return the domain.
+
+    A cell is refused if its simplices do not add up to the volume of its trilinear map.
+    """
     solids, faces = cells.blocks
     data = dict(solids.data)
     volume = data.pop("volume")
@@ -37,7 +40,7 @@ def deck_domain(cells: Cells) -> Domain:
 
 
 def with_deck(entries: Entries, domain: Domain) -> Entries:
-    """The deck's permeability holds wherever no material gives another."""
+    """Return the materials' entries, with the deck's permeability filled in wherever an entry gives no other."""
     if DECK not in domain.cell_data:
         return entries
     rest: Entries = {"all": {}}

@@ -31,10 +31,10 @@ _RANGE = re.compile(r"(-?\d+(?:\.\d+)?) *[-–] *(-?\d+(?:\.\d+)?)")
 
 
 class Layout(NamedTuple):
-    """How the permeability's file or array lists its cells."""
+    """The order in which the permeability's file or array lists its cells."""
 
-    counts: list[int]  # of the whole file
-    backwards: Sequence[int]  # the axes along which it starts at the highest coordinate
+    counts: list[int]  # the numbers of cells along the axes, in the whole file
+    backwards: Sequence[int]  # the axes along which the file starts at the highest coordinate
 
 
 class GridCells(NamedTuple):
@@ -52,6 +52,7 @@ class GridCells(NamedTuple):
 
 
 def read_grid(value: Any, folder: Path, entries: Entries) -> GridCells | Domain:
+    """Return the grid that the key `grid` describes, or a `Domain` for a deck whose cells are not level boxes."""
     spec = values.mapping(value, _KEYS)
     counts = _counts(spec)
     field = spec.get("permeability")
@@ -82,7 +83,10 @@ def read_grid(value: Any, folder: Path, entries: Entries) -> GridCells | Domain:
 
 
 def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Layout | None) -> Array:
-    """By region, the values of the file or the array under `source`. `layout` is that of the permeability's file."""
+    """Return the source in each region, from the file or the array under `source`.
+
+    `layout` is the layout of the permeability's file, if there is such a file.
+    """
     field = spec["source"]
     if not isinstance(field, str | os.PathLike | np.ndarray) or values.literal(field) is not None:
         raise InputError("expected a file or an array: a number or a formula belongs under 'materials'")
@@ -119,7 +123,9 @@ def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Lay
 def _placed_like(
     layout: Layout, spec: dict[str, Any], read: Callable[[Request], GridFile], request: Request
 ) -> tuple[GridFile, list[slice]]:
-    """As `_placed`, for a source. A bare array follows the permeability's order, and any other file keeps its own."""
+    """Do for a source what `_placed` does. A bare array follows the permeability's order, and other files
+    keep theirs.
+    """
     file = read(request)
     own = set(file.backwards)
     if not (file.oriented or file.ordered):
@@ -133,7 +139,7 @@ def _placed_like(
             f"the source's file starts at {_ends(own, differ)}, and the permeability at "
             f"{_ends(set(layout.backwards), differ)}: each keeps its own order"
         )
-        if request.window:  # It counts cells in the permeability's order.
+        if request.window:  # The window counts cells in the permeability's order.
             window = [
                 slice(count - cut.stop, count - cut.start) if axis in differ else cut
                 for axis, (count, cut) in enumerate(zip(layout.counts, request.window, strict=True))
@@ -155,7 +161,7 @@ def _window(value: Any) -> list[slice]:
 
 
 def _placed(spec: dict[str, Any], file: GridFile, request: Request) -> tuple[GridFile, list[slice]]:
-    """The window's values, with the first row where it belongs, and the window's place in the whole grid."""
+    """Return the file cut to the window and ordered as `first_row` says, and the window's slices of the whole grid."""
     found = "ymax" if 1 in file.backwards else "ymin"
     with blame("first_row"):
         wanted = values.word(spec.get("first_row", found)).lower()
@@ -176,7 +182,10 @@ def _placed(spec: dict[str, Any], file: GridFile, request: Request) -> tuple[Gri
 
 
 def _in_order(file: GridFile, request: Request, backwards: set[int]) -> tuple[GridFile, list[slice]]:
-    """The window's values and its place, if the file starts at the highest coordinate along the axes `backwards`."""
+    """Return the file cut to the window and ordered from the lowest coordinates, and the window's slices of the grid.
+
+    `backwards` has the axes along which the file is taken to start at the highest coordinate.
+    """
     part = request._replace(counts=None, dim=len(file.counts)).part(file.counts, "the file")[1]
     for axis in backwards ^ set(file.backwards):
         file = file.mirrored(axis, [cut.stop - cut.start for cut in part] if file.cut else None)
@@ -189,7 +198,10 @@ def _in_order(file: GridFile, request: Request, backwards: set[int]) -> tuple[Gr
 
 
 def _corner_point(spec: dict[str, Any], cells: Cells, entries: Entries) -> Domain:
-    """Cells that are no level boxes are a mesh. The problem may move it, and may repeat its size."""
+    """Return the domain of a deck whose cells are not level boxes, which is read as a mesh.
+
+    The problem may move it with `origin`, and may give a `size` only if that agrees with the deck's.
+    """
     if given := [key for key in ("spacing", "first_row", "window") if key in spec]:
         raise InputError(f"'{given[0]}' is for level boxes, which these cells are not")
     if DECK in cells.blocks[0].data and any("permeability" in entry for entry in entries.values()):
@@ -225,7 +237,7 @@ def _sites(lines: list[Array]) -> Sites:
 
 
 def _path(field: Any, folder: Path) -> Path | None:
-    """The file that `field` names, unless it is a number or a formula."""
+    """Return the path that `field` names, or None if it is a number, a formula or anything else but a file name."""
     if not isinstance(field, str | os.PathLike) or values.literal(field) is not None or values.is_empty(field):
         return None
     path = resolve(values.word(field), folder)
@@ -250,7 +262,7 @@ def _counts(spec: dict[str, Any]) -> list[int] | None:
             counts = [] if (given % 1).any() else [int(count) for count in given]
             check_counts(
                 [min(count, 1) for count in counts] if "window" in spec else counts
-            )  # Limits are the window's.
+            )  # With a window, the limits on size apply to the window alone.
             return counts
     if values.is_list(spec.get("spacing")) and all(map(values.is_list, spec["spacing"])):
         with blame("spacing"):
@@ -259,7 +271,7 @@ def _counts(spec: dict[str, Any]) -> list[int] | None:
 
 
 def _materials(labels: Array, active: Array, entries: Entries) -> list[Group]:
-    """A group for each listed range of values, ends included, and one for each value outside them."""
+    """Return the materials: a group for each listed range of values, ends included, and for each value outside them."""
     groups, single = [], active.copy()
     ranges = {key: (float(ends[1]), float(ends[2])) for key in entries if (ends := _RANGE.fullmatch(key))}
     for key, (low, high) in ranges.items() if labels.ndim == 1 else ():

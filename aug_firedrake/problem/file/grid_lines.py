@@ -1,4 +1,4 @@
-"""Where a grid's cells lie, from the problem's size, spacing and origin, and from what its file says."""
+"""Finds a grid's coordinates from the problem's `size`, `spacing` and `origin`, and from what its file says."""
 
 import math
 from typing import Any
@@ -15,7 +15,7 @@ AGREE = 1e-5  # the relative difference up to which two lengths are the same
 
 
 def grid_lines(spec: dict[str, Any], file: GridFile) -> list[Array]:
-    """The coordinates between the cells, along each axis."""
+    """Return the coordinates of the grid lines, as one array for each axis."""
     dim = len(file.counts)
     with blame("size"):
         size = [values.positive(length) for length in values.sequence(spec["size"], dim)] if "size" in spec else []
@@ -57,7 +57,7 @@ def grid_lines(spec: dict[str, Any], file: GridFile) -> list[Array]:
 
 
 def _spacing(value: Any, counts: list[int]) -> list[Array]:
-    """One width for all cells, or for each axis one width or a list of them."""
+    """Return the cells' widths along each axis. `value` is one width, or has a width or a list for each axis."""
     entries = values.sequence(value, len(counts)) if values.is_list(value) else [value] * len(counts)
     spacing = []
     for axis, entry, count in zip(AXES, entries, counts, strict=False):
@@ -79,7 +79,9 @@ def grid_origin(spec: dict[str, Any], file: GridFile) -> Array:
 
 
 def _check_centres(centres: Array | None, widths: Array, axis: str) -> None:
-    """A table's coordinates may have any unit and origin, and may be rounded, but must be spaced like the grid."""
+    """Refuse a table whose coordinates are not spaced like the grid. They may be rounded, and have any unit
+    and origin.
+    """
     if centres is not None and len(centres) > 2:
         found, expected = ((c - c[0]) / (c[-1] - c[0]) for c in (centres, np.cumsum(widths) - widths / 2))
         if np.abs(found - expected).max() > 0.02 * np.diff(expected).min():

@@ -42,9 +42,11 @@ def read_problem(
     at_centres: bool = False,
     parameters: Mapping[str, Any] | None = None,
 ) -> Problem:
-    """With `flow` false, only the domain and its permeability are read, which is all that upscaling needs.
+    """Return the problem that a file or a mapping describes.
 
-    `at_centres` accepts a permeability formula that is positive definite only at the first cells' centres.
+    With `flow` false, the boundary conditions and probes are not read, because upscaling needs only the domain and its
+    permeability. `at_centres` accepts a permeability formula that is positive definite only at the centres of the first
+    mesh's cells.
     """
     name = "problem" if isinstance(source, Mapping) else os.fspath(source)
     with recording() as notices, blame(name):
@@ -158,7 +160,7 @@ def _defaults(spec: dict[str, Any]) -> dict[str, Any]:
 
 
 def _exact(value: Any, dim: int, place: str) -> Field:
-    """The gradient of an exact pressure: with A, f and g it determines the error."""
+    """Return the gradient of the exact pressure. Together with A, f and g it determines the error."""
     entry = values.mapping(value, ("pressure", "gradient"))
     if "gradient" in entry:
         with blame("gradient"):

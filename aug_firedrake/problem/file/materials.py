@@ -24,7 +24,7 @@ def read_entries(spec: Any) -> Entries:
 
 
 def source_array(entry: dict[str, Any]) -> str | None:
-    """The name of the cell array that holds a material's source, if one does."""
+    """Return the name of the cell array that holds a material's source, or None if the source is not a cell array."""
     if not isinstance(entry.get("source"), Mapping):
         return None
     with blame("source"):
@@ -32,7 +32,7 @@ def source_array(entry: dict[str, Any]) -> str | None:
 
 
 def owners(entries: Entries, groups: list[Group], count: int) -> Array:
-    """For each of the `count` items that the groups draw on, the number of its entry, or -1."""
+    """Return, for each of `count` regions or grid cells, the number of the entry that applies to it, or -1."""
     owner = np.full(count, -1)
     for number, key in enumerate(entries):
         if key != "all":
@@ -47,19 +47,20 @@ def owners(entries: Entries, groups: list[Group], count: int) -> Array:
 
 
 def names(groups: list[Group], marked: Array) -> str:
-    """The groups that hold marked items, for a message."""
+    """Return the labels of the groups that have a `marked` member, as text for a message."""
     labels = [f"'{group.label}'" for group in groups if marked[group.members].any()]
     return ", ".join(labels[:20]) or "the cells without a tag"
 
 
 class Materials:
-    """The entries under `materials`, and the one that applies to each region."""
+    """The entries under `materials`. `owner` has the number of the entry that applies to each region, or -1."""
 
     def __init__(self, entries: Entries, domain: Domain, name: str) -> None:
         self.entries, self.domain, self.name = entries, domain, name
         self.owner = owners(entries, domain.materials, len(domain.region_part))
 
     def piecewise(self, key: str, parse: Callable[[Any, int, str], Field], default: Field | None) -> Piecewise:
+        """Return the data that the entries give under `key`, each read by `parse`. Other regions get `default`."""
         fields: list[Field] = [] if default is None else [default]
         index = np.full(len(self.owner), len(fields) - 1)
         for number, (material, entry) in enumerate(self.entries.items()):
@@ -73,7 +74,9 @@ class Materials:
         return Piecewise(fields, index)
 
     def sources_by_cell(self) -> Array | None:
-        """By region, the sources that cell arrays give. Each of their cells is a region."""
+        """Return the source that cell arrays give to each region, or None. Each cell with such a source is its own
+        region.
+        """
         data, found = self.domain.cell_data, None
         for number, (material, entry) in enumerate(self.entries.items()):
             if (name := source_array(entry)) is None:

@@ -1,4 +1,4 @@
-"""The domain with its permeability: all that upscaling needs of a problem."""
+"""Reads the domain and its permeability, which is all that upscaling needs of a problem."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -27,10 +27,11 @@ class Medium(NamedTuple):
     domain: Domain
     permeability: Array  # A, by region
     materials: Materials
-    box: bool  # whether the domain is a box by construction, less its holes
+    box: bool  # whether the domain is a box by construction, apart from its holes
     varying: Varying | None
-    refusal: InputError | None = None  # of a formula that is sound at the centres, and only there
-    layout: Layout | None = None  # of a grid's file
+    # The error to raise for a formula that is valid at the cells' centres, but not everywhere.
+    refusal: InputError | None = None
+    layout: Layout | None = None  # the order of the cells in a grid's file
 
 
 def read_medium(spec: dict[str, Any], folder: Path, name: str) -> Medium:
@@ -51,7 +52,11 @@ def read_medium(spec: dict[str, Any], folder: Path, name: str) -> Medium:
 
 
 def _varying(materials: Materials) -> Varying | None:
-    """Each region of a material with a formula is one cell. Those in which it is constant need no more than a table."""
+    """Return where and how the permeability varies within cells, or None if it does so nowhere.
+
+    Each region of a material with a formula is a single cell. A cell in which the formula is constant is left out,
+    because the table by region serves for it.
+    """
     domain, mesh = materials.domain, materials.domain.mesh
     count, dim = len(materials.owner), domain.dim
     functions = [(n, key) for n, (key, entry) in enumerate(materials.entries.items()) if is_function(entry.get(_KEY))]
@@ -77,7 +82,7 @@ def _varying(materials: Materials) -> Varying | None:
 
 
 def _check_inactive(whole: Domain, entries: Entries, active: int) -> None:
-    """A formula that is 0 at a cell's centre has made the cell inactive, and must be 0 in all of it."""
+    """Refuse a formula that is 0 at a cell's centre, which makes the cell inactive, but is not 0 in the whole cell."""
     mesh = whole.mesh
     if active == len(mesh.cells):
         return
@@ -89,7 +94,7 @@ def _check_inactive(whole: Domain, entries: Entries, active: int) -> None:
 
 
 def _sites(domain: Domain) -> Sites:
-    """One cell of each region."""
+    """Return the sites at which to evaluate the permeability: one cell of each region."""
     mesh = domain.mesh
     cell = np.empty(len(domain.region_part), dtype=int)
     cell[mesh.region] = np.arange(len(mesh.cells))
@@ -104,7 +109,7 @@ def _sites(domain: Domain) -> Sites:
 
 
 def read_source(spec: dict[str, Any], folder: Path, entries: Entries) -> tuple[GridCells | Domain, bool]:
-    """The cells before any is known to be impermeable, and whether they fill a box by construction."""
+    """Return all cells, including those that will prove inactive, and whether they fill a box by construction."""
     if source_key(spec) != "grid":
         return domain_of(spec, folder)
     with blame("grid"):
@@ -113,6 +118,7 @@ def read_source(spec: dict[str, Any], folder: Path, entries: Entries) -> tuple[G
 
 
 def with_permeability(source: GridCells | Domain, entries: Entries) -> tuple[Domain, Array]:
+    """Return the domain of the active cells, and the tensor A in each of its regions."""
     if isinstance(source, GridCells):
         return _on_grid(source, entries)
     with blame("materials"):
@@ -157,7 +163,7 @@ def _on_mesh(domain: Domain, entries: Entries) -> tuple[Domain, Array]:
 
 
 def _assign(entries: Entries, groups: list[Group], sites: Sites, wanted: Array) -> Array:
-    """The tensor that its material gives to each wanted site, and 0 at the others."""
+    """Return the tensor that its material gives to each `wanted` site, and 0 at the other sites."""
     owner = owners(entries, groups, sites.size)
     permeability = np.zeros((sites.size, sites.dim, sites.dim))
     for number, (key, entry) in enumerate(entries.items()):

@@ -12,9 +12,10 @@ from ...readers.paths import resolve
 from ..formulas.formula import MAX_LENGTH, RESERVED, Formula
 from . import values
 
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")  # not the e of 1e3
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")  # a name in a formula, but not the e of 1e3
 _WORDS = ("exact", "null", "nan", "inf", "infinity")
-# For each key that holds numbers or formulas, the keys within it that hold names.
+# Parameters are substituted under these top-level keys. Each maps to the keys within it whose values are names, which
+# stay as they are.
 _NAMES = {
     "geometry": ("material", "boundary", "bottom", "top", "hole", "clip"),
     "mesh": ("materials",),
@@ -31,7 +32,7 @@ _NAMES = {
 def with_parameters(
     spec: dict[str, Any], overrides: Mapping[str, Any] | None, folder: Path
 ) -> tuple[dict[str, Any], dict[str, float | str]]:
-    """The description in plain numbers and formulas, and each parameter's value or formula."""
+    """Return the description with the parameters written out, and a record of each parameter's value or formula."""
     with blame("parameters"):
         stated, overrides = values.mapping(spec.get("parameters")), values.mapping(overrides)
         for name in overrides:
@@ -97,7 +98,10 @@ def _is_file(value: str, texts: dict[str, str], folder: Path) -> bool:
 
 
 def _substituted(text: str, texts: dict[str, str]) -> str:
-    """Constants stay formulas, whose text is the same on every processor."""
+    """Return `text` with each parameter replaced by its text.
+
+    A constant formula is not evaluated, because its text, unlike its value, is the same on every processor.
+    """
     if text.strip() in texts:
         return texts[text.strip()]
 

@@ -19,14 +19,14 @@ _SYMMETRIC = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]  # VTK's six components: xx, yy, 
 
 
 class Sites(NamedTuple):
-    """The cells that each take one tensor."""
+    """The cells at which a permeability is evaluated. Each gets one tensor."""
 
     dim: int
     size: int
     centres: Callable[[], Array]
     data: Mapping[str, Array]
     axes: str = AXES
-    one_value: bool = True  # whether a formula is taken at their centres, as on a grid
+    one_value: bool = True  # whether a formula is reduced to its values at the centres, as on a grid
 
 
 def varies(value: Any) -> bool:
@@ -47,7 +47,7 @@ def is_function(value: Any) -> bool:
 
 
 def evaluate(value: Any, sites: Sites, rows: Array) -> Array:
-    """The tensors at the centres of the sites `rows`, or a single one for them all."""
+    """Return the tensors at the centres of the sites `rows`, or a single tensor if the permeability is constant."""
     dim = sites.dim
     if isinstance(value, Mapping) and AT_CENTRES in value:
         value = values.mapping(value, [AT_CENTRES])[AT_CENTRES]
@@ -66,7 +66,7 @@ def evaluate(value: Any, sites: Sites, rows: Array) -> Array:
 
 
 def _sampler(value: Any, sites: Sites) -> Callable[[Array], Array]:
-    """From points to checked tensors."""
+    """Return a function that maps points to the permeability's tensors there, and checks them."""
     field = cache(lambda entry: scalar_field(entry, sites.dim, "the formula"))
 
     def sample(x: Array) -> Array:
@@ -84,7 +84,7 @@ def _sampler(value: Any, sites: Sites) -> Callable[[Array], Array]:
 
 
 def tensor_field(value: Any, sites: Sites, place: str) -> TensorField:
-    """A permeability for which `is_function` holds, and which `evaluate` has read."""
+    """Return the `TensorField` of a permeability for which `is_function` holds, and which `evaluate` has accepted."""
     sample = _sampler(value, Sites(sites.dim, 0, sites.centres, {}, sites.axes))
 
     def function(x: Array) -> Array:
@@ -133,7 +133,10 @@ def _formulas(value: Any, dim: int) -> dict[tuple[int, int], list[Formula]] | No
 
 
 def _entries(value: Any, dim: int, read: Callable[[Any], Array]) -> Array:
-    """Read one entry, a list of d or d lists of d. `read` gives a column, which becomes the first axis."""
+    """Read a scalar, a list of d diagonal entries, or d lists of d entries, into one array.
+
+    `read` turns an entry into its values at all points. The points run along the first axis of the result.
+    """
 
     def row(entries: Any) -> Array:
         return np.stack([read(entry) for entry in values.sequence(entries, dim)], axis=1)
@@ -146,7 +149,7 @@ def _entries(value: Any, dim: int, read: Callable[[Any], Array]) -> Array:
 
 
 def _components(array: Array, sites: Sites, what: str) -> Array:
-    """Scalars, diagonals or tensors from the rows of an array. Files have three axes in 2D too."""
+    """Return the rows of a cell array as scalars, diagonals or tensors. Files may have three axes even in 2D."""
     if array.dtype.kind not in "fiub":
         raise InputError(f"{what} holds {array.dtype}, not real numbers")
     dim, axes = sites.dim, [AXES.index(axis) for axis in sites.axes[: sites.dim]]
@@ -168,7 +171,7 @@ def _components(array: Array, sites: Sites, what: str) -> Array:
 
 
 def tensors(entries: Array, dim: int, place: Callable[[int], str] | None = None, what: str = "cell") -> Array:
-    """Checked tensors from an array of scalars, of diagonals or of full tensors."""
+    """Check an array of scalars, diagonals or full tensors, and return it as tensors of shape (n, dim, dim)."""
     return as_tensors(checked(entries, dim, place, what), dim)
 
 
@@ -177,7 +180,7 @@ def as_tensors(entries: Array, dim: int) -> Array:
 
 
 def checked(entries: Array, dim: int, place: Callable[[int], str] | None = None, what: str = "cell") -> Array:
-    """Scalars, diagonals or full tensors, if they are permeabilities. Full ones are made exactly symmetric."""
+    """Refuse scalars, diagonals or tensors that are not permeabilities. Return them, with tensors exactly symmetric."""
     flat = entries.reshape(len(entries), dim ** (entries.ndim - 1))
     inactive = (flat == 0).all(axis=1)
 

@@ -14,13 +14,13 @@ from ...mesh.geometry.shapes import Layer, mesh_shapes, outer_bodies
 from . import values
 
 MAX_CORNERS = 5_000
-THINNEST = 1e-8  # of the domain's size
+THINNEST = 1e-8  # the least thickness of a shape, relative to the domain's size
 _DIMENSIONS = {"rectangle": 2, "polygon": 2, "circle": 2, "box": 3, "sphere": 3, "cylinder": 3}
 _IN_LAYERS = ("layers", "bottom", "top")
 
 
 def read_geometry(value: Any) -> tuple[RawMesh, bool]:
-    """The mesh, and whether it fills a box but for holes."""
+    """Mesh the shapes under `geometry`. Return the mesh, and whether it fills a box apart from holes."""
     keys = ("shapes", "max_h", "layers", "base", "clip")
     spec = values.mapping({"shapes": value} if values.is_list(value) else value, keys, ["shapes"])
     with blame("clip"):
@@ -104,7 +104,7 @@ def _shape(value: Any, layers: list[Layer], base: float) -> Shape:
 
 
 def _names(value: Any, body: Solid, in_layers: bool) -> list[str | None]:
-    """The name of each side, from one name, a list, or a mapping from a box's sides."""
+    """Return the name of each side of a body. `value` is one name, a list, or a mapping from a box's sides to names."""
     if values.is_list(value):
         return [values.word(name) for name in values.sequence(value, body.sides)]
     if not isinstance(value, Mapping):
@@ -123,7 +123,7 @@ def _names(value: Any, body: Solid, in_layers: bool) -> list[str | None]:
 
 
 def _chosen(value: Any, layers: list[Layer]) -> Sequence[int]:
-    """The layers that a shape fills, given by their materials or their numbers."""
+    """Return the indices of the layers that a shape fills. `value` names them by material or by number."""
     numbers, materials = [str(i + 1) for i in range(len(layers))], [layer.material for layer in layers]
     chosen: set[int] = set()
     for key in map(values.word, value if values.is_list(value) else [value]):

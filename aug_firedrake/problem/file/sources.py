@@ -27,7 +27,7 @@ def source_key(spec: dict[str, Any]) -> str:
 
 
 def domain_of(spec: dict[str, Any], folder: Path) -> tuple[Domain, bool]:
-    """The domain of a mesh or a geometry, and whether it is a box by construction."""
+    """Return the domain of a mesh or a geometry, and whether it is a box by construction."""
     with blame(source_key(spec)):
         if "geometry" in spec:
             raw, box = read_geometry(spec["geometry"])

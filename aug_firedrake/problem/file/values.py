@@ -1,4 +1,4 @@
-"""Checked values from a problem description. A YAML file delivers every scalar as text."""
+"""Reads and checks single values of a problem description. The YAML reader delivers every scalar as text."""
 
 import math
 import numbers
@@ -65,7 +65,7 @@ def flag(value: Any) -> bool:
 
 
 def literal(value: Any) -> float | None:
-    """The value if it is a plain number, finite or not."""
+    """Return the value as a float if it is a plain number, finite or not, and otherwise None."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
         return None
     try:
@@ -75,7 +75,7 @@ def literal(value: Any) -> float | None:
 
 
 def number(value: Any) -> float:
-    """A finite number, which may be written as a formula without coordinates."""
+    """Return the value as a finite number. It may be written as a formula without coordinates."""
     result = literal(value)
     if result is None and isinstance(value, str) and not is_empty(value):
         result = Formula(value, 3).constant

@@ -21,7 +21,7 @@ def _is(tree: Tree, number: float) -> bool:
 
 
 def call(name: str, *operands: Tree) -> Tree:
-    """An operation by NumPy's name, without the terms and factors that change nothing."""
+    """Return the tree for the NumPy operation `name` on `operands`, without terms that are 0 and factors that are 1."""
     a: Any = operands[0]
     b: Any = operands[-1]
     if name == "add" and (_is(a, 0) or _is(b, 0)):
@@ -45,19 +45,20 @@ def _product(a: Any, b: Any) -> Tree:
         return ZERO
     if _is(a, 1):
         return b
-    if a is b or (isinstance(a, int) and isinstance(b, int) and a == b):  # Only a square has no negative bound.
+    # Interval arithmetic knows that a² ≥ 0 only if the product is written as a power.
+    if a is b or (isinstance(a, int) and isinstance(b, int) and a == b):
         return call("power", a, np.float64(2))
     if isinstance(a, float) and _name(b) == "multiply" and isinstance(b[1], float):
         return _product(a * b[1], b[2])
     for switch, factor in ((a, b), (b, a)):
-        # In the derivative of max(x, 0)^1.5, the other factor is infinite where this one is 0.
+        # Move the factor into the branches. In the derivative of max(x, 0)^1.5, it is infinite where the switch is 0.
         if _name(switch) == "where" and any(_is(branch, 0) for branch in switch[2:]):
             return call("where", switch[1], *(call("multiply", branch, factor) for branch in switch[2:]))
     return apply(BY_NAME["multiply"], a, b)
 
 
 class _Symbol(NDArrayOperatorsMixin):
-    """A tree that NumPy's functions accept, so that the partial derivatives of the operations give trees."""
+    """Wraps a tree so that NumPy's functions accept it. The operations' formulas for derivatives then build trees."""
 
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
@@ -80,7 +81,9 @@ def dot(a: Sequence[Tree], b: Sequence[Tree]) -> Tree:
 
 
 def derivative(tree: Tree, axis: int) -> Tree:
-    """By the chain rule, wherever the formula is smooth. A jump adds nothing."""
+    """Return the derivative along `axis`, by the chain rule. It holds where the formula is smooth, and
+    ignores jumps.
+    """
 
     def leaf(head: Any) -> tuple[Tree, Tree]:
         return head, ONE if isinstance(head, int) and head == axis else ZERO
@@ -91,7 +94,7 @@ def derivative(tree: Tree, axis: int) -> Tree:
         if name == "where":
             return value, call("where", values[0], *slopes[1:])
         if name in ("maximum", "minimum"):
-            # On a tie the constant wins, since the root of the other has no derivative there.
+            # On a tie take the constant's derivative, since a root of the other operand has no derivative there.
             order = 1 if _is(slopes[1], 0) else -1
             test = call("greater" if name == "maximum" else "less", *values[::order])
             return value, call("where", test, *slopes[::order])
@@ -107,13 +110,16 @@ def gradient(tree: Tree, dim: int) -> list[Tree]:
 
 
 def divergence(vector: Sequence[Tree]) -> Tree:
-    """It is 0 if its terms cancel. Interval arithmetic would not see that, least of all at a singularity."""
+    """Return the divergence, which is exactly `ZERO` if algebra shows that its terms cancel.
+
+    Interval arithmetic would not see the cancellation, least of all at a singularity.
+    """
     result = total([derivative(component, axis) for axis, component in enumerate(vector)])
     return ZERO if vanishes(result) else result
 
 
 def summands(tree: Any, factor: Tree = ONE) -> list[Tree]:
-    """The terms of a sum, with constant factors multiplied out."""
+    """Return the terms of a sum, with constant factors multiplied out."""
     if _name(tree) == "add":
         return summands(tree[1], factor) + summands(tree[2], factor)
     if _name(tree) == "negative":

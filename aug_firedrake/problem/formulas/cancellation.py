@@ -1,7 +1,8 @@
 """Shows by algebra that a formula is 0, as the Laplacian of r^γ sin γθ is.
 
-The formula is multiplied out into a sum of products of powers. What cannot be, such as a sine, is a symbol of its own.
-So a formula that is 0 may be missed, but one that is found is 0 up to the rounding of its numbers.
+The formula is multiplied out into a sum of products of powers. Whatever cannot be multiplied out, such as a sine,
+becomes a symbol of its own. So the test may miss a formula that is 0, but a formula that passes is 0 up to the rounding
+of its numbers.
 """
 
 import math
@@ -12,7 +13,9 @@ from typing import Any
 from .trees import Operation, Tree, fold, steps_of
 
 Monomial = frozenset[tuple[Any, Fraction]]  # symbols with their exponents
-Sum = dict[Monomial, tuple[float, float]]  # each coefficient, and the sum of the sizes of what was added up to it
+# A sum maps each monomial to its coefficient, and to the total size of the numbers that were added to give that
+# coefficient. The second number tells rounding from a true remainder.
+Sum = dict[Monomial, tuple[float, float]]
 
 _ROUNDING = 1e-14
 _MOST_PRODUCTS, _HIGHEST_POWER = 400, 6
@@ -46,7 +49,7 @@ def _times(a: Sum, b: Sum) -> Sum:
 
 
 class _Expansion:
-    """A power of a sum, such as r = (x² + y²)^½, stays a symbol until the end."""
+    """Multiplies a formula out. A power of a sum, such as r = (x² + y²)^½, stays a symbol until `cleared` is called."""
 
     def __init__(self) -> None:
         self.bases: dict[Any, Sum] = {}
@@ -55,7 +58,8 @@ class _Expansion:
         exponent = Fraction(p).limit_denominator(10**6)
         if len(base) == 1:
             ((monomial, (value, _)),) = base.items()
-            # (x²)^½ is not x, but a symbol under a root is not negative.
+            # Multiplying the exponents is wrong for (x²)^½, but right for symbols that are already under a root, which
+            # cannot be negative.
             positive = value > 0 and (all(e % 1 for _, e in monomial) or [e for _, e in monomial] == [1])
             if (positive or not p % 1) and value and abs(p * math.log(abs(value))) < 600:
                 return {frozenset((s, e * exponent) for s, e in monomial if exponent): (value**p, abs(value**p))}
@@ -85,7 +89,11 @@ class _Expansion:
         return _symbol()
 
     def cleared(self, terms: Sum) -> Sum:
-        """Powers of a sum S that differ by whole numbers get one exponent: S^(m + k) is S^m times k factors S."""
+        """Return the terms with one exponent for all powers of a sum S that differ by whole numbers, so that they can
+        cancel.
+
+        S^(m + k) is written as S^m times k factors S, and these factors are multiplied out.
+        """
         for name, base in reversed(self.bases.items()):
             exponents = {monomial: dict(monomial).get(name, Fraction(0)) for monomial in terms}
             lowest = {exponent % 1: exponent for exponent in sorted(exponents.values(), reverse=True)}
@@ -100,6 +108,8 @@ class _Expansion:
 
 
 def vanishes(tree: Tree) -> bool:
+    """Whether algebra shows that the formula is 0 everywhere."""
+
     def leaf(head: Any) -> Sum:
         return _symbol(head) if isinstance(head, int) else _number(float(head))
 

@@ -1,4 +1,4 @@
-"""Proves that a permeability formula is positive definite throughout the first cells, or finds where not."""
+"""Proves that a permeability formula is positive definite throughout the first mesh, or finds where it is not."""
 
 from typing import NamedTuple
 
@@ -10,22 +10,26 @@ from ...errors import InputError, point_text
 from ...mesh.simplices import halves, longest_edges
 from .tensor import Range, TensorField, without_rounding
 
-_BUDGET = 30_000  # pieces, beyond four for each cell
-_DEPTH = 40  # halvings of a cell's diameter
-_FOLLOWED = 64  # pieces in the search for a zero
-_VANISHING = 1e-9  # a least eigenvalue that is taken for 0, against the largest in the same cell
+_BUDGET = 30_000  # the most pieces that are examined, in addition to four for each cell
+_DEPTH = 40  # the most halvings of a cell's diameter
+_FOLLOWED = 64  # the number of pieces that the search for a zero follows
+_VANISHING = 1e-9  # An eigenvalue counts as 0 below this share of the largest eigenvalue at the cell's centre.
 
 
 class Survey(NamedTuple):
-    """By cell."""
+    """What interval arithmetic has proved of the permeability in each cell: whether it is constant, and its ranges."""
 
     constant: Array
-    own: Range  # of A; infinite where nothing is proved
+    own: Range  # the range of A, which is infinite where nothing is proved
     inverse: Range
 
 
 def survey(field: TensorField, corners: Array) -> Survey:
-    """Cells are halved until interval arithmetic bounds A and A⁻¹ on every piece. Sampling a piece checks it too."""
+    """Return the ranges of A and A⁻¹ on the simplices with these `corners`, or refuse A if it is not definite.
+
+    The cells are halved until interval arithmetic bounds both on every piece. A piece without a bound is also sampled
+    at its centre, which raises an error if A is not positive definite there.
+    """
     count, dim = len(corners), field.dim
     typical = np.linalg.eigvalsh(field.function(corners.mean(axis=1)))[:, -1]
     ranges = [Range(np.full((count, dim, dim), np.inf), np.full((count, dim, dim), -np.inf)) for _ in range(2)]
@@ -54,7 +58,11 @@ def _halves(pieces: Array) -> Array:
 
 
 def _check_edges(field: TensorField, pieces: Array, own: Range, inverse: Range, typical: Array) -> None:
-    """The pieces stop just short of the cells' edges, where A may be 0 or infinite. A further step back shows that."""
+    """Refuse a permeability that tends to 0 or to infinity at the edge of a cell.
+
+    The pieces stop just short of the cells' edges, so their bounds are finite even then. If shrinking a piece once more
+    changes its bounds markedly, A is degenerate at the edge.
+    """
     steep = np.einsum("nii,nii->n", own.high, inverse.high) > 1e6
     if not steep.any():
         return
@@ -76,7 +84,10 @@ def _text(point: Array) -> str:
 
 
 def _look_for_a_zero(field: TensorField, pieces: Array, typical: Array) -> None:
-    """Follow the pieces with the least eigenvalues down to the last digits. Only a formula is held to a margin."""
+    """Refuse a permeability that tends to 0, by halving the pieces with the least eigenvalues down to the last digits.
+
+    A formula is refused if its eigenvalue falls below `_VANISHING`. A Python function need only stay positive definite.
+    """
     inside = 0.97 * nodes(field.dim, 2) + 0.03 / (field.dim + 1)
     for _ in range(field.dim * _DEPTH):
         points = inside @ pieces

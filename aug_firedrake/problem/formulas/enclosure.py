@@ -17,7 +17,11 @@ from ...common.floats import keep_subnormals
 
 
 class Series(NamedTuple):
-    """For each box: the range of the values, and in row j - 1 of `terms` the bound of order j."""
+    """Bounds on a function over each of some boxes.
+
+    `low` and `high` enclose its values. `terms` has the shape (order, boxes), and its row j - 1 is the bound of order
+    j.
+    """
 
     low: Array
     high: Array
@@ -25,14 +29,16 @@ class Series(NamedTuple):
 
     @property
     def size(self) -> Array:
+        """An upper bound on the absolute value in each box."""
         return np.maximum(np.abs(self.low), np.abs(self.high))
 
     @property
     def least(self) -> Array:
+        """A lower bound on the absolute value in each box."""
         return np.maximum(np.maximum(self.low, -self.high), 0)
 
     def misfit(self, degree: int) -> Array:
-        """On each box, some polynomial of this degree is within so much of the function."""
+        """Return, for each box, a bound on the function's distance from the best polynomial of this degree."""
         return np.minimum((self.high - self.low) / 2, self.terms[: degree + 1].min(axis=0))
 
 
@@ -48,7 +54,7 @@ def coordinate(low: Array, high: Array, order: int) -> Series:
 
 
 def _series(low: Array, high: Array, terms: Array) -> Series:
-    """What is undefined is unbounded."""
+    """Return a `Series` in which every bound that is NaN has become infinite."""
     low, high = np.fmax(low, -np.inf), np.fmin(high, np.inf)
     terms = np.fmin(terms, np.inf)
     terms[:, ~np.isfinite(high - low)] = np.inf
@@ -61,7 +67,7 @@ def _pick(mask: Array, a: Series, b: Series) -> Series:
 
 
 def _rough(low: Array, high: Array, like: Series, slope: Array | float = np.inf) -> Series:
-    """A function with a jump, or with a kink and a bounded slope."""
+    """Return the series of a function with a jump or, if `slope` is finite, with a kink."""
     terms = np.full_like(like.terms, np.inf)
     terms[0] = slope
     return _series(low, high, terms)
@@ -72,7 +78,7 @@ def _number(value: float, like: Series) -> Series:
 
 
 def _times(a: Array, b: Array) -> Array:
-    """The product of two series without constant terms."""
+    """Return the terms of the product of two series that have no constant terms."""
     result = np.zeros_like(a)
     for j in range(len(a) - 1):
         if a[j].any():
@@ -81,7 +87,9 @@ def _times(a: Array, b: Array) -> Array:
 
 
 def _compose(a: Series, low: Array, high: Array, derivative: Callable[[int], Array | float]) -> Series:
-    """φ(a), from its range and from bounds on the derivatives of φ over the range of a."""
+    """Return the series of φ(a). `low` and `high` enclose φ, and ``derivative(n)`` bounds |φ⁽ⁿ⁾| over the
+    range of a.
+    """
     power, terms = a.terms, np.zeros_like(a.terms)
     for n in range(1, len(a.terms) + 1):
         if np.any(factor := derivative(n) / math.factorial(n)):
@@ -192,7 +200,10 @@ def cosh(a: Series) -> Series:
 
 
 def tanh(a: Series) -> Series:
-    """Cauchy's estimate on discs of radius 1, where |tanh z ∓ 1| = 2/|1 + exp(±2z)| ≤ min(2.2, 22 exp(-2|a|))."""
+    """Bound tanh by Cauchy's estimate on discs of radius 1.
+
+    On these discs |tanh z ∓ 1| = 2/|1 + exp(±2z)| ≤ min(2.2, 22 exp(-2|a|)).
+    """
     bound = np.minimum(2.2, 22 * np.exp(-2 * a.least))
     return _compose(a, np.tanh(a.low), np.tanh(a.high), lambda n: math.factorial(n) * bound)
 
@@ -213,7 +224,7 @@ def arccos(a: Series) -> Series:
 
 
 def arctan2(y: Series, x: Series) -> Series:
-    """The imaginary part of log(x + iy), away from the cut along the negative x axis."""
+    """Bound atan2 as the imaginary part of log(x + iy), which is smooth away from the cut along the negative x axis."""
     reach = np.hypot(x.least, y.least)
     ends = y.low + 0.0, np.where((y.high == 0) & (y.low < 0), -0.0, y.high + 0.0)  # The sign of 0 picks the side.
     low, high = _hull(np.arctan2(b, a) for b in ends for a in x[:2])
@@ -238,7 +249,10 @@ def absolute(a: Series) -> Series:
 
 
 def _analytic(a: Series) -> Array:
-    """Such a function takes the ends of its range on a null set at most, as x does at a side of the box."""
+    """Mark the boxes on which the function is smooth and not constant.
+
+    There it takes the ends of its range on a null set at most, as x does on a side of the box.
+    """
     return np.isfinite(a.terms[-1]) & (a.low < a.high)
 
 
@@ -307,9 +321,10 @@ _TESTS = ("less", "less_equal", "greater", "greater_equal", "logical_and", "logi
 
 
 def apply(name: str, operands: list[Series], undefined: list[Array]) -> tuple[Series, Array]:
-    """An operation's bounds where it is defined, and the boxes in which it may not be.
+    """Return an operation's bounds where it is defined, and a mask of the boxes in which it may be undefined.
 
-    An undefined value stops the run, unless a test turns it into a number. Such a test is left open.
+    An undefined value stops the run, unless a comparison turns it into 0 or 1. The result of such a comparison is
+    bounded only by 0 and 1.
     """
     keep_subnormals()
     first, partial = operands[0], np.any(undefined, axis=0)

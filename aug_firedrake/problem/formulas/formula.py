@@ -60,7 +60,7 @@ class Formula:
         return np.broadcast_to(0.0 if gradient is None else gradient, x.T.shape).T
 
     def rounding_error(self, x: Array) -> Array:
-        """To first order, a bound on the rounding error of the values at these points. Cancellation makes it large."""
+        """Return a first-order bound on the rounding error of the values at `x`. Cancellation makes it large."""
 
         def leaf(head: Any) -> tuple[Any, Any]:
             return x[:, head] if isinstance(head, int) else head, 0.0
@@ -79,7 +79,7 @@ class Formula:
             return np.broadcast_to(fold(self.steps, leaf, combine)[1], len(x))
 
     def enclose(self, low: Array, high: Array, order: int) -> enclosure.Series:
-        """Bounds on the values, and on the derivatives up to `order`, over the boxes with these corners."""
+        """Return bounds on the values, and on the derivatives up to `order`, over the boxes from `low` to `high`."""
 
         def leaf(head: Any) -> tuple[enclosure.Series, Array]:
             if isinstance(head, int):
@@ -137,7 +137,9 @@ class Formula:
         raise InputError("a formula holds only numbers, x, y, z, arithmetic, < and >, and function calls")
 
     def _sum(self, node: ast.expr, depth: int) -> Tree:
-        """A long sum is not deep nesting, although Python's grammar nests it."""
+        """Build a chain of + and - as a balanced tree. Python's grammar nests it, and a long sum would exceed
+        MAX_DEPTH.
+        """
         terms = []
         while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
             term = self._build(node.right, depth + 1)
@@ -151,7 +153,7 @@ def _too_deep() -> InputError:
 
 
 def _evaluate(steps: list[Step], x: Array, differentiate: bool) -> tuple[Any, Any]:
-    """The value and, by the chain rule, the gradient: None where it vanishes identically."""
+    """Return the values at `x`, and with `differentiate` the gradient. A gradient that is not computed is None or 0."""
 
     def leaf(head: Any) -> tuple[Any, Any]:
         if isinstance(head, int):

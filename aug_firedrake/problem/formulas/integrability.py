@@ -1,8 +1,8 @@
 """Finds where a formula is not square integrable.
 
-Interval arithmetic finds the pieces on which it has no bound, and bisection peels them. Each peel lies half as far
-from the singular point, line or surface as an earlier one. The square is integrable if its integrals over the peels
-fall geometrically.
+Interval arithmetic finds the pieces on which the formula has no bound. Bisecting these again and again splits off
+bounded pieces, the *peels*. Each peel lies half as far from the singular point, line or surface as an earlier peel. The
+square is integrable if its integrals over the peels fall geometrically.
 """
 
 from typing import NamedTuple
@@ -14,8 +14,9 @@ from ...mesh.quadrature import gauss
 from ...mesh.simplices import local_edges, signed_volumes
 from .formula import Formula
 
-_HALVINGS, _WINDOW = 22, 8  # The last two windows of halvings are compared.
-_MOST_PIECES = 300  # Of more, a sample stands for all.
+# The pieces' size is halved _HALVINGS times. The integrals over the last two runs of _WINDOW halvings are compared.
+_HALVINGS, _WINDOW = 22, 8
+_MOST_PIECES = 300  # If more pieces than this have no bound, a random sample stands for them all.
 
 
 class Divergence(NamedTuple):
@@ -24,7 +25,10 @@ class Divergence(NamedTuple):
 
 
 def square_diverges(formula: Formula, corners: Array) -> Divergence | None:
-    """On the simplices with these corners. A square that misses divergence by r^0.05 or less counts as divergent."""
+    """Return where the formula's square is not integrable on the simplices with these corners, or None.
+
+    A square whose integral within the distance r falls no faster than r^0.05 counts as divergent too.
+    """
     dim, generator = corners.shape[2], np.random.default_rng(0)
     edges, rule, weight = local_edges(dim), gauss(dim, 2), np.abs(signed_volumes(corners))
     peels = np.zeros((_HALVINGS, dim))
@@ -35,7 +39,8 @@ def square_diverges(formula: Formula, corners: Array) -> Divergence | None:
             return None
         with np.errstate(all="ignore"):
             values = formula((rule.points @ corners[bounded]).reshape(-1, dim)).reshape(-1, len(rule.weights))
-            values = np.where(np.abs(values) > 1e-10 * size[bounded, None], values, 0)  # Less is rounding.
+            # Smaller values are rounding errors.
+            values = np.where(np.abs(values) > 1e-10 * size[bounded, None], values, 0)
             peels.flat[step] = values**2 @ rule.weights @ weight[bounded]
         kept = generator.permutation(np.flatnonzero(~bounded))[:_MOST_PIECES]
         weight = np.repeat(weight[kept] * np.count_nonzero(~bounded) / len(kept) / 2, 2)

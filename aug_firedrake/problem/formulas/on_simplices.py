@@ -1,7 +1,8 @@
 """Interval arithmetic on simplices, sharpened by each term's tangent plane.
 
-A term lies within its second-order bound of that plane, whose range is that at the corners. So `x^2 - 2*x + 1` loses
-little to cancellation, and `where(x > y, …)` is constant on cells along the diagonal.
+A term differs from its tangent plane by at most its second-order bound, and the plane takes its extreme values at the
+simplex's corners. So `x^2 - 2*x + 1` loses little to cancellation, and `where(x > y, …)` is seen to be constant on
+cells that have an edge along the diagonal.
 """
 
 import ast
@@ -21,12 +22,13 @@ _COMPARISONS = ("less", "less_equal", "greater", "greater_equal")
 
 @dataclass(frozen=True)
 class Term:
-    """A function on each of some simplices."""
+    """The bounds and the tangent plane of a function on each of some simplices."""
 
     series: Series
-    value: Array  # at the centre
-    rise: Array  # of the tangent plane, from the centre to each corner, and then over the radius along each axis
-    undefined: Array  # the simplices in which it may not be defined
+    value: Array  # the value at the centre
+    # The rise of the tangent plane: first from the centre to each corner, then over the radius along each axis.
+    rise: Array
+    undefined: Array  # a mask of the simplices in which the function may be undefined
     corners: int
 
     def number(self, value: float) -> "Term":
@@ -47,10 +49,10 @@ class Term:
 
 
 def enclose_on_simplices(formula: Formula, corners: Array, order: int) -> Term:
-    """As `Formula.enclose`, with an `order` of 2 or more.
+    """Return bounds on a formula over simplices, as `Formula.enclose` does over boxes. `order` must be 2 or more.
 
-    The derivatives are bounded only within the simplex, so Taylor's polynomials need a centre in it. A triangle
-    holds that of its bounding box, but a tetrahedron may not.
+    The derivatives are bounded only within the simplex, so the centre of Taylor's polynomials must lie in it. A
+    triangle holds the centre of its bounding box, but a tetrahedron may not, so its centroid is used.
     """
     low, high, dim = corners.min(axis=1), corners.max(axis=1), corners.shape[2]
     centre = (low + high) / 2 if dim == 2 else corners.mean(axis=1)
@@ -85,7 +87,7 @@ def _apply(operation: Operation, operands: list[Term]) -> Term:
         parts = [np.where(each.rise, slope * each.rise, 0) for slope, each in zip(slopes, operands, strict=True)]
         rise = np.sum(parts, axis=0)
 
-    # What is not a number sharpens nothing.
+    # Where the curvature is NaN, fmax and fmin below keep the plain interval bounds.
     curvature = np.where(undefined | (series.low == series.high), np.nan, series.terms[1])
     to_corners, along_axes = rise[:, : first.corners], rise[:, first.corners :]
     low = np.fmax(series.low, value + to_corners.min(axis=1) - curvature)

@@ -13,16 +13,21 @@ from ...common.parallel import Comm, total
 from ...mesh.simplices import halves, longest_edges
 from .formula import Formula
 
-_UNBOUNDED = 400  # More pieces without a bound than this are no isolated points, and are left alone.
-_DIGITS = 1e-12  # the least size of a piece, against its coordinates
+_UNBOUNDED = 400  # If more pieces than this have no bound, they do not lie at isolated points, and are not cut further.
+_DIGITS = 1e-12  # the least size of a piece, relative to the size of its coordinates
 
 
 class Precision(NamedTuple):
-    accuracy: float  # for ∫misfit, against ∫|formulas|
-    budget: int  # of pieces, beyond two for each simplex. A jump along a curve or a surface uses it up.
+    """How far `subdivide` goes. The *misfit* is a bound on the formulas' distance from polynomials."""
+
+    accuracy: float  # the largest ∫misfit that is accepted, relative to ∫|formulas|
+    # The most pieces, in addition to two for each simplex. A jump along a curve or a surface uses them all.
+    budget: int
 
 
 class Pieces(NamedTuple):
+    """The pieces into which simplices have been cut. Each array has a row for each piece."""
+
     root: Array  # the simplex that each was cut from
     corners: Array  # in that simplex's barycentric coordinates
     measure: Array
@@ -40,9 +45,9 @@ def subdivide(
     singular: Array,
     comm: Comm,
 ) -> Pieces:
-    """Bisect until ∫misfit, for the last degree, is small enough, or the budget is spent.
+    """Bisect the simplices until ∫misfit, for the last of `degrees`, is small enough, or the budget is spent.
 
-    The simplices marked `singular` stay whole if the formulas have no bound there.
+    Return the pieces. The simplices marked `singular` stay whole if the formulas have no bound there.
     """
     count = len(corners)
 

@@ -15,7 +15,10 @@ _OF_FIRST = ("absolute", "sign", "arctan2")
 
 
 def _levels(trees: Sequence[Tree]) -> Iterator[tuple[Formula, Any]]:
-    """Each smooth function whose sign, or whose whole part, chooses the expression."""
+    """Yield each function at whose level sets the formulas switch, with the function that tells the sides apart.
+
+    The second is the sign for comparisons, min, max and abs, and the whole part for floor and mod.
+    """
     branches: list[Tree] = []
     for head, numbers in steps_of((BY_NAME["add"], *trees)):
         operands = [branches[number] for number in numbers]
@@ -28,7 +31,10 @@ def _levels(trees: Sequence[Tree]) -> Iterator[tuple[Formula, Any]]:
 
 
 def crossings(trees: Sequence[Tree], start: Array, end: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """For each such surface: the segments whose ends it parts, a point of it on each, and its normal there."""
+    """Yield, for each switching surface, the segments from `start` to `end` that it crosses.
+
+    Each item has the indices of these segments, the point of crossing on each, and the surface's unit normal there.
+    """
     for level, side in _levels(trees):
         rows = np.flatnonzero(side(level(start)) != side(level(end)))
         if not len(rows):

@@ -10,11 +10,11 @@ from ...common.arrays import Array
 from .formula import Formula
 from .on_simplices import Term, enclose_on_simplices
 
-Entries = dict[tuple[int, int], Term]  # of a symmetric matrix, with i ≤ j. Those that are missing are 0.
+Entries = dict[tuple[int, int], Term]  # The entries (i, j) of a symmetric matrix, with i ≤ j. Missing entries are 0.
 
 
 class Range(NamedTuple):
-    """Entry by entry, for each simplex."""
+    """Lower and upper bounds on each entry of a matrix, with the shape (simplices, dim, dim)."""
 
     low: Array
     high: Array
@@ -28,7 +28,7 @@ class Range(NamedTuple):
         return Range(self.low[rows], self.high[rows])
 
     def upper(self) -> Array:
-        """A matrix above all those in the range, as quadratic forms."""
+        """Return, for each simplex, a matrix that is at least as large as all in the range, as a quadratic form."""
         return (self.low + self.high) / 2 + dominating((self.high - self.low) / 2, self.high)[
             :, :, None
         ] * self._identity
@@ -39,30 +39,33 @@ class Range(NamedTuple):
 
 
 def dominating(sizes: Array, like: Array) -> Array:
-    """A diagonal D with |Ma·b| ≤ (Da·a)^½ (Db·b)^½ for all symmetric M whose entries are within `sizes`.
+    """Return a diagonal D with |Ma·b| ≤ (Da·a)^½ (Db·b)^½ for all symmetric M whose entries are within `sizes`.
 
-    It is D_i = Σ_j sizes_ij s_i/s_j, for any scales s. Those of the matrices `like` keep anisotropy from spreading.
+    D_i = Σ_j sizes_ij s_i/s_j will do, for any scales s. Here s_i is the root of the i-th diagonal entry of `like`, so
+    that in an anisotropic medium the large entries do not spoil the bound in the weak directions.
     """
     scale = np.sqrt(np.einsum("nii->ni", like))
     return (sizes / scale[:, None, :]).sum(axis=2) * scale
 
 
 class Bounds(NamedTuple):
-    """On A or on A⁻¹."""
+    """Bounds on A, or on A⁻¹, over each simplex."""
 
     range: Range
-    misfit: Array  # each entry's distance from the polynomials of some degree
+    misfit: Array  # a bound on each entry's distance from the polynomials of the degree asked for
 
 
 @dataclass(frozen=True, eq=False)
 class TensorField:
-    """
+    """A permeability that is a formula or a Python function.
+
     Attributes
     ----------
     function
-        From points to checked, symmetric positive definite tensors.
+        Maps points to tensors, and checks that these are symmetric positive definite.
     formulas
-        For the entries (i, j) that are not 0, the one or two formulas whose mean they are. None for a Python function.
+        For each entry (i, j) with i ≤ j that is not 0, its formula. If the user wrote (j, i) differently, there are
+        two formulas, and the entry is their mean. For a Python function this attribute is None.
     """
 
     dim: int
@@ -75,7 +78,9 @@ class TensorField:
         return self.formulas is not None and all(i == j for i, j in self.formulas)
 
     def enclose(self, corners: Array, degree: int) -> tuple[Bounds, Bounds]:
-        """For A and for A⁻¹. The second are infinite unless A is proved to be positive definite."""
+        """Return bounds on A and on A⁻¹ over simplices. Those on A⁻¹ are infinite unless A is proved
+        positive definite.
+        """
         assert self.formulas is not None
         distinct = {id(formula): formula for formulas in self.formulas.values() for formula in formulas}
         terms = {key: enclose_on_simplices(formula, corners, max(degree + 1, 2)) for key, formula in distinct.items()}
@@ -91,7 +96,7 @@ class TensorField:
         return own, inverted
 
     def _inverse(self, A: Entries) -> tuple[Entries, Array]:
-        """By Cramer's rule; and by Sylvester's criterion, where A is definite."""
+        """Return A⁻¹ by Cramer's rule, and a mask of the simplices on which Sylvester's criterion proves A definite."""
         one, zero = A[0, 0].number(1), A[0, 0].number(0)
         if self.diagonal:
             inverses = {key: one / entry for key, entry in {id(entry): entry for entry in A.values()}.items()}
@@ -126,7 +131,11 @@ def _positive(*terms: Term) -> Array:
 
 
 def without_rounding(corners: Array) -> Array:
-    """The simplices, shrunk by the last digits of their coordinates: a vertex meant for an interface is on it."""
+    """Return the simplices, shrunk by the last digits of their coordinates.
+
+    A vertex that is meant to lie on an interface may be rounded to its other side. The shrunk simplex does not cross
+    it.
+    """
     centre = corners.mean(axis=1, keepdims=True)
     size = np.ptp(corners, axis=1).max(axis=1)
     shrink = np.minimum(256 * np.finfo(float).eps * np.abs(corners).max(axis=(1, 2)) / size, 0.01)

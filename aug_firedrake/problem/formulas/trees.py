@@ -85,12 +85,12 @@ def balanced(operation: Operation, operands: list[Tree]) -> Tree:
 
 
 class Step(NamedTuple):
-    head: Any  # a number, a coordinate or an operation
-    operands: tuple[int, ...]  # earlier steps
+    head: Any  # a number, the index of a coordinate, or an operation
+    operands: tuple[int, ...]  # the numbers of the earlier steps that give the operands
 
 
 def steps_of(tree: Tree) -> list[Step]:
-    """The order in which to compute a tree, with each of its equal branches once. The last step gives its value."""
+    """Return the steps that compute a tree, with equal branches computed once. The last step gives the tree's value."""
     steps: list[Step] = []
     numbers: dict[Any, int] = {}
     done: dict[int, int] = {}
@@ -110,7 +110,10 @@ def steps_of(tree: Tree) -> list[Step]:
 
 
 def fold(steps: list[Step], leaf: Callable[[Any], T], combine: Callable[[Operation, list[T]], T]) -> T:
-    """Compute the steps in any arithmetic. Each result is freed after its last use."""
+    """Compute the steps in any arithmetic, and return the last result. Each result is freed after its last use.
+
+    `leaf` gives the value of a number or a coordinate, and `combine` applies an operation to its operands' values.
+    """
     last_use = {operand: number for number, step in enumerate(steps) for operand in step.operands}
     results: dict[int, T] = {}
     for number, (head, operands) in enumerate(steps):

@@ -15,18 +15,19 @@ from ..model import Problem
 from .projection import Projection, means, project, project_facets
 from .rates import on_mesh
 
-_TOLERANCE = 1e-6  # against ∫|g| + ∫|g_N|
+_TOLERANCE = 1e-6  # the imbalance that is accepted, relative to ∫|g| + ∫|g_N|
 _PRECISION = Precision(1e-7, 20_000)
 
 
 class Balance(NamedTuple):
-    """By part."""
+    """The integrals of the sources and the given fluxes. Each array has an entry for each connected part."""
 
     source: Array  # ∫g
     outflow: Array  # ∫g_N
     scale: Array  # ∫|g| + ∫|g_N|
-    quadrature_error: Array  # a bound, where the data have one
-    unproved: Array  # the number of cells and facets where they have none
+    # A bound on the error of these integrals, over the cells and facets where the data have a bound.
+    quadrature_error: Array
+    unproved: Array  # the number of cells and facets where the data have no bound
 
     @property
     def excess(self) -> Array:
@@ -46,7 +47,7 @@ def balance(problem: Problem, mesh: Mesh, g: Projection, g_N: Projection, comm: 
 
 
 def anchors(problem: Problem, mesh: Mesh, comm: Comm) -> list[int]:
-    """The most permeable cell of each part without a pressure condition, if it lies on this rank."""
+    """Return the most permeable cell of each part without a pressure condition, for those that lie on this rank."""
     if not problem.floating.any():
         return []
     region = mesh.region
@@ -59,7 +60,10 @@ def anchors(problem: Problem, mesh: Mesh, comm: Comm) -> list[int]:
 
 
 def correction(problem: Problem, mesh: Mesh, excess: Array, comm: Comm) -> Array:
-    """What to take from g in each cell, to remove each such part's excess. Permeable cells take most."""
+    """Return what to subtract from g in each cell to remove the `excess` of each part without a pressure condition.
+
+    The correction is proportional to the cell's permeability.
+    """
     part, alpha = problem.domain.region_part[mesh.region], problem.alpha[mesh.region]
     capacity = total(comm, np.bincount(part, alpha * mesh.volumes, len(problem.floating)))
     return alpha * (excess * problem.floating / capacity)[part]
@@ -73,7 +77,11 @@ def _on(problem: Problem, mesh: Mesh) -> Balance:
 
 
 def check_balance(problem: Problem) -> None:
-    """Interval arithmetic bounds the integrals. On curved shapes, or without a bound, finer meshes show their error."""
+    """Refuse a part without a pressure condition whose sources and fluxes do not balance.
+
+    Interval arithmetic bounds the error of the integrals. On curved shapes, or where the data have no bound, the error
+    is estimated from finer meshes.
+    """
     mesh = problem.domain.mesh
     found = _on(problem, mesh)
     discretisation_error = np.zeros(len(problem.floating))

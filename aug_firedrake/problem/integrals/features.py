@@ -1,8 +1,11 @@
 """Searches the exact solution or the source for narrow features, which may fall between the points of any fixed rule.
 
-The cells of the first mesh are cut into pieces, always where most could still be hidden. For formulas, interval
-arithmetic says where that is. A Python function is sampled evenly, and then wherever its samples look rough. A piece
-on which the samples are far from a polynomial is a *feature*. The search is made once, and serves all meshes of a run.
+The cells of the first mesh are cut into pieces, always where the most energy could still be hidden. For formulas,
+interval arithmetic says where that is. A Python function is sampled evenly, and then wherever its samples look rough. A
+piece on which the samples are far from a polynomial is a *feature*. The search is made once, and serves all meshes of a
+run.
+
+The *shortest waves* are the part of the samples that a rule barely resolves, as `Scheme` in schemes.py defines it.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -20,19 +23,19 @@ from .schemes import edge_through, plain
 from .singularities import finite_values
 
 _ROUNDS, _CHILDREN = 20, 1024  # Each round halves the sizes of some pieces, and makes at most so many new ones.
-_EVEN = 4096  # the number of pieces on which a Python function is sampled at least
+_EVEN = 4096  # A Python function is sampled on at least this number of pieces.
 _ROUGH = 1e-2  # On a feature, the shortest waves hold at least this share of the variation's energy.
 # A piece is smooth if the bound is below this share of the variation. The bound comes from sixth derivatives, which
 # magnify a feature of width w in a piece of size h by (h/w)⁶, so even a very low one keeps the search going.
 _SMOOTH = 0.05
 _NOTHING = 1e-16  # Features with a smaller share of the whole energy are not looked for.
-_SEEN = 3.5  # The samples of a cell show a feature if the cell is at most so many times its size.
+_SEEN = 3.5  # The samples of a cell show a feature if the cell is at most this many times as large as the feature.
 _MISFIT_DEGREE = 5
-_AT_SINGULARITY = 2**-13  # The search stops this near to a known singularity, against the domain's extent.
+_AT_SINGULARITY = 2**-13  # The search stops this near to a known singularity, relative to the domain's extent.
 
 
 def finer(mesh: Mesh, cells: Array) -> Mesh:
-    """Bisect each of these cells d times. The 2^d pieces of a cell follow each other, and share no vertices."""
+    """Bisect each of these cells d times, and return the pieces as a loose mesh, with the 2^d of each cell in a row."""
     corners = mesh.corners[cells]
     for _ in range(mesh.dim):
         corners = halves(corners, longest_edges(corners))
@@ -40,14 +43,14 @@ def finer(mesh: Mesh, cells: Array) -> Mesh:
 
 
 def loose_mesh(corners: Array, region: Array) -> Mesh:
-    """Simplices with these corners, as a mesh without connections."""
+    """Return the simplices with these corners as a mesh in which no two cells share a vertex."""
     vertices = np.arange(corners.shape[0] * corners.shape[1])
     cells = vertices.reshape(corners.shape[:2])
     return Mesh(corners.reshape(-1, corners.shape[2]), cells, region, np.full(cells.shape, -1), vertices)
 
 
 class Features:
-    """`energies` has for each feature and field the energy of the shortest waves."""
+    """The features that a search has found. `energies` has their shortest waves' energy, as (features, fields)."""
 
     def __init__(self, centres: Array, sizes: Array, energies: Array) -> None:
         self.fields = energies.shape[1]
@@ -56,13 +59,15 @@ class Features:
         self._groups = [(search_tree(centres[rows]), sizes[rows].mean(), energies[rows]) for rows in groups]
 
     def hidden_in(self, mesh: Mesh, cells: Array) -> Array:
-        """For each of these cells, the energies of the features in or beside it that are too small for its rule."""
+        """Return the energy of the features in or beside each cell that are too small for its rule, as
+        (cells, fields).
+        """
         hidden, diameters = np.zeros((len(cells), self.fields)), mesh.diameters[cells]
         centres = mesh.corners[cells].mean(axis=1) if self._groups else np.empty(0)
         for tree, size, energies in self._groups:
             rows = np.flatnonzero(diameters > _SEEN * size)
             if not len(rows):
-                break  # The groups' sizes rise.
+                break  # The later groups have larger features, which all cells see too.
             reach = diameters[rows] * mesh.dim / (mesh.dim + 1)  # No corner is further from the centre.
             near = tree.query(centres[rows], distance_upper_bound=reach.max())[0] <= reach
             lists = tree.query_ball_point(centres[rows[near]], reach[near], return_sorted=True)
@@ -79,10 +84,10 @@ class _Pieces(NamedTuple):
     size: Array
     volume: Array
     whole: Array  # the energy of the samples
-    variation: Array  # that of the samples less their mean
-    waves: Array  # that of their shortest waves
-    bound: Array  # on the energy that no polynomial explains, or NaN for a Python function
-    steady: Array  # whether the bound's density is no smaller than on the piece that this one was cut from
+    variation: Array  # the energy of the samples minus their mean
+    waves: Array  # the energy of the samples' shortest waves
+    bound: Array  # a bound on the energy that no polynomial explains, or NaN for a Python function
+    steady: Array  # whether the bound per volume is still over half of that on the piece that this one was cut from
     singular: Array  # whether a known singularity is near
 
     def select(self, rows: Array) -> "_Pieces":
@@ -92,13 +97,14 @@ class _Pieces(NamedTuple):
         return (self.waves > _ROUGH * self.variation + _NOTHING * total) & ~self.singular[:, None]
 
 
-# Takes barycentric points. Returns each field's values there, with the weight of its energy in each cell; and for each
-# cell a bound on the energy per volume by which the fields differ from polynomials, or NaN if none is known.
+# A `Look` samples the fields at barycentric points in each cell, and returns two things. The first has, for each field,
+# its values and the weight of its energy in each cell. The second has, for each cell, a bound on the energy per volume
+# by which the fields differ from polynomials, or NaN if no bound is known.
 Look = Callable[[Problem, Mesh, Array], tuple[list[tuple[Array, Array]], Array]]
 
 
 def solution_features(problem: Problem) -> Features:
-    """The features of ∇u and of σ."""
+    """Return the narrow features of the exact ∇u and σ."""
     return _search(problem, _at_solution)
 
 
@@ -107,7 +113,7 @@ def source_features(problem: Problem) -> Features:
 
 
 def _search(problem: Problem, look: Look) -> Features:
-    """Every rank searches the whole first mesh, and so finds the same features."""
+    """Return the features of the fields that `look` samples. Every rank searches the whole first mesh, so all agree."""
     mesh, extent = problem.domain.mesh, problem.domain.extent.max()
     pending = _examine(problem, look, mesh, np.full(len(mesh.cells), np.inf))
     volume, settled, found = mesh.volumes.sum(), np.zeros(pending.whole.shape[1]), []
@@ -133,11 +139,12 @@ def _search(problem: Problem, look: Look) -> Features:
         new = _examine(problem, look, children, (cut.bound / cut.volume).repeat(2**mesh.dim))
         pending = _Pieces(*map(np.concatenate, zip(pending.select(~first), new, strict=True)))
 
-    # The search has not got to the bottom of what is left, so these features count as smaller than their pieces.
-    # Where the field has no bound, most of its energy may lie nearer to the singularity than any sample.
+    # The search has not resolved the pieces that are left, so their features count as smaller than the pieces. Where
+    # the field has no bound, most of its energy may lie nearer to the singularity than any sample.
     left = pending.rough(total) * pending.waves
     found.append(_features(pending, left * np.where(np.isinf(pending.bound), 10, 1)[:, None], 1 / 4))
-    # A bound that is far above all samples, and does not fall as the pieces shrink, is no mere overestimate.
+    # A bound that is far above all samples, and does not fall as the pieces shrink, is taken for a feature that no
+    # sample has hit, and not for an overestimate.
     unseen = pending.steady & (pending.bound > 100 * energy * pending.volume / volume) & ~pending.singular
     unseen &= pending.bound > 1e4 * pending.whole.sum(axis=1)
     unseen &= pending.bound[unseen].sum() > 100 * left.sum()
@@ -172,7 +179,7 @@ def _examine(problem: Problem, look: Look, mesh: Mesh, density_before: Array) ->
 
 
 def _at_solution(problem: Problem, mesh: Mesh, points: Array) -> tuple[list[tuple[Array, Array]], Array]:
-    """Within a cell, α stands for the permeability in the energies."""
+    """Sample the exact ∇u and σ, as a `Look`. The energies are weighted by each cell's α in place of the tensor A."""
     assert problem.exact_gradient is not None
     x, region, alpha = problem.points(mesh.corners, points), mesh.region, problem.alpha[mesh.region]
     grad_u = finite_values(problem.exact_gradient, x, region, strict=False)
@@ -197,7 +204,7 @@ def _misfit(problem: Problem, mesh: Mesh, data: Piecewise) -> Array:
 
 
 def _misfit_squares(problem: Problem, mesh: Mesh, fields: Sequence[Iterable[Formula] | None], index: Array) -> Array:
-    """For each cell, a bound on the squared distance of ``fields[index[region]]`` from the polynomials.
+    """Return, for each cell, a bound on the squared distance of ``fields[index[region]]`` from the polynomials.
 
     A field is given by the formulas of its components. None stands for a Python function, whose bound is NaN.
     """

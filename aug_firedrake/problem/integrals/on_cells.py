@@ -16,7 +16,10 @@ from .rates import on_mesh
 
 
 class DataOnCells:
-    """Each datum is projected onto polynomials of `degree` when it is first used, so all ranks must ask together."""
+    """The data on one mesh, projected onto polynomials of `degree`.
+
+    Each datum is projected when it is first used. That needs communication, so all ranks must ask for it together.
+    """
 
     def __init__(self, problem: Problem, mesh: Mesh, degree: int, precision: Precision, comm: Comm) -> None:
         self.problem, self.mesh, self.comm = on_mesh(problem, mesh, comm), mesh, comm
@@ -45,12 +48,12 @@ class DataOnCells:
 
     @cached_property
     def source(self) -> Array:
-        """∫g over each cell, without the shift."""
+        """∫g over each cell, for the source as stated, without the shift that `g` has."""
         return means(self.mesh.dim, self._stated_g.degree, self._stated_g.nodal) * self.mesh.volumes
 
     @cached_property
     def balanced_source(self) -> Array:
-        """∫g over each cell, with the shift."""
+        """∫g over each cell, for the shifted source `g`."""
         return self.source - self._shift * self.mesh.volumes if self.problem.floating.any() else self.source
 
     @cached_property
@@ -60,7 +63,7 @@ class DataOnCells:
 
     @cached_property
     def imposed_on_facets(self) -> Projection:
-        """The same, with g_N as the flux rule takes it: projected, or at each facet's midpoint."""
+        """As `on_facets`, but with g_N as the flux rule takes it: projected, or evaluated at each facet's midpoint."""
         problem, mesh, data = self.problem, self.mesh, self.on_facets
         if problem.flux_rule != "midpoint":
             return data
@@ -74,6 +77,6 @@ class DataOnCells:
 
     @cached_property
     def _shift(self) -> Array:
-        """What is taken from g in each cell, so that the error of integration does not spoil ∫g = ∫g_N."""
+        """The constant to subtract from g in each cell, so that the error of integration does not spoil ∫g = ∫g_N."""
         excess = balance(self.problem, self.mesh, self._stated_g, self.imposed_on_facets, self.comm).excess
         return correction(self.problem, self.mesh, excess, self.comm)

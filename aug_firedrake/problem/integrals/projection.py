@@ -24,12 +24,15 @@ from ..fields import Piecewise
 from ..formulas.subdivision import Pieces, Precision, subdivide
 from ..model import Problem
 
-# Of the integrals, against ∫|data|: for bounds, and just so that no feature is missed. The true error is far lower.
+# The accuracy of the integrals, relative to ∫|data|. TIGHT serves the guaranteed bounds, and LOOSE only ensures that no
+# feature is missed. The true error of the integrals is far lower.
 TIGHT, LOOSE = Precision(1e-5, 20_000), Precision(1e-3, 3_000)
 
 
 class Projection(NamedTuple):
-    """Each array has a row for each cell or facet. Vectors are measured in the norm of A.
+    """Data projected onto polynomials, with the error of doing so.
+
+    Each array has a row for each cell or facet. Vectors are measured in the norm of A.
 
     Attributes
     ----------
@@ -38,10 +41,10 @@ class Projection(NamedTuple):
     projection_error
         ‖data - projection‖², by quadrature.
     norm_error, integral_error
-        Bounds on the error of quadrature. The root of `projection_error` is off by at most the root of the first.
-        With the second, |∫(data - projection) φ| ≤ `integral_error` max|φ| for polynomials φ of this degree.
+        Bounds on the error of quadrature. The root of `projection_error` is off by at most that of `norm_error`.
+        For polynomials φ of this degree, |∫(data - projection) φ| ≤ `integral_error` max|φ|.
     unproved
-        Where the data have no bound, so that those two are incomplete.
+        Whether the data have no bound there, so that `norm_error` and `integral_error` are incomplete.
     """
 
     degree: int
@@ -59,22 +62,24 @@ class Projection(NamedTuple):
 
 
 class Simplices(NamedTuple):
+    """The cells or facets on which data are projected. Each array has a row for each of them."""
+
     corners: Array
     measure: Array
     label: Array  # the region or the patch
     singular: Array  # whether a corner is a singular point
-    tensors: Array | None = None  # above A, to measure vectors with
+    tensors: Array | None = None  # upper bounds on A, in whose norm vectors are measured
 
 
 @cache
 def mass_matrix(dim: int, degree: int, other: int) -> Array:
-    """The mean products of the nodal bases of two degrees."""
+    """Return the matrix of the mean products, over a simplex, of the nodal bases of `degree` and of `other`."""
     points, weights = gauss(dim, max(degree + other, 1))
     return basis(degree, points).T * weights @ basis(other, points)
 
 
 def project(problem: Problem, mesh: Mesh, data: Piecewise, degree: int, precision: Precision, comm: Comm) -> Projection:
-    """Data in the cells."""
+    """Project a source or a body force onto the polynomials of `degree` in each cell."""
     if data.table is not None:
         return _constant(data.table[mesh.region])
     singular = np.zeros(len(mesh.cells), dtype=bool)
@@ -87,14 +92,14 @@ def project(problem: Problem, mesh: Mesh, data: Piecewise, degree: int, precisio
 
 
 def project_facets(problem: Problem, mesh: Mesh, degree: int, precision: Precision, comm: Comm) -> Projection:
-    """The boundary data on the facets ``mesh.patched``."""
+    """Project the boundary data onto the polynomials of `degree` on each of the facets ``mesh.patched``."""
     data, (cell, side) = problem.boundary_value, mesh.patched
     patch = mesh.patch[cell, side]
     if data.table is not None:
         return _constant(data.table[patch])
     facets = Simplices(mesh.facet_corners(cell, side), mesh.facet_areas(cell, side), patch, np.zeros(len(cell), bool))
     rules = batches(np.arange(len(cell)), gauss(mesh.dim - 1, FACET_DEGREE[mesh.dim]))
-    # A pressure's features count against its range, which can be far below its level.
+    # A pressure's features matter relative to its range, which can be far smaller than its values.
     finer = precision._replace(accuracy=precision.accuracy * (1e-3 if mesh.dim == 2 else 0.1))
     return _project(problem, data, facets, degree, rules, finer, comm)
 
@@ -165,7 +170,7 @@ class _Projector:
         self.error[rows] = self._mean_square(rest, rows, rule) * self.on.measure[rows]
 
     def integrate_again(self, pieces: Pieces) -> None:
-        """Piece by piece, for the simplices that were cut."""
+        """Replace the integrals over the simplices that were cut by sums over their pieces."""
         cut = np.flatnonzero(np.bincount(pieces.root, minlength=len(self.error))[pieces.root] > 1)
         for array in (self.nodal, self.magnitude, self.error):
             array[pieces.root[cut]] = 0
@@ -175,7 +180,8 @@ class _Projector:
             rows, inside = pieces.root[chosen], pieces.corners[chosen]
             values = self._sample(inside @ self.on.corners[rows], rows, rule)
             share = pieces.measure[chosen] / self.on.measure[rows]
-            to_piece = basis(self.degree, evaluate(nodes(self.dim, self.degree), inside))  # from the simplex's nodes
+            # This maps the values at the simplex's nodes to those at the piece's nodes.
+            to_piece = basis(self.degree, evaluate(nodes(self.dim, self.degree), inside))
             moments = np.einsum("nij,ni...->nj...", to_piece, evaluate(table.T * rule.weights, values))
             np.add.at(self.nodal, rows, (evaluate(self.inverse_mass, moments).T * share).T)
             np.add.at(self.magnitude, rows, _mean(np.abs(values), rule) * share)
@@ -187,7 +193,7 @@ class _Projector:
 
 
 def _mean(values: Array, rule: Rule) -> Array:
-    """Of the sum of the components."""
+    """Return the mean over each simplex of the sum of the components of `values`."""
     return values.reshape(*values.shape[:2], -1).sum(axis=2) @ rule.weights
 
 
@@ -203,19 +209,19 @@ def _change(dim: int, degree: int, other: int) -> Array:
 
 
 def in_degree(dim: int, degree: int, nodal: Array, other: int) -> Array:
-    """The nodal values of the projection onto another degree."""
+    """Return the nodal values of the L² projection of polynomials of `degree` onto those of the degree `other`."""
     return nodal if other == degree else evaluate(_change(dim, degree, other), nodal)
 
 
 def above(dim: int, scalar: Projection, degree: int) -> Array:
-    """The nodal values of the part that is orthogonal to the polynomials of `degree`."""
+    """Return the nodal values of the part of `scalar` that is orthogonal to the polynomials of `degree`."""
     if degree >= scalar.degree:
         return np.zeros_like(scalar.nodal)
     return scalar.nodal - in_degree(dim, degree, in_degree(dim, scalar.degree, scalar.nodal, degree), scalar.degree)
 
 
 def oscillation(mesh: Mesh, scalar: Projection, degree: int) -> Array:
-    """‖data - Π data‖² on each cell, where Π projects onto `degree`; for degree -1, ‖data‖²."""
+    """Return ‖data - Π data‖² on each cell, where Π projects onto `degree`. For degree -1 that is ‖data‖²."""
     if degree >= scalar.degree:
         return scalar.projection_error
     rest = scalar.nodal if degree < 0 else above(mesh.dim, scalar, degree)
@@ -223,7 +229,7 @@ def oscillation(mesh: Mesh, scalar: Projection, degree: int) -> Array:
 
 
 def mean_squares(dim: int, nodal: Array, tensors: Array | None = None) -> Array:
-    """The mean of p², or of Tp·p, over each cell."""
+    """Return the mean of p² over each cell, or with `tensors` T the mean of Tp·p. `nodal` has the values of p."""
     degree = degree_of(dim, nodal)
     weighted = evaluate(mass_matrix(dim, degree, degree), nodal if tensors is None else nodal @ tensors)
     return (weighted * nodal).reshape(len(nodal), math.prod(nodal.shape[1:])).sum(axis=1)

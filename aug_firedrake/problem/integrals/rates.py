@@ -1,4 +1,8 @@
-"""Total rates, spread evenly over a material or a boundary as each mesh has it, so that none is lost to facets."""
+"""Spreads a total rate evenly over a material or a boundary.
+
+The rate is divided by the volume or area on the current mesh, so none of it is lost where flat facets stand for a
+curved surface.
+"""
 
 from dataclasses import replace
 
@@ -27,7 +31,9 @@ def _patch_areas(mesh: Mesh) -> tuple[Array, Array]:
 
 
 def boundary_rate(rate: float, domain: Domain, patches: Array) -> Field:
-    """A positive rate injects, and a positive flux leaves."""
+    """Return the constant flux that gives this total rate. The sign changes: a rate injects, but a flux points
+    outwards.
+    """
     patch, area = _patch_areas(domain.mesh)
     return _spread(-rate, area[np.isin(patch, patches)].sum())
 
@@ -47,7 +53,7 @@ def with_rates(source: Piecewise, materials: Materials) -> Piecewise:
 
 
 def on_mesh(problem: Problem, mesh: Mesh, comm: Comm) -> Problem:
-    """The problem with its rates spread over this mesh. Only curved surfaces make that differ from the first."""
+    """Return the problem with its rates spread over this mesh. It differs from `problem` only with curved surfaces."""
     fields = problem.source.fields + problem.boundary_value.fields
     if not problem.domain.surfaces or all(field.total is None for field in fields):
         return problem

@@ -24,21 +24,26 @@ from ...mesh.simplices import Mesh, local_edges
 from ..model import Problem
 from .singularities import SingularEdges
 
-_PANELS = np.array([0, 1.2, 3.5, 8, 16])  # in -log r, where r is the distance from a singular edge
+# The ends of the Gauss panels in -log r, where r is the distance from a singular edge.
+_PANELS = np.array([0, 1.2, 3.5, 8, 16])
 
 
 class Scheme(NamedTuple):
-    """A rule, and the shortest waves that its points can show.
+    """A quadrature rule, with the *shortest waves* that its points can show.
 
-    A graded rule lists its points ring by ring, and any other rule is one ring. The rows of `waves` are orthonormal,
-    and on a ring they are orthogonal to the polynomials that the rule resolves with a degree to spare.
+    A graded rule lists its points ring by ring, and any other rule is one ring. The rows of `waves` are orthonormal
+    vectors of samples on one ring. They are orthogonal to the polynomials that the rule resolves with a degree to
+    spare, so a field that has much of them is poorly resolved.
     """
 
     rule: Rule
     waves: Array
 
     def unresolved(self, weighted: Array) -> Array:
-        """The coefficients of the waves in ``weighted[n, q]``: vectors, multiplied by the roots of the weights."""
+        """Return the coefficients of the waves in samples of vectors, which are multiplied by the roots of the weights.
+
+        `weighted` has the shape (cells, points, components), and the result (cells, waves, components).
+        """
         count, _, width = weighted.shape
         return (self.waves @ weighted.reshape(count, -1, self.waves.shape[1], width)).reshape(count, -1, width)
 
@@ -47,7 +52,7 @@ Groups = list[tuple[Array, Scheme]]  # cells, and the scheme for them
 
 
 def _waves(weights: Array, resolved: Array) -> Array:
-    """`resolved` has a column with the values of each polynomial."""
+    """Return orthonormal rows that are orthogonal to the polynomials whose values are the columns of `resolved`."""
     return np.linalg.qr(np.sqrt(weights)[:, None] * resolved, mode="complete")[0][:, resolved.shape[1] :].T.copy()
 
 
@@ -58,7 +63,7 @@ def plain(dim: int, degree: int) -> Scheme:
 
 
 def _distrusted(dim: int, degree: int) -> Scheme:
-    """A scheme that resolves nothing, so that its cells are cut."""
+    """Return a scheme that counts all of a field as unresolved, so that its cells are cut."""
     rule = gauss(dim, degree)
     return Scheme(rule, np.eye(len(rule.weights)))
 
@@ -69,7 +74,7 @@ def _at_singular_vertex(dim: int, vertex: int, exponent: float, depth: int) -> S
 
 @cache
 def _touching_edge(vertex: int, degree: int) -> Scheme:
-    """For a tetrahedron with one vertex on a singular edge.
+    """Return the scheme for a tetrahedron with one vertex on a singular edge.
 
     With the Jacobian r², the integrand is bounded along each ray, and the substitution r = t² makes it smooth enough.
     """
@@ -80,7 +85,7 @@ def _touching_edge(vertex: int, degree: int) -> Scheme:
 
 @cache
 def _along_edge(edge: int, exponent: float, depth: int, degree: int) -> Scheme:
-    """For a tetrahedron with the singular edge ab, and the opposite edge cd.
+    """Return the scheme for a tetrahedron with the singular edge ab, and the opposite edge cd.
 
     The map x = (1 - r)((1 - s) a + s b) + r ((1 - t) c + t d) has the Jacobian 6 r (1 - r), and the distance from ab is
     r times a smooth function of t. As in `graded`, Gauss panels in log r end in one point that carries the rest.
@@ -118,7 +123,9 @@ def schemes(problem: Problem, mesh: Mesh, degree: int) -> Iterator[tuple[Array, 
 
 
 def _ungraded(singular: Singularities, mesh: Mesh, at_vertices: list[tuple[Array, Any]], hard: Array) -> Array:
-    """The cells with a strong singularity at a vertex towards which their rule is not graded."""
+    """Return the cells that have a strong singularity at a vertex other than the one towards which their rule is
+    graded.
+    """
     strong = singular.points[singular.exponents < 1]
     if not len(strong) or len(singular.points) < 2:
         return np.empty(0, dtype=int)
@@ -131,7 +138,7 @@ def _ungraded(singular: Singularities, mesh: Mesh, at_vertices: list[tuple[Array
 
 
 def _at_edges(edges: SingularEdges, mesh: Mesh, degree: int) -> tuple[Groups, Groups]:
-    """The cells that have an edge along a singular edge, and those that have a vertex on one."""
+    """Return the groups of the cells with an edge along a singular edge, and of those with a vertex on such an edge."""
     if not len(edges.ends):
         return [], []
     on_edge = edge_through(edges, mesh.points)[mesh.cells] >= 0
@@ -151,7 +158,7 @@ def _at_edges(edges: SingularEdges, mesh: Mesh, degree: int) -> tuple[Groups, Gr
 
 
 def edge_through(edges: SingularEdges, points: Array, reach: Array | float = 0.0) -> Array:
-    """For each point, a singular edge that passes within `reach` of it, up to rounding, or -1."""
+    """Return, for each point, the number of a singular edge within `reach` of it, up to rounding, or -1."""
     found = np.full(len(points), -1)
     for number, (start, end) in enumerate(edges.ends):
         tangent, offset = end - start, points - start

@@ -14,10 +14,10 @@ from ...mesh.quadrature import Singularities
 from ...mesh.simplices import local_edges
 from ..fields import Piecewise
 
-_DECADES = 10.0 ** -np.arange(1, 31)  # the fractions of a ray at which its data are looked at
+_DECADES = 10.0 ** -np.arange(1, 31)  # the fractions of a ray at which the data are sampled
 _ROUNDING = 1e-6  # A value with a larger relative error is spoilt by cancellation.
 _BOUNDED = 0.05  # A gradient whose square grows more slowly than r^-0.05 counts as bounded.
-_BOUNDED_BESIDE_NOISE = 0.3  # The same, where cancellation keeps the samples of a source far from the point.
+_BOUNDED_BESIDE_NOISE = 0.3  # the same limit for a source whose samples cancellation keeps far from the point
 
 
 class SingularEdges(NamedTuple):
@@ -31,13 +31,16 @@ class SingularEdges(NamedTuple):
 class _Approach(NamedTuple):
     """How a field behaves on the way to each of some points."""
 
-    power: Array  # Its square is like r^power, with power ≤ 0.
-    resolution: Array  # the least distance at which it can be evaluated
+    power: Array  # The field's square behaves like r^power, with power ≤ 0.
+    resolution: Array  # the least distance at which the field can be evaluated
     spoilt: Array  # whether cancellation sets that distance, and not the digits of the coordinates
 
 
 def singular_vertices(domain: Domain, data: list[Piecewise], gradient: Piecewise | None) -> Singularities:
-    """The vertices at which one of `data` or the exact `gradient` blows up, or has no value without cancelling."""
+    """Return the vertices at which one of `data` or the exact `gradient` blows up.
+
+    A vertex at which a value is not finite counts too, unless cancellation near it explains that.
+    """
     mesh = domain.mesh
     corners = mesh.corners + domain.origin
     in_data = np.zeros(mesh.cells.shape, dtype=bool)
@@ -56,7 +59,7 @@ def singular_vertices(domain: Domain, data: list[Piecewise], gradient: Piecewise
 
 
 def singular_edges(domain: Domain, gradient: Piecewise | None, vertices: Singularities) -> SingularEdges:
-    """The edges in whose middle the exact gradient blows up. Only 3D problems have rules for them."""
+    """Return the edges at whose midpoints the exact gradient blows up. In 2D there are none, as no rule needs them."""
     mesh = domain.mesh
     if mesh.dim == 2 or not len(vertices.points):
         return SingularEdges(np.empty((0, 2, mesh.dim)), np.empty(0), np.empty(0))
@@ -72,7 +75,7 @@ def singular_edges(domain: Domain, gradient: Piecewise | None, vertices: Singula
 
 
 def finite_values(data: Piecewise, x: Array, region: Array, strict: bool = True) -> Array:
-    """The values at the points ``x[n, q]``, where row n holds the points of a rule in one cell.
+    """Return finite values at the points ``x[n, q]``, where row n holds the points of a rule in one cell.
 
     A point whose value is not finite is moved a little towards the others, so a removable singularity does no harm.
     If that does not help, the data are refused, or without `strict` the value is taken as 0.
@@ -88,20 +91,21 @@ def finite_values(data: Piecewise, x: Array, region: Array, strict: bool = True)
         values[cell, point] = data(moved[:, None], region[cell], check=False)[:, 0]
     cell, point = np.nonzero(~np.isfinite(_length(values)))
     if strict:
-        data(x[cell, point][:, None], region[cell])  # This names the first point that has no value.
+        data(x[cell, point][:, None], region[cell])  # This raises the error that names the first point without a value.
     values[cell, point] = 0
     return values
 
 
 def _length(values: Array) -> Array:
-    """The largest component of each of the values, by cell and point."""
+    """Return the largest absolute component of each value, with the shape (cells, points)."""
     return np.abs(values).max(axis=tuple(range(2, values.ndim)))
 
 
 def _suspects(gradient: Piecewise | None, x: Array, centres: Array, region: Array) -> tuple[Array, Array]:
-    """Where the gradient at ``x[n, q]`` is not finite, and where it is far larger than just beside that point.
+    """Return two masks of the points ``x[n, q]``: where the gradient is not finite, and where it far exceeds that
+    nearby.
 
-    The second happens where rounding has put a vertex next to the singularity, and not on it.
+    The second case arises where rounding has put a vertex next to the singularity, and not on it.
     """
     if gradient is None or gradient.table is not None:
         return np.zeros(x.shape[:2], dtype=bool), np.zeros(x.shape[:2], dtype=bool)
@@ -110,7 +114,7 @@ def _suspects(gradient: Piecewise | None, x: Array, centres: Array, region: Arra
 
 
 def _approach(domain: Domain, data: Piecewise | None, points: Array, cells: Array) -> _Approach:
-    """Follow a field along the ray from the centre of each of `cells` to its point."""
+    """Measure how a field grows along the ray from the centre of each of `cells` to the matching one of `points`."""
     mesh, start = domain.mesh, points + domain.origin
     resolution = np.maximum(1e-13 * np.abs(start).max(axis=1, initial=0), 1e-90)
     if data is None or not len(points):
@@ -137,7 +141,7 @@ def _approach(domain: Domain, data: Piecewise | None, points: Array, cells: Arra
 
 
 def _rounding_errors(data: Piecewise, x: Array, region: Array) -> Array:
-    """By cell and point, the largest rounding error of a component. That of a Python function is not known."""
+    """Return a bound on the rounding error of any component, as (cells, points). For a Python function it is left 0."""
     errors = np.zeros(x.shape[:2])
     for number, field in enumerate(data.fields):
         rows = np.flatnonzero(data.index[region] == number)

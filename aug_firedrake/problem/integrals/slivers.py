@@ -1,4 +1,4 @@
-"""The data between flat facets and their curved surfaces, where no quadrature rule of the mesh looks."""
+"""Measures the data in the slivers between flat facets and their curved surfaces, where no quadrature point lies."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,11 +11,11 @@ from ...mesh.domain import Domain
 from ...mesh.simplices import Mesh
 from ..fields import Field, Piecewise
 
-_PARTS = {2: 16, 3: 6}  # along an edge of a facet
+_PARTS = {2: 16, 3: 6}  # the number of intervals between the rays along an edge of a facet, by dimension
 
 
 class Slivers:
-    """Looks at the data along short rays, from points of each of ``mesh.patched`` to their surface.
+    """Examines the data along short rays, which lead from points of the facets ``mesh.patched`` to their surfaces.
 
     A formula is bounded on a cube around each ray, and these cubes cover the sliver. A Python function, or a formula
     without a bound, is sampled at the ends of the ray. The results are means over each facet, and 0 on flat ones.
@@ -28,7 +28,7 @@ class Slivers:
 
     @cached_property
     def _rays(self) -> tuple[Array, Array, Array]:
-        """By curved facet and ray: its two ends, and the half-width of its cube."""
+        """The start of each ray, its end, and the half-width of its cube, indexed by curved facet and ray."""
         mesh, parts = self.mesh, _PARTS[self.mesh.dim]
         corners = mesh.facet_corners(*(index[self.curved] for index in mesh.patched))
         start = evaluate(nodes(mesh.dim - 1, parts), corners)
@@ -41,13 +41,13 @@ class Slivers:
         return start + self.domain.origin, end + self.domain.origin, half_width
 
     def size(self, data: Piecewise, label: Array) -> Array:
-        """|data| in the sliver."""
+        """Return the mean of |data| in each facet's sliver. `label` has each facet's region or patch."""
         if data.table is not None:
             return np.abs(data.table[label]).sum(axis=tuple(range(1, data.table.ndim))) * (self.surface >= 0)
         return self._mean(data, label, _size)
 
     def change(self, data: Piecewise, label: Array) -> Array:
-        """|data on the surface - data on the facet|."""
+        """Return the mean of |data on the surface - data on the facet| for each facet."""
         return np.zeros(len(label)) if data.table is not None else self._mean(data, label, _change)
 
     def _mean(self, data: Piecewise, label: Array, measure: Callable[[Field, Array, Array, Array], Array]) -> Array:
@@ -62,7 +62,7 @@ class Slivers:
 
 
 def _length(values: Array) -> Array:
-    """Where a field is undefined, it is seen elsewhere or not at all."""
+    """Return the sum of the absolute components of each value. Values that are not finite count as 0 here."""
     finite = np.nan_to_num(values, posinf=0, neginf=0)
     return np.abs(finite).reshape(len(values), -1).sum(axis=1)
 
@@ -81,7 +81,8 @@ def _change(field: Field, start: Array, end: Array, half_width: Array) -> Array:
             return sampled
         centre = (start + end) / 2
         series = field.formulas[0].enclose(centre - half_width, centre + half_width, 2)
-        # To first order the ray's ends show the change. The second derivatives bound what it can be nearby.
+        # To first order, the values at the ray's ends give the change. The second derivatives bound how much larger it
+        # can be on nearby rays.
         steps = np.abs(end - start).max(axis=1) / half_width[:, 0]
         nearby = np.fmin(sampled + 2 * steps * series.terms[1], series.high - series.low)
     return np.maximum(sampled, _length(nearby))

@@ -24,7 +24,7 @@ from ..materials import Materials
 from ..permeability import varies
 from .limits import FromWithin
 
-MAX_PIECES = 500  # Each has its own formula, which is bounded at every step.
+MAX_PIECES = 500  # the most formulas for one entry. Each must be bounded by interval arithmetic at every step.
 Vector = list[Tree]
 
 
@@ -67,7 +67,9 @@ class InMaterial:
 
     @cached_property
     def drives(self) -> list[Vector]:
-        """The terms of f - ∇u. They stay apart, so that a harmonic one is seen to have no source."""
+        """The terms of f - ∇u, each a vector. They are kept apart, so that a harmonic term is seen to give
+        no source.
+        """
         with blame("body_force"):
             force = self._vector(self.entry.get("body_force", [0] * self.dim))
         if "gradient" in self.given:
@@ -81,7 +83,9 @@ class InMaterial:
 
     @cached_property
     def formulas(self) -> list[Vector]:
-        """A, unless it `has_table`."""
+        """The entries of A as formulas, row by row. They are used only if A is not tabulated by region
+        (`has_table`).
+        """
         value = self.entry["permeability"]
         with blame("permeability"):
             if values.is_list(value) and values.is_list(value[0]):
@@ -99,13 +103,17 @@ class InMaterial:
 
 
 class ExactData:
-    """A *piece* is a set of regions in which the flux has one formula."""
+    """Derives sources and boundary data from the exact solution of each material.
+
+    A *piece* is a set of regions in which the exact flux has one formula, because they share a material and a tensor.
+    """
 
     def __init__(self, everywhere: Any, materials: Materials, permeability: Array) -> None:
         self.everywhere, self.materials, self.permeability = everywhere, materials, permeability
         self._known: dict[int, InMaterial] = {}
 
     def of(self, owner: int) -> InMaterial:
+        """Return the exact solution in the material whose entry has the number `owner`."""
         if owner not in self._known:
             entry = list(self.materials.entries.values())[owner] if owner >= 0 else {}
             self._known[owner] = InMaterial(entry, self.everywhere, self.materials.domain)
@@ -118,6 +126,7 @@ class ExactData:
         return np.unique(np.column_stack([owner, tensors]), axis=0, return_inverse=True)[1].ravel()
 
     def with_sources(self, source: Piecewise) -> Piecewise:
+        """Return `source` with g = div σ filled in for the materials that say ``source: exact``."""
         fields, index = list(source.fields), source.index.copy()
         for number, (key, entry) in enumerate(self.materials.entries.items()):
             regions = np.flatnonzero(self.materials.owner == number)
@@ -130,7 +139,10 @@ class ExactData:
         return Piecewise(fields, index)
 
     def on_boundary(self, kind: str, leakance: float, facets: Array, place: str) -> tuple[list[Field], Array]:
-        """The fields for some of the facets ``mesh.patched``, and which one each has."""
+        """Return the distinct fields of exact data on `facets`, and the index of each facet's field.
+
+        `facets` are indices into ``mesh.patched``, and `kind` is "pressure" or "flux".
+        """
         domain = self.materials.domain
         cell, side = (index[facets] for index in domain.mesh.patched)
         region = domain.mesh.region[cell]
@@ -161,7 +173,10 @@ def _limited(kinds: Array, what: str) -> tuple[Array, Array]:
 
 
 def _normals(domain: Domain, cell: Array, side: Array) -> tuple[Array, Callable[[int], Vector]]:
-    """A number for each facet's outward normal, and its formula. On a curved surface that is the surface's."""
+    """Return a number for each facet that equal outward normals share, and a function from a facet to its normal.
+
+    The normal is a vector of formulas. On a curved surface it is the normal of the surface, not of the flat facet.
+    """
     mesh = domain.mesh
     corners, surface = mesh.facet_corners(cell, side), domain.patch_surface[mesh.patch[cell, side]]
     normal, centres = area_vectors(corners), corners.mean(axis=1)
@@ -188,9 +203,10 @@ def _normals(domain: Domain, cell: Array, side: Array) -> tuple[Array, Callable[
 def with_exact_conditions(
     exact: ExactData, value: Piecewise, wanted: dict[int, tuple[str, str, float]]
 ) -> tuple[Domain, Piecewise, Array]:
-    """Replace the fields that `wanted` gives a key, a kind and a leakance.
+    """Replace some boundary fields by data from the exact solution.
 
-    Patches are split where the formula changes. The array holds the old patch of each new one.
+    `wanted` maps the number of each such field to its key, its kind and its leakance. Patches are split where the
+    formula changes. Return the new domain, the new boundary data, and the old patch of each new patch.
     """
     domain = exact.materials.domain
     fields, entry = list(value.fields), value.index[domain.mesh.patch[domain.mesh.patched]]

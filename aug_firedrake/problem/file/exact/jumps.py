@@ -1,4 +1,7 @@
-"""Says if the exact pressure or its normal flux jumps. It then solves another problem, with a source on a surface."""
+"""Gives a notice if the exact pressure or its normal flux jumps.
+
+Such a function solves another problem than the stated one, with a source on the surface of the jump.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,8 +19,9 @@ from ...formulas.switches import crossings
 from ...formulas.trees import Tree
 from .data import ExactData, InMaterial
 
-_MOST = 5_000  # facets or cells that are looked at, of each kind
-_NEAR, _FAR = 1e-7, 1e-4  # from the interface, against the cell's height
+_MOST = 5_000  # the most facets or cells of each kind that are examined
+# The two distances from the interface at which the solution is sampled, relative to the cell's height.
+_NEAR, _FAR = 1e-7, 1e-4
 
 
 class _Interface(NamedTuple):
@@ -25,11 +29,11 @@ class _Interface(NamedTuple):
 
     points: Array
     normals: Array
-    cells: Array  # the one behind each point, and the one before it
+    cells: Array  # the cell behind each point and the cell in front of it, along the normal
 
 
 def report_jumps(exact: ExactData) -> None:
-    """Python functions are not looked at."""
+    """Give a notice for the largest jump of the pressure and of the flux. Python functions are not examined."""
     with np.errstate(all="ignore"), suppress(InputError):
         parts = [_between_cells(exact.materials.domain), *_within_cells(exact)]
         interface = _Interface(*map(np.concatenate, zip(*parts, strict=True)))
@@ -37,7 +41,8 @@ def report_jumps(exact: ExactData) -> None:
         for column, name in enumerate(("pressure", "flux")):
             jump, wider = (np.abs(each[0, :, column] - each[1, :, column]) for each in (near, far))
             size = np.nan_to_num(np.abs(near[:, :, 2 * column]).max(axis=0), posinf=0)
-            # A continuous function's difference falls with the distance, even beside a singularity.
+            # For a continuous function, the difference across the interface falls with the distance, even beside a
+            # singularity. For a jump it does not.
             real = (jump > 0.9 * wider) & (jump > 1e-6 * size + 1e-12 * size.max(initial=0))
             if real.any():
                 worst = np.where(real, jump, 0).argmax()
@@ -53,7 +58,7 @@ def _some(rows: Array) -> Array:
 
 
 def _between_cells(domain: Domain) -> _Interface:
-    """The centres of inner facets. Those of a curved interface are moved onto it."""
+    """Return the centres of a sample of inner facets. On a curved interface they are projected onto the surface."""
     mesh, width = domain.mesh, domain.dim + 1
     number = number_rows(np.sort(mesh.cells[:, local_facets(mesh.dim)], axis=2).reshape(-1, mesh.dim))[1]
     order = np.argsort(number, kind="stable")
@@ -78,7 +83,7 @@ def _trees(material: InMaterial) -> list[Tree]:
 
 
 def _within_cells(exact: ExactData) -> Iterator[_Interface]:
-    """Where a formula switches its expression, along the edges of slightly shrunk cells."""
+    """Yield the points at which a formula switches its expression, found along the edges of slightly shrunk cells."""
     domain, mesh = exact.materials.domain, exact.materials.domain.mesh
     owner, edges = exact.materials.owner[mesh.region], local_edges(mesh.dim)
     for number in np.unique(owner):
@@ -87,13 +92,14 @@ def _within_cells(exact: ExactData) -> Iterator[_Interface]:
         start, end = (corners[:, ends].reshape(-1, mesh.dim) for ends in edges.T)
         for rows, points, normals in crossings(_trees(exact.of(number)), start, end):
             kept = np.isfinite(normals).all(axis=1)
-            for surface in (each for each in domain.surfaces if isinstance(each, Round)):  # It is an interface.
+            # A switch on a curved surface is an interface, which `_between_cells` covers.
+            for surface in (each for each in domain.surfaces if isinstance(each, Round)):
                 kept &= np.abs(surface.offset(points - domain.origin)) > 1e-6 * surface.radius
             yield _Interface(points[kept], normals[kept], cells[rows[kept] // len(edges), None].repeat(2, axis=1))
 
 
 def _on_both_sides(exact: ExactData, interface: _Interface, distance: float) -> Array:
-    """By side and point: u, σ·n and |σ|."""
+    """Return u, σ·n and |σ| at `distance` on either side of the interface, with the shape (2, points, 3)."""
     mesh, (points, normals, cells) = exact.materials.domain.mesh, interface
     height = (mesh.volumes[cells] / mesh.diameters[cells] ** (mesh.dim - 1)).min(axis=1)
     step = distance * np.maximum(height, 1e-7 * np.abs(points).max(axis=1, initial=0))[:, None] * normals

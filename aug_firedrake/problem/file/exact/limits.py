@@ -1,4 +1,4 @@
-"""The exact flux on a boundary where its formula cancels to 0/0, as that of sqrt(hypot(x, y) - x) does on its slit."""
+"""Evaluates the exact flux on a boundary where its formula gives 0/0, as on the slit of sqrt(hypot(x, y) - x)."""
 
 from dataclasses import dataclass
 
@@ -7,21 +7,25 @@ import numpy as np
 from ....common.arrays import Array
 from ...formulas.formula import Formula
 
-_DISTANCES = 10.0 ** np.arange(-14, -3.9, 0.5)  # against the domain's extent
-_ROUNDING, _SETTLED = 1e-6, 1e-3  # relative: the error of a usable value, and its change over twice the distance
+# The distances from the boundary that are tried, relative to the domain's extent.
+_DISTANCES = 10.0 ** np.arange(-14, -3.9, 0.5)
+# A value is usable if its relative rounding error is below _ROUNDING. It has settled if it changes by less than the
+# share _SETTLED when the distance is doubled.
+_ROUNDING, _SETTLED = 1e-6, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class FromWithin:
-    """A formula on a flat boundary. Where it has no finite value, its limit from within the domain stands in."""
+    """A formula on a flat boundary. Where it has no finite value, its limit from within the domain is used."""
 
     formula: Formula
-    normal: Array  # the outward one
+    normal: Array  # the outward normal
     extent: float
 
     def __call__(self, x: Array) -> Array:
         values = np.array(self.formula(x))
-        # A place that spoils the formula may also cross the boundary, so the way in leans to one side or the other.
+        # The line on which the formula fails may itself run into the domain along the normal. So the limit is taken
+        # along a slanted direction, first to one side and then to the other.
         lean = np.sqrt([2, 3, 5][: x.shape[1]]) / 4
         lean -= (lean @ self.normal) * self.normal
         for direction in (lean - self.normal, -lean - self.normal):
@@ -30,7 +34,7 @@ class FromWithin:
         return values
 
     def _limit(self, x: Array, way: Array) -> Array:
-        """The value at the nearest point along the way that rounding does not spoil, or NaN if it has not settled."""
+        """Return the value at the point nearest to x along `way` that rounding does not spoil, or NaN if unsettled."""
         limit = np.full(len(x), np.nan)
         typical = np.abs(np.nan_to_num(self.formula(x + 1e-2 * way), posinf=0, neginf=0))
         for distance in _DISTANCES[::-1]:
