@@ -13,7 +13,7 @@ from .simplices import Mesh, area_vectors, diameters, local_facets, signed_volum
 
 
 def build_domain(raw: RawMesh, kinds: Array | None = None) -> Domain:
-    """Cells whose numbers in `kinds` differ get different regions."""
+    """Check a raw mesh and return its domain. Cells whose numbers in `kinds` differ get different regions."""
     points, origin, axes = _coordinates(raw)
     dim = points.shape[1]
     # A mesh file may list a cell once for each group that it belongs to.
@@ -55,7 +55,7 @@ def build_domain(raw: RawMesh, kinds: Array | None = None) -> Domain:
     )
     region_part = np.zeros(region.max() + 1, dtype=int)
     region_part[region] = part
-    # The leaves of a k-d tree are in an order that keeps neighbours together, on one rank too.
+    # Order the cells as the leaves of a k-d tree, which keeps neighbours together. That helps on one rank too.
     order = search_tree(points[cells].mean(axis=1), leaf_size=4).indices
     inner = [(group, m[~outside[m]]) for group, m in zip(raw.boundaries, named, strict=True) if not outside[m].all()]
     domain = Domain(
@@ -77,7 +77,7 @@ def build_domain(raw: RawMesh, kinds: Array | None = None) -> Domain:
         cell_data={name: np.asarray(rows)[first[order]] for name, rows in raw.cell_data.items()},
         inner_facets=[Group(group.name, group.tag, points[own[facets]]) for group, facets in inner],
     )
-    # A mesher's cells do not overlap, and neither do some of the cells of a mesh that has been checked.
+    # A mesher's cells do not overlap. With `kinds`, the cells come from a mesh that has been checked already.
     if raw.recipe is None and kinds is None and not _fills_its_box(domain):
         check_overlaps(domain.mesh, domain.exterior, origin)
     report_parts(parts)
@@ -86,7 +86,10 @@ def build_domain(raw: RawMesh, kinds: Array | None = None) -> Domain:
 
 
 def _fills_its_box(domain: Domain) -> bool:
-    """A mesh that is bounded by the sides of a box alone covers each point of it equally often."""
+    """Whether the mesh covers its bounding box exactly once, so that no cells can overlap.
+
+    A mesh that is bounded by the box's sides alone covers each point equally often, and its volume tells how often.
+    """
     on_sides = np.isin(np.flatnonzero(domain.exterior), np.concatenate([np.empty(0), *domain.sides.values()]))
     return bool(on_sides.all() and domain.mesh.volumes.sum() < 1.5 * domain.extent.prod())
 
@@ -105,12 +108,12 @@ def report_parts(parts: int) -> None:
 
 
 def local_origin(low: Array, extent: Array) -> Array:
-    """Zero, unless the domain lies so far from there that short edges would lose their digits."""
+    """Return the origin for a mesh's coordinates: 0, unless the domain is so far away that short edges lose digits."""
     return np.where(np.abs(low) > 100 * extent.max(), low, 0.0)
 
 
 def plane_axes(used: Array) -> list[int]:
-    """The two axes along which the points of a 2D mesh spread."""
+    """Return the two axes along which the points of a 2D mesh spread."""
     extent = np.ptp(used, axis=0)
     flat = [axis for axis in range(len(extent)) if extent[axis] <= 1e-9 * extent.max()]
     if len(extent) == 3 and not flat:
@@ -156,7 +159,7 @@ def _check_volumes(corners: Array, volume: Array, origin: Array) -> None:
 
 
 def _match_facets(own: Array, listed: list[Array]) -> tuple[Array, list[Array]]:
-    """Number the cells' facets, and find among them the facets of each list."""
+    """Number the cells' facets `own`. Return these numbers, and for each list of facets their positions in `own`."""
     rows = [own, *(np.sort(facets, axis=1) for facets in listed)]
     first, number = number_rows(np.concatenate(rows))
     facet, *groups = np.split(number, np.cumsum([len(r) for r in rows])[:-1])
@@ -171,7 +174,7 @@ def _match_facets(own: Array, listed: list[Array]) -> tuple[Array, list[Array]]:
 
 
 def _neighbours(facet: Array, volume: Array, points: Array, own: Array) -> Array:
-    """The pairs of cells that share a facet. They must lie on opposite sides of it."""
+    """Return the pairs of cells that share a facet, as (2, pairs). Refuse cells that lie on the same side of it."""
     width = own.shape[1] + 1
     order = np.argsort(facet, kind="stable")
     pair = np.flatnonzero(facet[order][1:] == facet[order][:-1])
@@ -185,7 +188,7 @@ def _neighbours(facet: Array, volume: Array, points: Array, own: Array) -> Array
 
 
 def _classify(label: Array, sets: list[Array]) -> Array:
-    """Number the classes of items that have the same label and belong to the same sets."""
+    """Return a class number for each item. Items share a class if they have one label and belong to the same sets."""
     label = label.astype(np.int64)
     count = int(label.max(initial=0)) + 1
     for members in sets:
@@ -196,6 +199,7 @@ def _classify(label: Array, sets: list[Array]) -> Array:
 
 
 def _sides(points: Array, own: Array, outside: Array, origin: Array) -> dict[str, Array]:
+    """Return the indices of the facets on each side of the bounding box, by the names xmin, xmax, …."""
     index = np.flatnonzero(outside)
     corners = points[own[index]]
     normal = np.abs(area_vectors(corners))
@@ -212,7 +216,7 @@ def _sides(points: Array, own: Array, outside: Array, origin: Array) -> dict[str
 
 
 def _patches(outside: Array, part: Array, named: list[Array], curved: list[Array]) -> tuple[Array, Array]:
-    """The patch of each of the cells' facets, and one facet of each patch."""
+    """Return the patch of each of the cells' facets, or -1, and the index of one facet of each patch."""
     on_patch = outside.copy()
     for members in curved:
         on_patch[members] = True

@@ -18,7 +18,10 @@ AXES = "xyz"
 
 @dataclass(frozen=True)
 class Group:
-    """A named or tagged set. Its members are cells or facets at first, then regions or patches."""
+    """A material or a boundary, with a name, a tag or both.
+
+    Its `members` are cells or facets in a `RawMesh`, and regions or patches in a `Domain`.
+    """
 
     name: str | None
     tag: int | None
@@ -32,9 +35,11 @@ class Group:
 class Grid(NamedTuple):
     """The structured grid that a mesh was cut from."""
 
-    lines: list[Array]  # for each axis, in the coordinates of the mesh's points
+    lines: list[Array]  # the grid lines along each axis, in the coordinates of the mesh's points
     cells: Array  # for each region, the number of its cell, x fastest. Inactive cells have no region.
-    face_patch: Array  # by region, axis and end: the patch of that face, or -1. Exact boundary data outdate it.
+    # The patch of each face, or -1, with the shape (regions, dim, 2). It is not updated when exact boundary data split
+    # the patches.
+    face_patch: Array
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -42,20 +47,20 @@ class Grid(NamedTuple):
 
     @property
     def widths(self) -> Array:
-        """By axis and region."""
+        """The widths of the active cells, with the shape (dim, regions)."""
         index = np.unravel_index(self.cells, self.shape, order="F")
         return np.array([np.diff(line)[places] for line, places in zip(self.lines, index, strict=True)])
 
     @property
     def active(self) -> Array:
-        """With an array axis for each axis of space."""
+        """A mask of the active cells, indexed [x, y] or [x, y, z]."""
         active = np.zeros(np.prod(self.shape), dtype=bool)
         active[self.cells] = True
         return active.reshape(self.shape, order="F")
 
     @property
     def active_fraction(self) -> float:
-        """By volume: for an image of pores, the porosity."""
+        """The active cells' share of the volume. For an image of pores, that is the porosity."""
         shares = [np.diff(line) / (line[-1] - line[0]) for line in self.lines]
         return 1.0 if len(self.cells) == np.prod(self.shape) else float(reduce(np.matmul, shares[::-1], self.active))
 
@@ -90,7 +95,7 @@ class Domain:
     Attributes
     ----------
     simplices
-        The first mesh, or for a grid what makes it. A large grid is upscaled without ever asking for `mesh`.
+        The first mesh, or for a grid a function that makes it. A large grid is upscaled without ever making it.
     origin
         What to add to the mesh's points. It is zero unless the domain lies far from zero, where
         short edges would lose their digits.
@@ -102,19 +107,20 @@ class Domain:
     exterior, patch_surface, patch_part
         For each patch: whether it bounds the domain, its curved surface or -1, and its part.
     recipe
-        The shapes, if a mesher made the mesh: they identify the domain whatever the mesher's version.
+        A description of the shapes, if a mesher made the mesh. It identifies the domain whatever the mesher's version.
     walls
         The exterior patches that face inactive cells.
     axes
         The mesh file's names for the axes: ``xz`` for a vertical section.
     cell_data
-        The mesh file's arrays, with a row for each cell of `mesh`, until the permeability is read; then the sources'.
+        The mesh file's arrays, with a row for each cell of `mesh`. Once the permeability has been read, only the
+        arrays that hold sources are kept.
     inner_facets
         For each of `interfaces`, the corners of its facets inside the domain.
     layered
         Whether the mesh is a 2D mesh in layers, which refinement keeps in columns.
     sample
-        The lowest and the highest corner of the box that a geometry's holes were cut from, if it is one.
+        The lowest and the highest corner of the box that a geometry's holes were cut from, or None if that is no box.
     """
 
     simplices: Mesh | Callable[[], Mesh]
@@ -160,7 +166,9 @@ class Domain:
 
     @cached_property
     def outer(self) -> Array:
-        """For each patch, whether the boundary ``all`` can reach it. Inactive cells let nothing through."""
+        """For each patch, whether the boundary ``all`` may include it: it is exterior, and no wall to
+        inactive cells.
+        """
         outer = self.exterior.copy()
         outer[self.walls] = False
         return outer
@@ -173,7 +181,7 @@ class Domain:
 
     @cached_property
     def receded(self) -> dict[str, float]:
-        """The sides of the sample that holes take away, and where the bounding box ends in their place."""
+        """The sides of the sample that holes remove, each with the coordinate at which the domain ends instead."""
         if self.sample is None:
             return {}
         bounds = self.bounding_box
@@ -181,7 +189,9 @@ class Domain:
         return {AXES[a] + ("min", "max")[e]: bounds[e, a] + self.origin[a] for e, a in zip(ends, axes, strict=True)}
 
     def named_boundaries(self) -> dict[str, Array]:
-        """The patches of each boundary. The mesh's own names take precedence over the sides'."""
+        """Return the patches of each boundary and side, by name. The mesh's own names take precedence over
+        the sides'.
+        """
         return {**self.sides, **{g.label: g.members for g in self.boundaries if len(g.members)}}
 
     def regions(self, key: str) -> Array:
@@ -210,6 +220,7 @@ class Domain:
         )
 
     def patches(self, key: str) -> Array:
+        """Return the patches of the boundary or side that `key` names. Refuse a key that can take no condition."""
         sides = dict(self.sides)
         if (side := self.side_called(key)) and all(group.name != key for group in self.boundaries):
             if side not in sides and not len(self.walls):
@@ -227,6 +238,7 @@ class Domain:
 
 
 def look_up(kind: str, key: str, groups: list[Group], others: Mapping[str, Array]) -> Array:
+    """Return the members of the groups whose name, or else whose tag, is `key`. Failing both, try `others`."""
     found = [g for g in groups if g.name == key] or [g for g in groups if str(g.tag) == key]
     if found:
         return np.unique(np.concatenate([group.members for group in found]))

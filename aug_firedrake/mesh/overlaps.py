@@ -13,17 +13,20 @@ from ..errors import InputError, point_text
 from .simplices import Mesh, barycentric, local_edges, local_facets
 
 _MARGIN = 4e-3  # A cell is shrunk by this share first, so that cells which only touch may have rounded coordinates.
-_BATCH = 1000  # facets
+_BATCH = 1000  # the number of facets that are searched for at once
 
 
 def check_overlaps(mesh: Mesh, exterior: Array, origin: Array) -> None:
-    """`exterior` says for each patch whether it bounds the domain. Neighbours should be close in the mesh's order."""
+    """Refuse a mesh in which cells overlap. `exterior` says for each patch whether it bounds the domain.
+
+    The search is fast only if neighbouring cells are close together in the mesh's order.
+    """
     cell, side = (index[exterior[mesh.patch[mesh.patched]]] for index in mesh.patched)
     shrunk = mesh.corners[cell] + _MARGIN * (mesh.corners[cell].mean(axis=1, keepdims=True) - mesh.corners[cell])
     facets = shrunk[np.arange(len(cell))[:, None], local_facets(mesh.dim)[side]]
     for facet, other in _near(facets, mesh.corners):
         facet, other = facet[cell[facet] != other], other[cell[facet] != other]
-        # Most pairs are parted by the plane of one of the other cell's facets.
+        # Most pairs are separated by the plane of one of the other cell's facets.
         apart = barycentric(mesh.corners[other], facets[facet]).max(axis=1).min(axis=1) < 0
         own, others = shrunk[facet[~apart]], mesh.corners[other[~apart]]
         # Two simplices meet if and only if an edge of one of them meets the other.
@@ -36,7 +39,7 @@ def check_overlaps(mesh: Mesh, exterior: Array, origin: Array) -> None:
 
 
 def _near(queries: Array, simplices: Array) -> Iterator[tuple[Array, Array]]:
-    """In batches, the pairs of a query and a simplex whose bounding boxes meet. Both are given by their corners."""
+    """Yield batches of index pairs of a query and a simplex whose bounding boxes meet. Both are given by corners."""
     levels = [(simplices.min(axis=1), simplices.max(axis=1))]
     while len(levels[-1][0]) > 1:  # Each box of a level holds two boxes of the level before.
         low, high = levels[-1]
@@ -56,7 +59,7 @@ def _near(queries: Array, simplices: Array) -> Iterator[tuple[Array, Array]]:
 
 
 def _edges_within(simplices: Array, others: Array) -> Array:
-    """A point on each edge of a simplex that passes through its partner in `others`."""
+    """Return a common point for each edge of a simplex that passes through the matching simplex in `others`."""
     first, second = local_edges(simplices.shape[2]).T
     coordinates = barycentric(others, simplices)
     start, change = coordinates[:, first], coordinates[:, second] - coordinates[:, first]

@@ -1,6 +1,7 @@
 """Separates cells that meet in just a vertex or an edge.
 
-No flow passes there, but a continuous pressure would: refinement removes that error only logarithmically.
+No flow passes through such a contact. A continuous pressure would let some pass, and refinement removes that error only
+logarithmically.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from .simplices import Mesh, local_edges, local_facets
 
 
 def unpinch(mesh: Mesh, suspect: Array) -> Mesh:
-    """Give each fan of cells its own copy of a vertex or an edge. Only the `suspect` vertices are looked at."""
+    """Give each fan of cells around a vertex or edge its own copy of it. Only the `suspect` vertices are examined."""
     if not suspect.any():
         return mesh
     where, fan = _fans(mesh.cells, np.arange(mesh.dim + 1)[:, None], suspect)
@@ -27,7 +28,7 @@ def unpinch(mesh: Mesh, suspect: Array) -> Mesh:
 
 
 def _fans(cells: Array, entities: Array, suspect: Array) -> tuple[tuple[Array, Array], Array]:
-    """The cells' vertices or edges that are wholly suspect, as (cell, local number), and the fan of each.
+    """Return the vertices or edges whose ends are all `suspect`, as (cell, local number), and the fan of each.
 
     A fan is a set of cells around one vertex or edge that are joined through facets.
     """
@@ -53,14 +54,18 @@ def _fans(cells: Array, entities: Array, suspect: Array) -> tuple[tuple[Array, A
 
 
 def _repeats(rows: Array) -> Array:
-    """Marks all but one copy of each row."""
+    """Return a mask that marks all but one copy of each row."""
     extra = np.ones(len(rows), dtype=bool)
     extra[number_rows(rows)[0]] = False
     return extra
 
 
 def _part_edges(mesh: Mesh, suspect: Array) -> Mesh:
-    """An edge is known by its ends. Where fans share both, all but one of them cut theirs in two."""
+    """Separate the fans that share an edge.
+
+    An edge is identified by its two ends, so it cannot be copied. Instead all but one of the fans cut it in two, each
+    at a new vertex of its own.
+    """
     edges = local_edges(3)
     (cell, local), fan = _fans(mesh.cells, edges, suspect)
     if not len(cell):

@@ -12,7 +12,7 @@ from FIAT.reference_element import ufc_simplex
 from ..common.arrays import Array, search_tree
 from .simplices import Mesh
 
-FACET_DEGREE = {2: 19, 3: 12}  # of the rule for boundary data, by the mesh's dimension
+FACET_DEGREE = {2: 19, 3: 12}  # the degree of the rule for boundary data, by the mesh's dimension
 _BATCH = 60_000  # Points evaluated at once: small enough to stay in the processor's cache.
 
 
@@ -58,7 +58,7 @@ def radon() -> Rule:
 
 @cache
 def graded(dim: int, vertex: int, exponent: float, depth: int) -> Rule:
-    """A Duffy rule for integrands like r^(exponent - d), with r the distance from a vertex.
+    """Return a Duffy rule for integrands like r^(exponent - d), with r the distance from a vertex.
 
     Along each ray, Gauss panels in log r reach down to ε = exp(-depth). One last point at ε carries
     the integral of the leading power over (0, ε), which is most of it as the exponent tends to 0.
@@ -72,19 +72,19 @@ def graded(dim: int, vertex: int, exponent: float, depth: int) -> Rule:
 
 
 def graded_facet(dim: int) -> int:
-    """The degree of a graded rule on the facet opposite its vertex."""
+    """Return the degree that a graded rule has on the facet opposite its vertex."""
     return 39 if dim == 2 else 16
 
 
 def towards_vertex(vertex: int, r: Array, radial: Array, facet: Rule) -> Rule:
-    """Copies of a rule on the opposite facet, shrunk towards the vertex by the factors `r` and weighted by `radial`."""
+    """Return a rule of copies of `facet`, shrunk towards `vertex` by the factors `r` and weighted by `radial`."""
     others = (r[:, None, None] * facet.points).reshape(-1, facet.points.shape[1])
     points = np.insert(others, vertex, 1 - others.sum(axis=1), axis=1)
     return Rule(points, np.outer(radial, facet.weights).ravel())
 
 
 def high_degree(dim: int, degree: int) -> int:
-    """The degree for cells that are large, or lie near a singularity."""
+    """Return the degree of the rule for cells that are large, or lie near a singularity."""
     return max(degree, 22 if dim == 2 else 12)
 
 

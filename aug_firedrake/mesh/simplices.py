@@ -10,7 +10,7 @@ import numpy as np
 from ..common.arrays import Array, best_of_each, points_in_boxes
 from ..common.polynomials import basis, degree_of, evaluate, nodes
 
-_BATCH = 2000  # cells, whose tables fit in the cache
+_BATCH = 2000  # the number of cells that are treated at once, so that their tables fit in the cache
 
 
 @cache
@@ -20,7 +20,7 @@ def local_edges(dim: int) -> Array:
 
 @cache
 def local_facets(dim: int) -> Array:
-    """Row i holds the vertices of the facet opposite vertex i."""
+    """Return the local vertices of a simplex's facets. Row i is the facet opposite vertex i."""
     return np.array([[j for j in range(dim + 1) if j != i] for i in range(dim + 1)])
 
 
@@ -40,14 +40,14 @@ def diameters(corners: Array) -> Array:
 
 
 def squared_diameters(corners: Array, metric: Array) -> Array:
-    """In a metric that is given for each simplex."""
+    """Return each simplex's squared diameter in a `metric` of shape (simplices, dim, dim)."""
     start, end = local_edges(corners.shape[1] - 1).T
     edges = corners[:, start] - corners[:, end]
     return np.einsum("nei,nei->ne", edges @ metric, edges).max(axis=1)
 
 
 def area_vectors(corners: Array) -> Array:
-    """For facets with the given corners, a normal whose length is the facet's measure."""
+    """Return, for each facet with the given corners, a normal whose length is the facet's measure."""
     a = corners[:, 1] - corners[:, 0]
     if corners.shape[2] == 2:
         return np.stack([a[:, 1], -a[:, 0]], axis=1)
@@ -55,7 +55,7 @@ def area_vectors(corners: Array) -> Array:
 
 
 def inverse_jacobians(corners: Array) -> Array:
-    """Row i of each matrix is the gradient of the barycentric coordinate i + 1."""
+    """Return each simplex's inverse Jacobian. Its row i is the gradient of the barycentric coordinate i + 1."""
     dim = corners.shape[2]
     a, b, *c = (corners[:, i] - corners[:, 0] for i in range(1, dim + 1))
     if c:
@@ -66,13 +66,13 @@ def inverse_jacobians(corners: Array) -> Array:
 
 
 def barycentric_gradients(corners: Array) -> Array:
-    """Row i of each matrix is ∇λ_i, which points from the facet opposite corner i into the cell."""
+    """Return ∇λ_i for each simplex and corner i. It points from the facet opposite that corner into the cell."""
     gradients = inverse_jacobians(corners)
     return np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
 
 
 def halves(corners: Array, edge: Array) -> Array:
-    """The two halves of each simplex, one after the other, when it is cut through this local edge."""
+    """Cut each simplex through its local `edge`. Return the corners of the halves, with each pair in adjacent rows."""
     both = np.repeat(corners, 2, axis=0)
     ends = np.repeat(local_edges(corners.shape[1] - 1)[edge], 2, axis=0)
     row = np.arange(len(both))
@@ -81,13 +81,13 @@ def halves(corners: Array, edge: Array) -> Array:
 
 
 def longest_edges(corners: Array) -> Array:
-    """The local number of each simplex's longest edge."""
+    """Return the local number of each simplex's longest edge."""
     start, end = local_edges(corners.shape[1] - 1).T
     return ((corners[:, start] - corners[:, end]) ** 2).sum(axis=2).argmax(axis=1)
 
 
 def barycentric(corners: Array, points: Array) -> Array:
-    """The barycentric coordinates of ``points[n, q]`` in cell n."""
+    """Return the barycentric coordinates of ``points[n, q]`` in simplex n, with the shape (n, q, dim + 1)."""
     rest = (points - corners[:, :1]) @ inverse_jacobians(corners).transpose(0, 2, 1)
     return np.concatenate([1 - rest.sum(axis=2, keepdims=True), rest], axis=2)
 
@@ -139,7 +139,7 @@ class Mesh:
 
     @cached_property
     def patched(self) -> tuple[Array, Array]:
-        """The cell and the local number of each facet that lies on a patch."""
+        """The facets that lie on a patch, as two arrays: the cell of each, and its local number in that cell."""
         cell, side = np.nonzero(self.patch >= 0)
         return cell, side
 
@@ -150,7 +150,7 @@ class Mesh:
         return np.linalg.norm(area_vectors(self.facet_corners(cell, side)), axis=1)
 
     def select(self, cells: Array | slice) -> "Mesh":
-        """The mesh of the given cells, in that order, with only their vertices."""
+        """Return the mesh of the given cells, in that order, with only their vertices."""
         kept = self.cells[cells]
         used = np.zeros(len(self.points), dtype=bool)
         used[kept] = True
@@ -158,7 +158,7 @@ class Mesh:
         return Mesh(self.points[used], number[kept], self.region[cells], self.patch[cells], self.ids[used])
 
     def bare(self) -> "Mesh":
-        """The same mesh without its cached geometry."""
+        """Return the same mesh without its cached geometry."""
         return replace(self)
 
     def locate(self, points: Array) -> tuple[Array, Array]:
@@ -180,7 +180,7 @@ class Mesh:
 
 
 def same_cells(mesh: Mesh, other: Mesh) -> Array:
-    """For each cell, one of `other` with the same region and the same corners in the same order, or -1."""
+    """Return, for each cell, the cell of `other` with the same region and the same corners in the same order, or -1."""
 
     def rows_and_keys(each: Mesh) -> tuple[Array, Array]:
         bits = each.corners.reshape(-1, each.dim * (each.dim + 1)).view(np.uint64)
@@ -196,7 +196,7 @@ def same_cells(mesh: Mesh, other: Mesh) -> Array:
 
 
 def restricted(nodal: Array, corners: Array, smaller: Array) -> Array:
-    """From a polynomial's values at the nodes of each simplex `corners`, those at the nodes of `smaller`."""
+    """Return the nodal values on the simplices `smaller` of the polynomials that have `nodal` on those at `corners`."""
     dim = corners.shape[2]
     degree, result = degree_of(dim, nodal), np.empty(nodal.shape)
     for start in range(0, len(nodal), _BATCH):

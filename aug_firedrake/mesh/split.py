@@ -18,7 +18,7 @@ Pieces = tuple[Array, Array]  # simplices, and the cell that each comes from, in
 
 
 def to_simplices(listed: Cells) -> RawMesh:
-    """Keep the cells of the highest dimension and their facets."""
+    """Split the cells of the highest dimension, and their listed facets, into simplices. Lower cells are dropped."""
     dim, blocks = _corners(listed)
     points = listed.points
     if dim == 2:
@@ -59,7 +59,7 @@ def to_simplices(listed: Cells) -> RawMesh:
 
 
 def _corners(listed: Cells) -> tuple[int, list[Block]]:
-    """The dimension, and the blocks of cells and of facets with only their corners."""
+    """Return the mesh's dimension, and the blocks of cells and of facets with only their corner nodes."""
     blocks = [block for block in listed.blocks if len(block.nodes)]
     dim = max((SHAPES[block.shape][0] for block in blocks), default=0)
     if dim < 2:
@@ -82,7 +82,7 @@ def _corners(listed: Cells) -> tuple[int, list[Block]]:
 
 
 def _join(data: list[dict[str, Array]], cells: list[Array]) -> dict[str, Array]:
-    """Each array over all blocks, with NaN in those that lack it."""
+    """Return each cell array joined over all blocks, with NaN in the blocks that lack it."""
     joined = {}
     for name in dict.fromkeys(name for arrays in data for name in arrays):
         given = {i: arrays[name].reshape(len(cells[i]), -1) for i, arrays in enumerate(data) if name in arrays}
@@ -94,7 +94,7 @@ def _join(data: list[dict[str, Array]], cells: list[Array]) -> dict[str, Array]:
 
 
 def _flat(simplices: Array, keep: Array | None = None) -> Pieces:
-    """From an array indexed by cell, simplex and vertex."""
+    """Return the simplices to `keep` and their cells, from an array of shape (cells, simplices, vertices)."""
     keep = np.ones(simplices.shape[:2], dtype=bool) if keep is None else keep
     return simplices[keep], np.nonzero(keep)[0]
 
@@ -120,15 +120,19 @@ def _halves(quads: Array, start: Array) -> Array:
 
 
 def _inner_diagonal(corners: Array) -> Array:
-    """0 or 1: the corner whose diagonal leaves the larger triangles. It lies inside a dart too."""
+    """Return the corner, 0 or 1, at which to cut each quadrilateral.
+
+    The diagonal that gives the larger product of the two areas is chosen, so it lies inside a non-convex cell too.
+    """
     areas = [signed_volumes(corners[:, np.array([i, i + 1, i + 2]) % 4]) for i in range(4)]
     return (areas[1] * areas[3] > areas[0] * areas[2] * (1 + 1e-6)).astype(int)
 
 
 def _check_repeats(block: Block, parent: Array, points: Array) -> None:
-    """A cell may repeat a node along its edges: so bricks stand for wedges, pyramids and tetrahedra.
+    """Refuse cells whose repeated nodes leave no solid or polygon.
 
-    What is left must be a solid or a polygon. `parent` is the cell of each of the block's simplices.
+    A cell may repeat a node along its edges, which is how bricks stand for wedges, pyramids and tetrahedra. `parent`
+    has the cell of each of the block's simplices.
     """
     if block.shape not in _PLURAL:
         return
@@ -154,7 +158,7 @@ def _check_repeats(block: Block, parent: Array, points: Array) -> None:
 
 
 def _distinct(nodes: Array) -> Array:
-    """The number of different nodes in each row."""
+    """Return the number of different nodes in each row."""
     return 1 + np.count_nonzero(np.diff(np.sort(nodes, axis=1)), axis=1)
 
 
@@ -181,7 +185,7 @@ def _in_space(blocks: list[Block], points: Array) -> tuple[Array, list[Pieces]]:
             split.append(_flat(block.nodes[:, None], whole))
             continue
         triangles = np.concatenate([block.nodes[:, _faces(block.shape, 3)], _cut(faces, middle)], axis=1)
-        keep = _whole(triangles)  # Fillers and collapsed edges give none.
+        keep = _whole(triangles)  # Rows of -1 and faces with a collapsed edge give no triangle.
         if block.shape != "quad":
             apex = np.where(apex >= 0, apex, block.nodes.min(axis=1, keepdims=True))[..., None]
             keep &= (triangles != apex).all(axis=2)
@@ -196,7 +200,7 @@ def _faces(shape: str, corners: int) -> Array:
 
 
 def _warped(quads: Array, points: Array) -> Array:
-    """The answer has the same bits however a cell turns or mirrors the face."""
+    """Return whether each face is warped. The arithmetic is the same however a cell turns or mirrors the face."""
     start = quads.argmin(axis=2)[..., None]
     a, b, c, d = np.moveaxis(np.take_along_axis(quads, (start + np.arange(4)) % 4, axis=2), 2, 0)
     b, d = np.minimum(b, d), np.maximum(b, d)
@@ -208,7 +212,11 @@ def _warped(quads: Array, points: Array) -> Array:
 
 
 def _centres(points: Array, lists: list[tuple[Array, Array]]) -> tuple[Array, list[Array]]:
-    """Add a point at the centre of each marked set of nodes, once however often it is listed. -1 stands for none."""
+    """Add a point at the centre of each marked set of nodes, only once however often the set is listed.
+
+    `lists` has pairs of node sets and their marks. Return all points, and for each pair the number of each set's
+    centre, or -1 where the set is not marked.
+    """
     numbers = [np.full(marked.shape, -1) for _, marked in lists]
     for width in sorted({nodes.shape[2] for nodes, marked in lists if marked.any()}):
         chosen = [i for i, (nodes, _) in enumerate(lists) if nodes.shape[2] == width]
@@ -221,7 +229,7 @@ def _centres(points: Array, lists: list[tuple[Array, Array]]) -> tuple[Array, li
 
 
 def _cut(quads: Array, centres: Array) -> Array:
-    """The triangles of each cell's quadrilaterals. Rows of -1 fill up where a face gives only two."""
+    """Return the triangles of each cell's quadrilaterals. If any is cut in four, the others are padded with -1."""
     faces, centre = quads.reshape(-1, 4), centres.ravel()
     triangles = _halves(faces, faces.argmin(axis=1))
     if (warped := centre >= 0).any():

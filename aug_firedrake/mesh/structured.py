@@ -17,7 +17,7 @@ MAX_CUT = {2: 10_000_000, 3: 3_000_000}  # the most active cells that are cut in
 
 
 def grid_domain(lines: list[Array], active: Array, materials: list[Group]) -> Domain:
-    """Each active cell is a region. On demand, it is cut into d! simplices along its diagonal.
+    """Return a grid's domain. Each active cell is a region, and is cut into d! simplices only when a mesh is needed.
 
     `active` and the members of `materials` refer to all cells, x fastest.
     """
@@ -52,14 +52,15 @@ def grid_domain(lines: list[Array], active: Array, materials: list[Group]) -> Do
 
 
 def grid_simplices(lines: list[Array], solid: Array) -> Mesh:
-    """A refinement of a grid gets the same patches as the grid itself. Its regions are its own active cells."""
+    """Return the simplices of a refined grid, with the same patches as the original. Each `solid` cell is a region."""
     return _Simplices(Grid(lines, np.flatnonzero(solid.T), _patches(solid)[3]))()
 
 
 def _patches(solid: Array) -> tuple[Array, Array, Array, Array]:
-    """A patch is what one part has of one side, or of the walls towards inactive cells.
+    """Number a grid's patches. A patch is one connected part's share of one side, or of the walls to inactive cells.
 
-    Returns each active cell's part; each patch's kind and part; and the patch of each face of these cells, or -1.
+    Return the part of each active cell, the kind of each patch as in `_face_kinds`, the part of each patch, and the
+    patch of each face of the active cells, or -1.
     """
     cells = np.flatnonzero(solid.T)
     labels, parts = ndimage.label(solid.T)
@@ -73,7 +74,7 @@ def _patches(solid: Array) -> tuple[Array, Array, Array, Array]:
 
 
 class _Simplices:
-    """Makes a grid's mesh when first called."""
+    """Makes a grid's mesh when first called, and returns the same mesh from then on."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
@@ -95,12 +96,12 @@ class _Simplices:
 
 
 def tensor_product(lines: list[Array]) -> Array:
-    """All combinations of the coordinates, x fastest."""
+    """Return all combinations of the coordinates as rows, with x running fastest."""
     return np.stack([c.ravel(order="F") for c in np.meshgrid(*lines, indexing="ij", copy=False)], axis=1)
 
 
 def _face_kinds(solid: Array) -> Array:
-    """By cell, axis and end: the number of the side that the face lies on, 2d for a wall, or -1."""
+    """Return the kind of each face, as (cells, dim, 2): its side's number, 2d towards an inactive cell, or else -1."""
     dim = solid.ndim
     kind = np.empty((solid.size, dim, 2), dtype=np.int8)
     for axis, end in product(range(dim), range(2)):
@@ -111,7 +112,7 @@ def _face_kinds(solid: Array) -> Array:
 
 
 def _kuhn(lines: list[Array], cells: Array, face_patch: Array) -> Mesh:
-    """Kuhn's simplices: one for each order in which a path from the lowest corner takes the axes."""
+    """Cut each cell into Kuhn's simplices: one for each order in which a path from its lowest corner takes the axes."""
     dim, counts = len(lines), [len(line) - 1 for line in lines]
     index = np.unravel_index(cells, counts, order="F")
     regions = np.argsort(_morton(index, counts)).astype(np.int32)
@@ -128,7 +129,7 @@ def _kuhn(lines: list[Array], cells: Array, face_patch: Array) -> Mesh:
 
 
 def _morton(index: tuple[Array, ...], counts: list[int]) -> Array:
-    """A key that keeps neighbours together: the bits of the indices, interleaved."""
+    """Return each cell's Morton key, the interleaved bits of its indices. Sorting by it keeps neighbours together."""
     tables, place = [np.zeros(count, dtype=np.int64) for count in counts], 0
     for bit, table in product(range(max(counts).bit_length()), tables):
         if len(table) > 1 << bit:
@@ -138,7 +139,7 @@ def _morton(index: tuple[Array, ...], counts: list[int]) -> Array:
 
 
 def _pinched(solid: Array) -> Array:
-    """For each vertex, whether active cells meet there in just a corner or an edge."""
+    """Return, for each vertex, whether active cells meet there in just a corner or an edge."""
     padded = np.pad(solid, 1).astype(np.uint8)
     pattern = np.zeros([n + 1 for n in solid.shape], dtype=np.uint8)
     for bit, shift in enumerate(np.ndindex((2,) * solid.ndim)):
@@ -148,7 +149,10 @@ def _pinched(solid: Array) -> Array:
 
 @cache
 def _pinching_patterns(dim: int) -> Array:
-    """For each pattern of the 2^d cells at a vertex, whether they, or those at one of its edges, fall apart."""
+    """Return, for each on-off pattern of the 2^d cells at a vertex, whether it is pinched.
+
+    It is pinched if its active cells, or those around one of the vertex's edges, are not connected through faces.
+    """
     patterns = (np.arange(2**2**dim)[:, None] >> np.arange(2**dim) & 1).reshape(-1, *(2,) * dim)
 
     def falls_apart(cells: Array) -> bool:

@@ -1,4 +1,4 @@
-"""The true surfaces that flat facets stand for. An `offset` is a distance, positive along the `normal`."""
+"""The true surfaces that flat facets stand for. An `offset` is a signed distance, positive along the `normal`."""
 
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ class Round(NamedTuple):
         return ray / np.maximum(np.linalg.norm(ray, axis=-1, keepdims=True), 1e-300)
 
     def project(self, points: Array) -> Array:
-        """The centre has no nearest point, and stays where it is."""
+        """Return the nearest points on the surface. The centre has no nearest point, and stays where it is."""
         return points - self.offset(points)[..., None] * self.normal(points)
 
     def shifted(self, origin: Array) -> "Round":
@@ -34,7 +34,7 @@ class Round(NamedTuple):
 
 
 class Plane(NamedTuple):
-    """A line in 2D."""
+    """A plane in 3D, or a line in 2D."""
 
     point: Array
     direction: Array  # the unit normal

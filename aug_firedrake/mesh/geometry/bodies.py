@@ -1,6 +1,8 @@
 """The bodies that a geometry is made of.
 
-Each has numbered sides. A side is a bounded part of its `surface`, and knows its `nearest` points.
+A body has numbered sides. Side i is a bounded part of ``body.surface(i)``, and ``body.nearest(i, points)`` returns the
+points of that side that are nearest to the given ones. `moved` shifts and scales a body for the mesher, and `solid`
+builds it in Netgen's OpenCascade kernel.
 """
 
 from dataclasses import dataclass, replace
@@ -13,12 +15,14 @@ from ..surfaces import Plane, Round, Surface
 
 
 def _moved(points: Any, shift: Any, scale: float) -> Any:
-    """Rounded, so that the mesher's result does not depend on the units."""
+    """Return the points shifted and scaled. They are rounded, so that the mesher's result does not depend on units."""
     return np.round((points - shift) / scale, 9)
 
 
 @dataclass(frozen=True)
 class Ball:
+    """A disc in 2D, or a ball in 3D."""
+
     centre: Array
     radius: float
     sides = 1
@@ -67,7 +71,7 @@ class Polygon:
 
     @property
     def thickness(self) -> float:
-        """That of a long strip with the same area and outline."""
+        """The width of a long strip with the same area and perimeter: twice the area over the perimeter."""
         z = (self.corners - self.corners[0]) @ [1, 1j]
         return float(abs((z.conj() * np.roll(z, -1)).imag.sum()) / np.abs(np.roll(z, -1) - z).sum())
 
@@ -101,7 +105,7 @@ class Polygon:
 
 @dataclass(frozen=True)
 class Box:
-    """Its sides are in the order xmin, xmax, ymin, …."""
+    """A rectangle or a box along the axes. Its sides are in the order xmin, xmax, ymin, …."""
 
     low: Array
     high: Array
@@ -116,7 +120,7 @@ class Box:
 
     @property
     def corners(self) -> Array:
-        """Those of a rectangle."""
+        """The four corners of a 2D box, anticlockwise."""
         return self.bounds[[[0, 0], [1, 0], [1, 1], [0, 1]], [0, 1]]
 
     @property
@@ -147,7 +151,7 @@ class Box:
 
 @dataclass(frozen=True)
 class Cylinder:
-    """Its sides are the wall, the disc at `start` and the disc at `end`."""
+    """A cylinder. Its sides are the wall, the disc at `start` and the disc at `end`."""
 
     start: Array
     end: Array
@@ -233,22 +237,24 @@ class Prism:
 
 
 class Block(Prism):
-    """A box in a geometry of boxes. Its bottom and its top are named like its other sides."""
+    """A box as a prism, in a geometry that has only boxes. Its bottom and top take names as its other sides do."""
 
 
-Flat = Ball | Box | Polygon  # what may be 2D
-Solid = Ball | Box | Cylinder | Polygon  # what Netgen can mesh
+Flat = Ball | Box | Polygon  # the bodies that may be 2D
+Solid = Ball | Box | Cylinder | Polygon  # the bodies that Netgen can mesh
 Body = Solid | Prism
 
 
 def shifted(body: Any, origin: Array) -> Any:
-    """The same body, seen from another origin."""
+    """Return the same body in coordinates whose origin is `origin`."""
     if isinstance(body, Prism):
         return type(body)(shifted(body.base, origin[:2]), body.heights - origin[2])
     return replace(body, **{name: value - origin for name, value in vars(body).items() if name != "radius"})
 
 
 class Shape(NamedTuple):
+    """One entry under `shapes`: a body with its material and the names of its sides."""
+
     body: Body
-    material: str | None  # None for a hole, and empty for that of each layer
+    material: str | None  # None for a hole, and "" for a shape that takes the material of each layer
     boundary: list[str | None]  # a name for each side

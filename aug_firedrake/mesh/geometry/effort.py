@@ -1,4 +1,4 @@
-"""Foresees what meshing will cost, in order to choose the mesher, and to refuse at once what cannot fit in memory."""
+"""Predicts what meshing will cost, in order to choose the mesher, and to refuse at once what cannot fit in memory."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,8 +14,8 @@ from .outlines import cross
 from .verify import EXACT
 
 MAX_CELLS = 5_000_000
-MANY_SHAPES = 128  # Netgen's time grows with the square of their number.
-MANY_CELLS = 100_000  # Netgen takes several seconds for so many.
+MANY_SHAPES = 128  # Netgen's time grows with the square of the number of shapes.
+MANY_CELLS = 100_000  # Netgen takes several seconds for this many cells.
 # These are relative to the domain's size.
 TOUCH = 1e-7  # Netgen joins outlines that are nearer than this
 _THIN = 1e-4  # in 3D, Netgen takes minutes over boxes that are thinner or nearer
@@ -26,13 +26,13 @@ _sparing: ContextVar[bool] = ContextVar("sparing", default=True)
 
 
 def sparing() -> bool:
-    """Whether to take the quick ways to a first mesh, which is so everywhere but within `earlier_meshes`."""
+    """Whether the quick ways to a first mesh may be taken. They may, except within `earlier_meshes`."""
     return _sparing.get()
 
 
 @contextmanager
 def earlier_meshes() -> Iterator[None]:
-    """Meanwhile, make the first meshes of earlier releases, however long it takes. Their checkpoints need them."""
+    """Within the block, make the first meshes that earlier releases made, however slowly. Old checkpoints need them."""
     token = _sparing.set(False)
     try:
         yield
@@ -72,14 +72,18 @@ def count_plates(shapes: Sequence[Shape], scale: float) -> int:
 
 
 def beyond_netgen(shapes: Sequence[Shape], bounds: Array, same: float) -> bool:
-    """Whether Netgen would fail on these 2D shapes or prisms. Coordinates within `same` of each other are equal."""
+    """Whether Netgen would fail on these 2D shapes or prisms. Coordinates within `same` of each other count
+    as equal.
+    """
     corner, scale = bounds[0, :2], float(np.ptp(bounds, axis=0).max())
     if isinstance(shapes[0].body, Block):
         return _narrowest(shapes, same) < _THIN * scale
     for flat in (shape.body.base if isinstance(shape.body, Prism) else shape.body for shape in shapes):
         if flat.thickness < TOUCH * scale:
             return True
-        if isinstance(flat, Polygon):  # It gets rounded corners, and only sides along the axes are moved back.
+        # Netgen gets the corners' coordinates rounded, and only the sides along the axes are moved back afterwards. The
+        # area that the other sides sweep must be small enough to pass the check.
+        if isinstance(flat, Polygon):
             z = (flat.corners - corner) @ [1, 1j]
             error = flat.moved(corner, scale).corners @ [1, 1j] * scale - z
             side = np.roll(z, -1) - z
@@ -90,7 +94,7 @@ def beyond_netgen(shapes: Sequence[Shape], bounds: Array, same: float) -> bool:
 
 
 def _narrowest(boxes: Sequence[Shape], same: float) -> float:
-    """The least distance between two parallel sides of boxes that are as near as that."""
+    """Return the thinnest layer or gap: the least distance over `same` between parallel sides of nearby boxes."""
     bounds, least = np.array([shape.body.bounds for shape in boxes]), np.inf
     for low, high in bounds:
         apart = np.maximum(bounds[:, 0] - high, low - bounds[:, 1]).max(axis=1)

@@ -12,13 +12,15 @@ from ..simplices import signed_volumes
 from .bodies import Flat, Prism
 from .effort import MAX_CELLS, require_room
 
-Overlay = Callable[[list[Flat], float], tuple[RawMesh, Array]]  # a 2D mesh of all outlines, and each cell's face
+# An overlay makes a 2D mesh that follows the outlines of all bodies. It returns that mesh and each cell's face, where
+# the faces are the areas into which the outlines cut the plane.
+Overlay = Callable[[list[Flat], float], tuple[RawMesh, Array]]
 
 
 def mesh_plane(
     bodies: list[Flat], holes: list[bool], size: float, overlay: Overlay, clip: bool
 ) -> tuple[RawMesh, Array]:
-    """Each body replaces whatever lay in its place. Returns the mesh, and the body of each cell.
+    """Mesh 2D bodies, each of which replaces whatever lay in its place. Return the mesh, and the body of each cell.
 
     With `clip`, nothing outside the first body is kept.
     """
@@ -38,7 +40,7 @@ def mesh_plane(
 def mesh_prisms(
     prisms: list[Prism], holes: list[bool], levels: Array, size: float, overlay: Overlay, clip: bool
 ) -> tuple[RawMesh, Array]:
-    """Each prism replaces whatever lay in its place. Returns the mesh, and the prism of each cell.
+    """Mesh prisms, each of which replaces whatever lay in its place. Return the mesh, and the prism of each cell.
 
     The mesh has vertices at the prisms' ends and at `levels`. With `clip`, nothing outside the first prism is kept.
     """
@@ -70,7 +72,7 @@ def mesh_prisms(
 
 
 def _inner_points(plan: RawMesh, face: Array) -> Array:
-    """The centre of the largest cell of each face."""
+    """Return a point inside each face: the centre of its largest cell."""
     corners = plan.points[plan.cells]
     by_area = np.argsort(-np.abs(signed_volumes(corners)))
     return corners[by_area[np.unique(face[by_area], return_index=True)[1]]].mean(axis=1)

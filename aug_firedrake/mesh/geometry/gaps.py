@@ -12,14 +12,16 @@ import numpy as np
 from ...common.arrays import Array
 from .bodies import Ball, Cylinder, Solid
 
-_SHARE = 0.05  # of the gap, that a facet may lie from its surface
-_COARSEST = 0.25  # in radii: the mesher needs no advice on larger cells
-_NARROWEST = 5e-6  # in a domain of unit size. Where surfaces touch, vertices must still be told apart.
+_SHARE = 0.05  # A facet may lie this share of the gap's width from its surface.
+_COARSEST = 0.25  # Sizes above this many radii are not passed to the mesher, which stays below them anyway.
+# The narrowest gap that is resolved, in a domain of unit size. Where surfaces touch, the mesher must still be able to
+# tell the vertices apart.
+_NARROWEST = 5e-6
 _MOST_POINTS = 20_000
 
 
 def gap_sizes(bodies: Sequence[Solid]) -> Array:
-    """Rows of a point and the largest cell size there."""
+    """Return points in the narrow gaps and the largest cell size allowed at each, as rows (coordinates…, size)."""
     bounds = np.array([body.bounds for body in bodies])
     found = [np.empty((0, bounds.shape[2] + 1))]
     for body, (low, high) in zip(bodies, bounds, strict=True):
@@ -36,7 +38,10 @@ def _widest(body: Ball | Cylinder) -> float:
 
 
 def _sizes(body: Ball | Cylinder, other: Solid, side: int) -> Array:
-    """Halve boxes along the curved side of `body` until they are as small as their cells must be."""
+    """Return the rows of `gap_sizes` for the gap between the curved side of `body` and one side of `other`.
+
+    Boxes along the curved side are halved until they are as small as the cells in them must be.
+    """
     centres, width = body.bounds.mean(axis=0)[None], float(np.ptp(body.bounds, axis=0).max())
     dim = centres.shape[1]
     found, finest = [np.empty((0, dim + 1))], np.sqrt(8 * _SHARE * body.radius * _NARROWEST)
@@ -56,7 +61,10 @@ def _sizes(body: Ball | Cylinder, other: Solid, side: int) -> Array:
 
 
 def _gaps(body: Ball | Cylinder, other: Solid, side: int, points: Array, width: float) -> tuple[Array, Array]:
-    """The narrowest place near each point, and the room for a cell there. A steep crossing leaves any room."""
+    """Return the narrowest place of the gap near each point, and the room for a cell there.
+
+    Where the two sides cross steeply there is no narrow gap, and the room is infinite.
+    """
     for _ in range(6):
         across = other.nearest(side, points)
         points = body.nearest(0, across)

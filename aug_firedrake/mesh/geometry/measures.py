@@ -1,6 +1,6 @@
-"""The volumes and the boundaries that shapes have, found without a mesh.
+"""Computes the shapes' volumes and the sizes of their boundaries without a mesh, so that a mesh can be checked.
 
-In 2D and for prisms they are exact. With spheres and slanted cylinders they come from sampling.
+In 2D and for prisms the results are exact. With spheres and slanted cylinders they come from sampling.
 """
 
 from collections import defaultdict
@@ -16,15 +16,16 @@ from .bodies import Ball, Body, Box, Cylinder, Flat, Prism, Shape
 from .outlines import Outlines, cross, cut_outlines, pairs
 from .sides import Claims, claim, facets_on
 
-_CORNERS = 1024  # of the polygon that stands for a circle in Shapely
-POLYGON_ERROR = 5e-6  # its distance from the circle, in radii
-_SAMPLES = 8192  # in each solid, and a quarter as many on each side
-_DEVIATIONS = 5  # of independent samples. Evenly spread ones stay far within that.
+_CORNERS = 1024  # the corners of the polygon that stands for a circle in Shapely
+POLYGON_ERROR = 5e-6  # that polygon's distance from the circle, in radii
+_SAMPLES = 8192  # the number of sample points in each solid; each side gets a quarter as many
+# The uncertainty is this many standard deviations of independent samples. Evenly spread samples err far less.
+_DEVIATIONS = 5
 
 
 @dataclass
 class Measures:
-    """Sizes and their uncertainties, by the words for what was measured."""
+    """Pairs of a size and its uncertainty. Each key says in words what was measured, for use in a message."""
 
     sizes: dict[str, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2)))
     moved: float = 0.0  # see `Outlines`
@@ -52,7 +53,7 @@ class Measures:
 
 
 def measure(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool) -> Measures:
-    """`tops` are those of the layers. Outlines within `tolerance` of each other touch.
+    """Return the true sizes of the shapes. `tops` has the layers' tops. Outlines within `tolerance` count as touching.
 
     With `clip`, only what lies within the first shape counts.
     """
@@ -63,7 +64,11 @@ def measure(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool) 
 
 
 def _exactly(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool) -> Measures:
-    """Between two levels lies a slab, in which nothing varies with height. A 2D geometry is one slab."""
+    """Measure 2D shapes or prisms exactly, slab by slab.
+
+    A slab lies between two consecutive heights at which prisms end, so nothing in it varies with height. A 2D geometry
+    is one slab.
+    """
     bodies: list[Any] = [shape.body for shape in shapes]
     bases = [body.base if isinstance(body, Prism) else body for body in bodies]
     heights = np.array([body.heights if isinstance(body, Prism) else [0.0, 1.0] for body in bodies])
@@ -75,7 +80,7 @@ def _exactly(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool)
     if clip:
         present &= present[:, :1]
         polygons[1:] = [polygon.intersection(polygons[0]) for polygon in polygons[1:]]
-    # By slab, with an empty one at each end: the shape on each bank of each edge.
+    # `owner` has the shape on each bank of each edge, for each slab. An empty slab is added below and above.
     owner = np.full((len(levels) + 1, 2 * len(outlines.edges)), -1, dtype=np.int32)
     for slab, (bottom, top) in enumerate(pairwise(levels)):
         numbers = np.flatnonzero(present[slab])
@@ -125,7 +130,7 @@ def _inside(outlines: Outlines, bases: list[Flat]) -> list[Array]:
         base = bases[number]
         edges, left = map(np.concatenate, zip(*(outlines.sides[number, k] for k in range(base.sides)), strict=True))
         own = np.unique(2 * edges + ~left)
-        # Where two sides of one body were joined, they enclose either a slit or a spike.
+        # Two sides of one body that were joined enclose either a slit or a spike of the body.
         joined = np.isin(own ^ 1, own)
         own = own[~joined | base.contains(middles[own // 2])]
         within = np.setdiff1d(near[base.contains(middles[near])], edges)
@@ -139,12 +144,15 @@ def _polygon(base: Flat) -> Any:
     if not isinstance(base, Ball):
         return shapely.Polygon(base.corners)
     turn = 2 * np.pi / _CORNERS
-    radius = base.radius * np.sqrt(turn / np.sin(turn))  # for the circle's area
+    radius = base.radius * np.sqrt(turn / np.sin(turn))  # With this radius the polygon has the circle's area.
     return shapely.Polygon(base.centre + radius * pairs(np.exp(1j * turn * np.arange(_CORNERS))))
 
 
 def _visible_areas(polygons: list[Any], radii: Array) -> list[tuple[float, float]]:
-    """The area of each that no later one covers, and what a circle's polygon may add where it touches a line."""
+    """Return the area of each polygon that no later one covers, paired with its uncertainty.
+
+    The uncertainty is the area that the polygon of a circle may add where the circle touches a line.
+    """
     import shapely
 
     tree, areas = shapely.STRtree(polygons), []
@@ -194,13 +202,13 @@ def _by_sampling(shapes: Sequence[Shape], tolerance: float, clip: bool) -> Measu
     points, exterior, source, share = map(np.concatenate, zip(*found, strict=True))
     if len(points):
         claims = claim(shapes, exterior, facets_on(bodies, points[:, None], tolerance))
-        # Where sides coincide, the samples of the last one count.
+        # Where sides coincide, only the samples of the last shape count.
         measures.add_facets(claims, share * (claims.shape == source), 0 * share)
     return measures
 
 
 def _sample(body: Body, side: int | None, count: int) -> tuple[Array, float]:
-    """Evenly spread points in a solid or on one of its sides, and the volume or the area."""
+    """Return evenly spread points in a solid, with its volume, or on one of its sides, with that side's area."""
     u = (0.5 + np.outer(np.arange(count), 1.2207440846057596 ** -np.arange(1, 4))) % 1  # Roberts' sequence
     ring = pairs(np.exp(2j * np.pi * u[:, 0]))
     if isinstance(body, Box):

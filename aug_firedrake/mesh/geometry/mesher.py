@@ -23,7 +23,7 @@ _APART = 1e-5  # a distance far above OpenCascade's tolerance
 def mesh_solids(
     bodies: list[Solid], holes: list[bool], size: float, cuts: Sequence[int], clip: bool
 ) -> tuple[RawMesh, Array]:
-    """Each body replaces whatever lay in its place. Returns the mesh, and the body of each cell.
+    """Mesh bodies, each of which replaces whatever lay in its place. Return the mesh, and the body of each cell.
 
     The mesh also follows the covered sides of the bodies in `cuts`. With `clip`, it ends at the first body's outline.
     """
@@ -46,7 +46,8 @@ def mesh_solids(
 def _visible_pieces(occ: Any, bodies: list[Solid], holes: list[bool], clip: bool) -> dict[int, Any]:
     """Return what the later bodies leave of each solid body, by its number."""
     solids, bounds = [body.solid(occ) for body in bodies], np.array([body.bounds for body in bodies])
-    # Each cut takes as long as the piece is complex. So bodies that lie apart get one colour, and are cut out at once.
+    # The time of a cut grows with the complexity of the piece. So bodies that lie apart from each other get the same
+    # colour, and all bodies of a colour are cut out at once.
     colour = np.zeros(len(bodies), dtype=int)
     for number, (low, high) in enumerate(bounds):
         near = ((low - _APART < bounds[:number, 1]) & (bounds[:number, 0] < high + _APART)).all(axis=1)
@@ -70,7 +71,7 @@ def _visible_pieces(occ: Any, bodies: list[Solid], holes: list[bool], clip: bool
 
 
 def mesh_overlay(bodies: list[Flat], size: float) -> tuple[RawMesh, Array]:
-    """A 2D mesh that follows every outline, with about `SEGMENTS` to a circle, and the face of each cell."""
+    """Return a 2D mesh that follows every outline, with about `SEGMENTS` edges to a circle, and each cell's face."""
     frame = Box(np.full(2, -0.25), np.full(2, 1.25))  # A hole may reach far beyond the domain.
     with _netgen() as occ:
         faces = [b.solid(occ) if frame.contains(b.bounds).all() else b.solid(occ) * frame.solid(occ) for b in bodies]
@@ -86,7 +87,11 @@ def mesh_overlay(bodies: list[Flat], size: float) -> tuple[RawMesh, Array]:
 
 @contextmanager
 def _netgen() -> Iterator[Any]:
-    """Other shapes than those that the message names have a second mesher, which takes over after the error."""
+    """Yield Netgen's module `occ`, and turn Netgen's errors into an `InputError`.
+
+    If Netgen is missing, the message names only spheres and slanted cylinders. For all other shapes the triangulation
+    takes over after this error, so the user never sees it.
+    """
     feature = "a geometry with spheres, or with cylinders that are not vertical,"
     occ = import_netgen("occ", feature, "mesh the shapes with another program, such as Gmsh, and give that as 'mesh'")
     try:
@@ -99,11 +104,13 @@ def _netgen() -> Iterator[Any]:
 
 
 def _mesh(occ: Any, whole: Any, sizes: Array, names: set[int], largest: float) -> tuple[RawMesh, Array]:
-    """`sizes` has rows of a point and the largest cell size there."""
+    """Return Netgen's mesh of `whole`, and each cell's piece. `sizes` has rows of a point and the largest
+    size there.
+    """
     from netgen.meshing import MeshingParameters, NgException
 
     dim = sizes.shape[1] - 1
-    # Where shapes touch, Netgen may fail on small cells and manage with large ones.
+    # Where shapes touch, Netgen may fail with the small sizes and succeed without them.
     for advice in [sizes, sizes[:0]] if len(sizes) else [sizes]:
         parameters = MeshingParameters(maxh=largest)
         for *point, size in advice.tolist():

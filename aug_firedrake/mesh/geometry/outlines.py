@@ -10,17 +10,18 @@ from scipy.sparse.csgraph import connected_components
 from ...common.arrays import Array, number_rows, search_tree
 from .bodies import Ball, Flat
 
-SEGMENTS = 32  # to a circle
+SEGMENTS = 32  # the number of arcs into which a circle is cut
 
 
 class Outlines(NamedTuple):
-    """Points of the plane are complex numbers here. Arcs run anticlockwise."""
+    """The planar graph of all outlines. Its points are complex numbers, and its arcs run anticlockwise."""
 
     nodes: Array
     edges: Array  # rows of two nodes
-    centre: Array  # by edge
-    radius: Array  # by edge: 0 if it is straight
-    sides: dict[tuple[int, int], tuple[Array, Array]]  # by body and side: its edges, and whether it lies to their left
+    centre: Array  # for each edge, the centre of its circle
+    radius: Array  # for each edge, the radius of its circle, or 0 if it is straight
+    # For each (body, side): the side's edges, and whether the body lies to the left of each.
+    sides: dict[tuple[int, int], tuple[Array, Array]]
     moved: float  # the farthest that a side had to bend to join another
 
     @property
@@ -28,7 +29,7 @@ class Outlines(NamedTuple):
         return self.nodes[self.edges[:, 0]], self.nodes[self.edges[:, 1]]
 
     def at(self, share: Array | float) -> Array:
-        """The point of each edge above this share of its chord."""
+        """Return the point at this share of each edge's chord, moved onto the circle if the edge is an arc."""
         a, b = self.ends
         z, curved = a + share * (b - a), self.radius > 0
         ray = (z - self.centre)[curved]
@@ -37,6 +38,7 @@ class Outlines(NamedTuple):
 
 
 def pairs(z: Array) -> Array:
+    """Return complex numbers as pairs (x, y) along a new last axis."""
     return np.stack([z.real, z.imag], axis=-1)
 
 
@@ -51,7 +53,7 @@ def lines(a: Array, b: Array) -> Array:
 
 
 def cut_outlines(bodies: Sequence[Flat], tolerance: float, segments: int = SEGMENTS) -> Outlines:
-    """Outlines that come within `tolerance` of each other are joined there. A circle gets so many `segments`."""
+    """Cut the bodies' outlines where they meet, or come within `tolerance`. A circle gets about `segments` arcs."""
     straight = [(k, *side) for k, body in enumerate(bodies) if not isinstance(body, Ball) for side in _sides(body)]
     a, b = (np.array([row[column] for row in straight], dtype=complex) for column in (2, 3))
     balls = {k: (complex(*body.centre), body.radius) for k, body in enumerate(bodies) if isinstance(body, Ball)}
@@ -82,7 +84,7 @@ def cut_outlines(bodies: Sequence[Flat], tolerance: float, segments: int = SEGME
 
 
 def _sides(body: Any) -> list[tuple[int, complex, complex]]:
-    """The number, the start and the end of each side, with the body to its left."""
+    """Return the number, the start and the end of each side, directed so that the body lies to its left."""
     start = body.corners @ [1, 1j]
     end = np.roll(start, -1)
     if cross(start - start[0], end - start[0]).sum() < 0:
@@ -91,13 +93,15 @@ def _sides(body: Any) -> list[tuple[int, complex, complex]]:
 
 
 def _foot(a: Array, b: Array, z: Any) -> tuple[Array, Array]:
-    """Where along each line the nearest point to z lies, as a share, and how far it is from z."""
+    """Return the foot of z on each line from a to b, as a share of its length, and the distance from z to
+    the segment.
+    """
     share = ((z - a) / (b - a)).real
     return share, np.abs(a + share.clip(0, 1) * (b - a) - z)
 
 
 def _line_crossings(a: Array, b: Array, tolerance: float) -> Array:
-    """Where a line ends on another, the two have met already."""
+    """Return the points where segments cross, except where one ends on the other, since the ends are nodes already."""
     import shapely
 
     i, j = shapely.STRtree(lines(a, b)).query(lines(a, b), "crosses")
@@ -131,7 +135,7 @@ def _two_circles(centres: Array, radii: Array, centre: complex, radius: float, t
 
 
 def _distinct(z: Array, tolerance: float) -> Array:
-    """The first of each cluster."""
+    """Return the first point of each cluster of points that lie within `tolerance` of each other."""
     if not len(z):
         return z
     near = search_tree(pairs(z)).query_pairs(tolerance, output_type="ndarray")
@@ -140,7 +144,7 @@ def _distinct(z: Array, tolerance: float) -> Array:
 
 
 def _cut_lines(a: Array, b: Array, nodes: Array, tolerance: float) -> tuple[Array, Array, float]:
-    """The line and the nodes of each piece, and the largest distance of a node from its line."""
+    """Cut the segments at the nodes. Return each piece's segment and two nodes, and how far a node is off at most."""
     import shapely
 
     if not len(a):
@@ -156,7 +160,7 @@ def _cut_lines(a: Array, b: Array, nodes: Array, tolerance: float) -> tuple[Arra
 def _cut_circle(
     centre: complex, radius: float, nodes: Array, count: int, tolerance: float, segments: int
 ) -> tuple[Array, Array]:
-    """The nodes around a circle, and the places of those that are new. They are numbered from `count`."""
+    """Return the numbers of the nodes around a circle, and the positions of the new ones, numbered from `count`."""
     on = np.flatnonzero(np.abs(np.abs(nodes - centre) - radius) <= tolerance)
     on = on[np.argsort(np.angle(nodes[on] - centre))]
     if not len(on):
@@ -165,7 +169,7 @@ def _cut_circle(
     ring: list[int] = []
     new: list[float] = []
     for node, start, stop in zip(on, angles, [*angles[1:], angles[0] + 2 * np.pi], strict=True):
-        # Two pieces at least, or an arc and a straight edge could have the same ends.
+        # Make at least two pieces, because otherwise an arc and a straight edge could have the same ends.
         pieces = max(2, int(np.ceil((stop - start) / (2 * np.pi) * segments - 1e-6)))
         ring += [int(node), *range(count + len(new), count + len(new) + pieces - 1)]
         new += np.linspace(start, stop, pieces + 1)[1:-1].tolist()

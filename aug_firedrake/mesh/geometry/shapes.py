@@ -39,10 +39,10 @@ class Layer(NamedTuple):
 
 
 class _Frame(NamedTuple):
-    """Where the domain lies."""
+    """The bounding box of the domain, and the coordinates in which its shapes are measured."""
 
     bounds: Array
-    origin: Array  # of the exact computations
+    origin: Array  # the origin of the coordinates for the triangulation and the checks
     clip: bool  # whether later shapes end at the outline of the first
 
     @property
@@ -96,7 +96,10 @@ def _foreseen_cells(shapes: list[Shape], size: float, tops: Array, frame: _Frame
 def _attempts(
     shapes: list[Shape], size: float, tops: Array, frame: _Frame, cells: float
 ) -> Iterator[Callable[[], tuple[RawMesh, Array]]]:
-    """Each attempt returns a checked mesh and the shape of each cell, or raises an error. `cells` are foreseen."""
+    """Yield the ways to mesh the shapes, in the order in which to try them. `cells` is the predicted number of cells.
+
+    Each is a function that returns a checked mesh and the shape of each cell, or raises an `InputError`.
+    """
     shapes, scale = _upright(shapes), frame.scale
     first, same = shapes[0].body, max(_SAME * scale, frame.rounding)
     touch = max(min(TOUCH * scale, min(shape.body.thickness for shape in shapes) / 30), same)
@@ -117,14 +120,15 @@ def _attempts(
         elif netgen_is_slow:
             yield partial(by_triangulation, touch)
         yield by_netgen
-    for tolerance in (touch, same):  # Joining outlines can take too much from a thin piece.
+    # Joining nearby outlines can take too much from a thin piece, so the last attempt joins only equal points.
+    for tolerance in (touch, same):
         yield partial(by_triangulation, tolerance)
 
 
 def _by_netgen(
     shapes: list[Shape], size: float, tops: Array, frame: _Frame, touch: float, cuts: Sequence[int] = ()
 ) -> tuple[RawMesh, Array]:
-    """The mesh follows the shapes in `cuts` also where later shapes cover them."""
+    """Mesh with Netgen. The mesh follows the outlines of the shapes in `cuts` even where later shapes cover them."""
     shift, scale = frame.bounds[0], frame.scale
     unit: list[Any] = [shape.body.moved(shift, scale) for shape in shapes]
     holes, size = [shape.material is None for shape in shapes], round(size / scale, 9)
@@ -151,7 +155,7 @@ def _by_triangulation(
     in_columns: bool = True,
     most_cells: float = math.inf,
 ) -> tuple[RawMesh, Array]:
-    """A 3D mesh that is `in_columns` will be refined sideways or upwards, and any other by bisection."""
+    """Mesh by triangulation. A 3D mesh `in_columns` will be refined sideways or upwards, and any other by bisection."""
     local, levels = _local(shapes, tops, frame)
     bodies: list[Any] = [shape.body for shape in local]
     holes, extruded = [shape.material is None for shape in shapes], isinstance(bodies[0], Prism)
@@ -192,7 +196,7 @@ def _check(
 
 
 def _local(shapes: list[Shape], tops: Array, frame: _Frame) -> tuple[list[Shape], Array]:
-    """The shapes and the layers' tops from the frame's origin. Heights that differ by rounding become one."""
+    """Return the shapes and the layers' tops relative to the frame's origin. Heights that differ by rounding merge."""
     bodies, tops = [shifted(shape.body, frame.origin) for shape in shapes], tops - frame.origin[-1]
     if isinstance(bodies[0], Prism):
         levels = np.unique([body.heights for body in bodies])
@@ -213,7 +217,10 @@ def _named(raw: RawMesh, shapes: list[Shape], tops: Array, facets: Array, claims
 
 
 def _sample(shapes: list[Shape], frame: _Frame, points: Array) -> Array | None:
-    """The box that the holes were cut from: that which the solids fill, or the first shape if nothing sticks out."""
+    """Return the corners of the box that the holes were cut from, or None.
+
+    That is the bounding box if the solids fill it, or else the first shape if it is a box and nothing sticks out.
+    """
     tolerance, solids = _SAME * frame.scale + frame.rounding, outer_bodies(shapes, frame.clip)
     inwards = np.outer([tolerance, -tolerance], [1, 1.3, 1.7][: points.shape[1]])
     corners = np.array(list(product(*(frame.bounds + inwards).T)))
@@ -229,7 +236,7 @@ def _numbers(body: Any) -> list[Any]:
 
 
 def _upright(shapes: list[Shape]) -> list[Shape]:
-    """Boxes and vertical cylinders are prisms, unless there are other shapes."""
+    """Return the shapes as prisms if all are 3D boxes or vertical cylinders, and otherwise unchanged."""
     prisms, kind = [], Block if all(isinstance(shape.body, Box) for shape in shapes) else Prism
     for body, material, names in shapes:
         if isinstance(body, Box) and len(body.low) == 3:
@@ -252,7 +259,9 @@ def _materials(raw: RawMesh, shapes: list[Shape], piece: Array, layers: Sequence
 
 
 def _planes(shapes: list[Shape], tops: Array) -> list[Plane]:
-    """The planes of all flat sides. Two edges of a polygon in one line stay two: they meet in a corner."""
+    """Return the planes of all flat sides. Collinear edges of a polygon keep a plane each, so their corner
+    stays put.
+    """
     planes: dict[Any, Plane] = {}
     for number, (body, _, _) in enumerate(shapes):
         corners = len(polygon.corners) if (polygon := _polygon(body)) else 0
@@ -270,7 +279,7 @@ def _polygon(body: Body) -> Polygon | None:
 
 def _tidy(raw: RawMesh, shapes: list[Shape], planes: list[Plane], tolerance: float) -> None:
     """Undo the mesher's rounding: a singular corner must lie exactly where the user put it."""
-    if raw.layered:  # The vertices above each other must stay so.
+    if raw.layered:  # Vertices that lie above each other must stay so.
         line = np.unique(raw.points[:, :2] @ [1, 1j], return_inverse=True)[1]
     for surface, facets in zip(raw.surfaces, raw.curved, strict=False):
         on = np.flatnonzero(np.isin(line, line[facets])) if raw.layered else facets
@@ -281,6 +290,6 @@ def _tidy(raw: RawMesh, shapes: list[Shape], planes: list[Plane], tolerance: flo
     for axis, coordinates in enumerate(raw.points.T):
         if len(exact := np.unique([level for along, level in levels if along == axis])):
             nearest = exact[np.searchsorted((exact[1:] + exact[:-1]) / 2, coordinates)]
-            if 0 in exact:  # It wins over a rounded cos(π/2).
+            if 0 in exact:  # A level of exactly 0 takes precedence over one like cos(π/2), which is 0 but for rounding.
                 nearest[np.abs(coordinates) < tolerance] = 0
             np.copyto(coordinates, nearest, where=np.abs(coordinates - nearest) < tolerance)

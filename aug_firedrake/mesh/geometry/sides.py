@@ -1,4 +1,4 @@
-"""Which side of which shape a facet lies on, and whose name it takes."""
+"""Finds the side of a shape on which each facet lies, and the boundary name that the facet takes."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,7 +10,8 @@ from ..simplices import local_facets
 from ..surfaces import Round, distance
 from .bodies import Block, Body, Cylinder, Prism, Shape
 
-Holds = Callable[[int, int], Array]  # the indices of the facets that lie on this side of this shape
+# Given the numbers of a shape and of one of its sides, a `Holds` returns the indices of the facets on that side.
+Holds = Callable[[int, int], Array]
 
 
 class Claims(NamedTuple):
@@ -22,17 +23,18 @@ class Claims(NamedTuple):
 
 
 def claim(shapes: Sequence[Shape], exterior: Array, holds: Holds, among: Array | None = None) -> Claims:
-    """A side without a name keeps that of an earlier shape on the boundary, and erases it inside the domain.
+    """Return the shape and the name of each facet. Later shapes take precedence.
 
-    A hole also erases the name of an earlier hole: it is a casing. The end of a prism or a cylinder erases none.
-    If `among` is given, only the shapes with these numbers are asked.
+    On the boundary of the domain, a side without a name keeps the name from an earlier shape. Inside the domain it
+    erases that name. A hole without a name also erases the name of an earlier hole, as a well's casing does. The end of
+    a prism or a cylinder erases no name. If `among` is given, only the shapes with these numbers are considered.
     """
     claims = Claims(np.full(len(exterior), -1), np.zeros_like(exterior), np.full(len(exterior), None))
     settled, cased = np.zeros_like(exterior), np.zeros_like(exterior)
     for number in reversed(range(len(shapes)) if among is None else among.tolist()):
         body, material, names = shapes[number]
         rounds = [isinstance(body.surface(side), Round) for side in range(body.sides)]
-        # A facet of a cylinder's end may have all its corners on the wall.
+        # Flat sides go first, because a facet of a cylinder's end may have all its corners on the wall.
         for side in np.argsort(rounds, kind="stable").tolist():
             if not len(on := holds(number, side)):
                 continue
@@ -49,7 +51,7 @@ def claim(shapes: Sequence[Shape], exterior: Array, holds: Holds, among: Array |
 
 
 def outline_facets(cells: Array, piece: Array) -> tuple[Array, Array]:
-    """The facets that do not lie between two cells of one piece, and the pieces on their two sides: -1 outside."""
+    """Return the facets that bound the pieces, and the two pieces beside each facet, with -1 for the outside."""
     dim = cells.shape[1] - 1
     facets, piece = np.sort(cells, axis=1)[:, local_facets(dim)].reshape(-1, dim), np.repeat(piece, dim + 1)
     first, number = number_rows(facets)
@@ -59,7 +61,7 @@ def outline_facets(cells: Array, piece: Array) -> tuple[Array, Array]:
 
 
 def facets_on(bodies: Sequence[Body], corners: Array, tolerance: float) -> Holds:
-    """`corners` has the facets' corners."""
+    """Return the function that finds the facets on a side of a body. `corners` has the facets' corners."""
     bounds = np.array([body.bounds for body in bodies])
     near = points_by_box(corners.mean(axis=1), bounds[:, 0] - tolerance, bounds[:, 1] + tolerance)
 

@@ -1,4 +1,4 @@
-"""A constrained Delaunay triangulation of outlines, for what is too thin, too small or too much for Netgen.
+"""A constrained Delaunay triangulation of outlines, for shapes that are too thin, small or many for Netgen.
 
 Cells in a thin bed stay as long as those around it. That costs no accuracy as long as no angle comes near 180°
 (Babuška and Aziz, 1976), so the vertices on its two sides are made to face each other. The mesh is graded towards
@@ -21,7 +21,7 @@ from .outlines import SEGMENTS, Outlines, cut_outlines, lines, pairs
 _GRADING = 1.0  # the growth of the cells' size with the distance from a feature
 _OBTUSE = np.radians(120)  # the largest angle opposite an outline
 _CORNER = np.radians(25)  # the least turn that makes a corner
-_ROOM = 10  # the gap beside an arc, in heights of the arc above its chord
+_ROOM = 10  # the gap that an arc needs beside it, as a multiple of its height above its chord
 _MOST_NODES = 500_000
 _ROUNDS = 1000
 
@@ -62,7 +62,7 @@ def _split(outlines: Outlines, chosen: Array, share: Array | float) -> Outlines:
 
 
 def _clear_arcs(outlines: Outlines, tolerance: float) -> Outlines:
-    """Halve the arcs until their chords keep clear of the other edges: refinement moves them onto their circles."""
+    """Halve arcs until their chords keep clear of other edges, as refinement will move the chords onto the circles."""
     import shapely
 
     while True:
@@ -79,7 +79,7 @@ def _clear_arcs(outlines: Outlines, tolerance: float) -> Outlines:
 
 
 def _feature_sizes(outlines: Outlines, largest: float) -> Array:
-    """At a node the size is that of its shortest edge, and at a corner also the distance to the next outline."""
+    """Return the cell size at each node: its shortest edge, or at a corner the distance to the next outline if less."""
     import shapely
 
     (a, b), nodes, edges = outlines.ends, outlines.nodes, outlines.edges
@@ -117,7 +117,7 @@ def _too_long(outlines: Outlines, sizes: Sizes, bounds: Array) -> Array:
 
 
 def _inner_points(outlines: Outlines, sizes: Sizes, width: float, bounds: Array) -> Array:
-    """The centres of a quadtree's squares, but for those near an outline."""
+    """Return the vertices between the outlines: the centres of a quadtree's squares, except those near an outline."""
     import shapely
 
     counts = np.ceil(np.ptp(bounds, axis=0) / width - 1e-6).clip(1)
@@ -135,7 +135,7 @@ def _inner_points(outlines: Outlines, sizes: Sizes, width: float, bounds: Array)
 
 
 def _aligned(outlines: Outlines, inner: Array) -> Outlines:
-    """Where an obtuse angle faces an edge, cut the edge at the foot of the altitude."""
+    """Return the outlines with each edge that faces an obtuse angle cut at the foot of that angle's altitude."""
     for _ in range(_ROUNDS):
         z, cells, edge, _beyond = _delaunay(outlines, inner)
         apex, edge = z[cells[edge >= 0]], edge[edge >= 0]
@@ -150,7 +150,11 @@ def _aligned(outlines: Outlines, inner: Array) -> Outlines:
 
 
 def _delaunay(outlines: Outlines, inner: Array) -> tuple[Array, Array, Array, Array]:
-    """The vertices and the cells. Opposite each corner of each cell: the outlines' edge or -1, and the next cell."""
+    """Triangulate, and return the vertices, the cells, and two arrays of shape (cells, 3).
+
+    For the side opposite each corner, the first has the number of its edge in `outlines`, or -1. The second has the
+    cell beyond that side, or the cell itself if there is none.
+    """
     import pythoncdt as cdt
 
     z = np.append(outlines.nodes, inner)

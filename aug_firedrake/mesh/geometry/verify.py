@@ -13,8 +13,8 @@ from .bodies import Box, Prism, Shape
 from .measures import POLYGON_ERROR, Measures, measure
 from .sides import Claims, facets_on, outline_facets
 
-EXACT = 1e-6  # the share by which a flat size may be off
-_JOINED = 1e-4  # the same, where outlines that nearly touch were joined
+EXACT = 1e-6  # the relative error that is allowed in a size whose sides are all flat
+_JOINED = 1e-4  # the relative error that is allowed where outlines that nearly touch were joined
 
 
 def verify(
@@ -38,7 +38,8 @@ def verify(
     share, extent = _JOINED if true.moved > tolerance / 1000 + rounding else EXACT, np.ptp(raw.points, axis=0).max()
     for what in true.sizes | meshed.sizes:
         (size, error), (wanted, uncertainty) = meshed.sizes[what], true.sizes[what]
-        if what.startswith("the volume"):  # What later shapes leave of one may be too thin to count.
+        # The part of a shape that later shapes leave may be too thin to get any cells.
+        if what.startswith("the volume"):
             error += 0 if size else (true.moved + rounding + 1e-14 * extent) * extent ** (raw.points.shape[1] - 1)
         else:
             error += 4 * tolerance * max(size, abs(wanted), tolerance**2) ** ((raw.points.shape[1] - 2) / 2)
@@ -48,7 +49,9 @@ def verify(
 
 
 def _check_names(raw: RawMesh, piece: Array, claims: Claims, shapes: Sequence[Shape], tolerance: float) -> None:
-    """Where sizes are only sampled, a name that ends within a facet would pass unseen."""
+    """Refuse a mesh in which a box's named side ends within a facet. Sizes that are only sampled would not
+    show that.
+    """
     if raw.points.shape[1] == 2 or isinstance(shapes[0].body, Prism):
         return
     facets, pieces = outline_facets(raw.cells, piece)
@@ -64,7 +67,7 @@ def _check_names(raw: RawMesh, piece: Array, claims: Claims, shapes: Sequence[Sh
 def _of_mesh(
     raw: RawMesh, piece: Array, claims: Claims, shapes: Sequence[Shape], tops: Array, rounding: float
 ) -> Measures:
-    """The uncertainties are what flat facets lose of curved sides."""
+    """Return the sizes as the mesh has them. Their uncertainties are what flat facets lose of curved sides."""
     facets, pieces = outline_facets(raw.cells, piece)
     corners, measures = raw.points[facets], Measures()
     areas, ends = np.linalg.norm(area_vectors(corners), axis=1), local_edges(facets.shape[1] - 1)

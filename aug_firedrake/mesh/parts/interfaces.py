@@ -8,7 +8,10 @@ from ..simplices import Mesh, area_vectors, barycentric, diameters, local_facets
 
 
 def facets_on(domain: Domain, mesh: Mesh, coarse: Array) -> Array:
-    """For each facet of each cell, whether it comes from one of the first mesh's with the corners `coarse`."""
+    """Return a mask of shape (cells, sides) of the facets that come from the first mesh's facets `coarse`.
+
+    `coarse` has the corners of those facets.
+    """
     first = domain.mesh
     cell, side = first.patched
     gap, nearest = search_tree(first.facet_corners(cell, side).mean(axis=1)).query(coarse.mean(axis=1))
@@ -20,6 +23,7 @@ def facets_on(domain: Domain, mesh: Mesh, coarse: Array) -> Array:
 
 
 def _within(domain: Domain, mesh: Mesh, coarse: Array) -> Array:
+    """Return the flat indices of the mesh's facets that lie within the flat facets with the corners `coarse`."""
     dim, size = mesh.dim, diameters(coarse)
     centres = (mesh.corners.sum(axis=1, keepdims=True) - mesh.corners).reshape(-1, dim) / dim
     near = search_tree(centres).query_ball_point(coarse.mean(axis=1), size)
@@ -43,7 +47,7 @@ def _within(domain: Domain, mesh: Mesh, coarse: Array) -> Array:
 
 
 def _follow_rims(domain: Domain, coarse: Array, fine: Array, depth: Array) -> None:
-    """Where a coarse facet ends on a curved surface, that surface takes the place of its straight edge."""
+    """Adjust `depth` where a coarse facet ends on a curved surface, which then bounds it in place of its edge."""
     tolerance = 1e-9 * domain.extent.max()
     for index in np.unique(domain.patch_surface[domain.patch_surface >= 0]):
         before, after = (domain.surfaces[index].offset(corners) for corners in (coarse, fine))

@@ -13,7 +13,7 @@ from ..simplices import local_facets
 
 
 def subdivide(domain: Domain, varying: Array) -> Domain:
-    """Make each cell that is marked in `varying` a region."""
+    """Return the domain in which each cell that is marked in `varying` is a region of its own."""
     mesh = domain.mesh
     own = np.where(varying, 1 + number_rows(mesh.cells)[1], 0)
     first, region = number_rows(np.stack([mesh.region, own], axis=1))
@@ -33,7 +33,7 @@ def subdivide(domain: Domain, varying: Array) -> Domain:
 
 
 def restrict(domain: Domain, active: Array) -> tuple[Domain, Array]:
-    """The domain of the active cells, and for each of its regions one cell of the old mesh.
+    """Return the domain of the active cells, and for each of its regions one cell of the old mesh.
 
     The sides remain those of the whole domain's bounding box.
     """

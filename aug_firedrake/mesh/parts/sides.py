@@ -14,8 +14,8 @@ from ...errors import log
 from ..domain import AXES, Domain
 from ..simplices import area_vectors
 
-_SMALL = 1 / 3  # of the outline that faces the same way
-_NEAR = 0.05  # of the domain's length along the axis
+_SMALL = 1 / 3  # A side is small below this share of the outline that faces the same way.
+_NEAR = 0.05  # Outline lies just behind a side within this share of the domain's length along the axis.
 # The least cosines between a facet's normal and the axis.
 _FACING, _NEARLY_PARALLEL, _PARALLEL = 0.75, 0.99, 1 - 1e-9
 

@@ -1,4 +1,4 @@
-"""A number for every named part of a domain: its own tag, or the next free one."""
+"""Gives every named part of a domain a number: its own tag, or the next free number."""
 
 from typing import Any
 
@@ -10,12 +10,12 @@ Tags = dict[str, int | tuple[int, ...]]
 
 
 def cell_groups(domain: Domain) -> list[Group]:
-    """The materials, each with a tag."""
+    """Return the materials, each with a tag."""
     return _numbered(domain.materials)
 
 
 def facet_groups(domain: Domain) -> list[Group]:
-    """The boundaries, interfaces and sides, each with a tag. A side that is a boundary takes its tag."""
+    """Return the boundaries, interfaces and sides, each with a tag. A side that equals a boundary shares its tag."""
     groups = _numbered(domain.boundaries)
     outer = [group for group in groups if group.label not in domain.interfaces]
     for name, patches in domain.sides.items():
@@ -32,7 +32,7 @@ def _numbered(groups: list[Group]) -> list[Group]:
 
 
 def by_label(groups: list[Group]) -> Tags:
-    """The tag of each name, or a tuple if several tags share it."""
+    """Return the tag of each label, or a tuple of tags if several groups share that label."""
     tags: dict[str, list[Any]] = {}
     for group in groups:
         tags.setdefault(group.label, []).append(group.tag)

@@ -1,1 +1,1 @@
-"""From a mesh to a finer one, and its even sharing among the ranks."""
+"""Refines a mesh, and shares its cells evenly among the ranks."""

@@ -1,4 +1,4 @@
-"""Shares the cells between ranks, as equal runs of one order that keeps neighbours together."""
+"""Shares the cells between ranks. Each rank gets an equal stretch of one order that keeps neighbours together."""
 
 import numpy as np
 
@@ -10,13 +10,16 @@ DRIFT = 1.1  # Rebalance when the busiest rank has this many times the mean numb
 
 
 def share(mesh: Mesh, comm: Comm) -> Mesh:
-    """This rank's piece of a mesh that every rank holds."""
+    """Return this rank's piece of a mesh that every rank holds in full."""
     count = len(mesh.cells)
     return mesh.select(slice(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size))
 
 
 def rebalance(mesh: Mesh, cargo: list[Array], comm: Comm) -> tuple[Mesh, list[Array]]:
-    """Even out the pieces if they have drifted. `cargo` has a row for each cell and moves with it."""
+    """Return this rank's piece, after moving cells between ranks if their numbers have become uneven.
+
+    Each array in `cargo` has a row for each cell. The rows move with their cells, and the arrays are returned too.
+    """
     counts = comm.allgather(len(mesh.cells))
     if max(counts) <= DRIFT * sum(counts) / comm.size + 1:
         return mesh, cargo
@@ -28,7 +31,7 @@ def rebalance(mesh: Mesh, cargo: list[Array], comm: Comm) -> tuple[Mesh, list[Ar
 
 
 def join(pieces: list[Mesh]) -> Mesh:
-    """The whole mesh from all its pieces."""
+    """Return the whole mesh, joined from all its pieces."""
     columns = zip(*((m.corners, m.ids[m.cells], m.region, m.patch) for m in pieces), strict=True)
     return _stitch(*map(np.concatenate, columns))
 

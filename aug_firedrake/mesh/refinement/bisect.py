@@ -51,7 +51,7 @@ def bisect(domain: Domain, mesh: Mesh, marked: Array, comm: Comm = MPI.COMM_SELF
 
 
 def _lengths(vectors: Array) -> Array:
-    """Squared lengths, summed term by term so that an edge gets the same bits on every rank."""
+    """Return squared lengths in `_METRIC`, summed term by term so that an edge gets the same bits on every rank."""
     dim = vectors.shape[1]
     terms = (_METRIC[i, j] * vectors[:, i] * vectors[:, j] for i in range(dim) for j in range(i, dim))
     return sum(terms, np.zeros(len(vectors)))
@@ -62,9 +62,10 @@ def _longest(edges: Array, length: Array) -> Array:
 
 
 def _implications(dim: int, edge: Array, length: Array) -> tuple[Array, Array]:
-    """Pairs of edges: cutting an edge of a triangle means cutting its longest edge too.
+    """Return two arrays of edges, such that cutting ``source[i]`` requires cutting ``target[i]``.
 
-    In a tetrahedron, two such steps lead from any edge to the longest.
+    Cutting any edge of a triangle requires cutting its longest edge. In a tetrahedron, two such steps lead from any
+    edge to the longest.
     """
     index = {tuple(pair): i for i, pair in enumerate(local_edges(dim))}
     faces = [[index[pair] for pair in combinations(face, 2)] for face in combinations(range(dim + 1), 3)]
@@ -74,6 +75,7 @@ def _implications(dim: int, edge: Array, length: Array) -> tuple[Array, Array]:
 
 
 def _closure(cut: Array, source: Array, target: Array) -> Array:
+    """Return the mask of the edges that are `cut`, or that the implications lead to from those."""
     root, seeds = len(cut), np.flatnonzero(cut).astype(np.int32)
     arcs = np.concatenate([source, np.full_like(seeds, root)]), np.concatenate([target, seeds])
     graph = csr_array((np.ones(len(arcs[0])), arcs), shape=(root + 1, root + 1))
@@ -83,7 +85,10 @@ def _closure(cut: Array, source: Array, target: Array) -> Array:
 
 
 def _split(mesh: Mesh, priority: Array, middle: Array) -> tuple[Array, Array, Array]:
-    """Cut every cell through its longest cut edge, then its children likewise."""
+    """Cut every cell through its longest cut edge, and then its children likewise.
+
+    Return the new cells, their patches and their parents.
+    """
     pairs = local_edges(mesh.dim)
     touches = (pairs[:, :, None] == np.arange(mesh.dim + 1)).any(axis=1).T
     cells, patch, parent = mesh.cells, mesh.patch, np.arange(len(mesh.cells))
@@ -115,7 +120,7 @@ def _split(mesh: Mesh, priority: Array, middle: Array) -> tuple[Array, Array, Ar
 
 
 class _Border:
-    """The edges that other ranks may hold too."""
+    """The edges that other ranks may hold too, on whose cutting the ranks must agree."""
 
     def __init__(self, comm: Comm, ids: Array, ends: Array) -> None:
         self.comm = comm
@@ -127,7 +132,7 @@ class _Border:
             self.shared = Shared(comm, (low << 32) | high)
 
     def spread(self, cut: Array) -> bool:
-        """Cut what other ranks have cut. True if that was news to any rank."""
+        """Mark in `cut` the edges that other ranks have cut. Return whether any rank had to mark a further edge."""
         if self.comm.size == 1:
             return False
         before = cut[self.edges]
@@ -135,6 +140,7 @@ class _Border:
         return bool(self.comm.allreduce(bool((cut[self.edges] != before).any()), MPI.LOR))
 
     def new_ids(self, cut: Array) -> Array:
+        """Return the ids of the midpoints of the cut edges. A shared midpoint gets the same id on every rank."""
         mine = cut.copy()
         if self.comm.size > 1:
             mine[self.edges] &= self.shared.owners(self.edges)[0] == self.comm.rank

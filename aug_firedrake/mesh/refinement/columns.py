@@ -23,21 +23,24 @@ from ..surfaces import Plane, Round, Surface
 from .bisect import bisect
 
 _TICKS = 2**24
-_BOTTOM, _TOP = 3, 4  # a prism's faces, after the three walls
-_WORTH = 0.3  # of the best refinement on offer: the least that a new node must be worth
+_BOTTOM, _TOP = 3, 4  # the numbers of a prism's bottom and top, which follow those of its three walls
+# A new node is added only if it is worth this share of the best refinement on offer. `_worthwhile` defines worth.
+_WORTH = 0.3
 
 
 class _Columns(NamedTuple):
+    """A layered mesh, taken apart into its plan, its prisms and the nodes on its lines."""
+
     plan: Mesh  # The patch of each edge is 3 × triangle + side.
-    region: Array  # by triangle and slab: -1 in a hole
-    patch: Array  # by triangle, slab and face
+    region: Array  # the region of each prism, by triangle and slab, or -1 in a hole
+    patch: Array  # the patch of each prism's faces, by triangle, slab and face
     nodes: Array  # rows of a line and a tick, for the nodes between the levels
-    triangle: Array  # for each cell
+    triangle: Array  # for each cell, the triangle of the plan that it lies above
     edge: Array  # for each cell: the line of its vertical edge, and the ticks of that edge's ends
 
 
 def refine_columns(domain: Domain, mesh: Mesh, ways: Array, comm: Comm) -> tuple[Mesh, Array] | None:
-    """The new mesh, and for each of its cells an old one nearby. None if `mesh` is not made of columns.
+    """Return the new mesh and a nearby old cell for each of its cells, or None if `mesh` is not made of columns.
 
     `ways` has two rows: the cells to refine sideways, and those to refine upwards.
     Every rank builds all the cells, and keeps those that replace its own.
@@ -69,6 +72,7 @@ def refine_columns(domain: Domain, mesh: Mesh, ways: Array, comm: Comm) -> tuple
 
 
 def _take_apart(corners: Array, region: Array, patch: Array, region_part: Array, levels: Array) -> _Columns | None:
+    """Return the plan and the lines of a layered mesh, or None if its cells do not form columns."""
     places = np.column_stack([region_part[region].repeat(4), corners[..., :2].reshape(-1, 2)])
     first, line = number_rows(np.column_stack([np.unique(column, return_inverse=True)[1] for column in places.T]))
     line = line.reshape(-1, 4)
@@ -100,7 +104,7 @@ def _take_apart(corners: Array, region: Array, patch: Array, region_part: Array,
 
 
 def _plan_domain(domain: Domain, old: _Columns) -> Domain:
-    """All that bisection asks of a domain. An edge is curved if a wall above it is, at any height."""
+    """Return the 2D domain that `bisect` needs for the plan. An edge is curved if any wall above it is curved."""
     flat: list[Surface] = []
     for surface in domain.surfaces:  # The curved ones come first, and so keep their numbers.
         if isinstance(surface, Round):
@@ -116,7 +120,7 @@ def _distinct(nodes: Array) -> Array:
 
 
 def _inherit(plan: Mesh, old_lines: int, nodes: Array) -> Array:
-    """A new line gets the nodes that both ends of its edge have."""
+    """Return the nodes, with those added that each new line inherits: the ones that both ends of its edge have."""
     nodes = _distinct(nodes)
     halves = np.sort(plan.cells[:, local_facets(2)][plan.patch >= 0], axis=1)
     end, middle = _distinct(halves[halves[:, 1] >= old_lines]).T
@@ -127,9 +131,10 @@ def _inherit(plan: Mesh, old_lines: int, nodes: Array) -> Array:
 
 
 def _bundles(plan: Mesh, nodes: Array, levels: Array) -> Iterator[tuple[Array, Array]]:
-    """Lines that are closer together than their nodes must share them, or the cells between get flat angles.
+    """Group the lines into *bundles* that must share their nodes.
 
-    Yields, for each spacing, which of the nodes have it, and the bundle that each line then belongs to.
+    Lines that are closer together than their nodes are must have the same nodes, or the cells between them get angles
+    near 180°. For each vertical spacing, yield a mask of the nodes with that spacing, and each line's bundle.
     """
     edges = plan.cells[:, local_edges(2)].reshape(-1, 2)
     length = np.linalg.norm(plan.points[edges[:, 0]] - plan.points[edges[:, 1]], axis=1)
@@ -142,6 +147,7 @@ def _bundles(plan: Mesh, nodes: Array, levels: Array) -> Iterator[tuple[Array, A
 
 
 def _spread(plan: Mesh, nodes: Array, levels: Array) -> Array:
+    """Return the nodes, with each copied to all the lines of its bundle."""
     spread = [nodes]
     for chosen, bundle in _bundles(plan, nodes, levels):
         lines = np.argsort(bundle, kind="stable")
@@ -152,9 +158,11 @@ def _spread(plan: Mesh, nodes: Array, levels: Array) -> Array:
 
 
 def _worthwhile(plan: Mesh, wishes: Array, levels: Array, rival: float) -> Array:
-    """One cell's wish for a node can cost a node on thousands of lines. It waits until others share it.
+    """Return those of the wanted nodes, `wishes`, that are worth adding now.
 
-    A wish is worth the wishes that it meets, for each node that it adds. `rival` is that of refining sideways.
+    A node that one cell wants can cost a node on each of thousands of lines in its bundle, so it waits until other
+    cells want it too. Its worth is the number of wishes that it meets, divided by the number of nodes that it adds.
+    `rival` is the worth of refining sideways.
     """
     worth = np.empty(len(wishes))
     for chosen, bundle in _bundles(plan, wishes, levels):
@@ -165,10 +173,10 @@ def _worthwhile(plan: Mesh, wishes: Array, levels: Array, rival: float) -> Array
 
 
 def _build(plan: Mesh, nodes: Array, levels: Array, old: _Columns, parent: Array) -> tuple[Mesh, Array, Array]:
-    """Sweep a triangle up each prism, one corner by one node at a time: each such step covers a cell.
+    """Build the tetrahedra. Return the mesh, each cell's triangle, and twice the tick of its vertical edge's middle.
 
-    Neighbours agree on their common wall, because the steps are in one order everywhere. Also returned,
-    for each cell: its triangle, and twice the tick of its vertical edge's middle.
+    A triangle is swept up each prism by raising one corner to its next node at a time, and each such step covers one
+    cell. Neighbouring prisms agree on their common wall, because the steps are in the same order everywhere.
     """
     span, marks = _TICKS * len(levels), _TICKS * np.arange(len(levels))
     on_levels = np.add.outer(span * np.arange(len(plan.points)), marks)
@@ -199,7 +207,7 @@ def _build(plan: Mesh, nodes: Array, levels: Array, old: _Columns, parent: Array
 
 
 def _ranges(starts: Array, stops: Array) -> tuple[Array, Array]:
-    """All the numbers from each start up to its stop, and the row that each comes from."""
+    """List the whole numbers in each range [start, stop). Return the range that each belongs to, and the numbers."""
     counts = stops - starts
     row = np.repeat(np.arange(len(counts)), counts)
     return row, np.arange(len(row)) + (stops - np.cumsum(counts))[row]

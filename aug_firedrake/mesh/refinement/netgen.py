@@ -1,7 +1,8 @@
 """Netgen's own adaptive refinement, as its ``Mesh.Refine(adaptive=True)`` does it.
 
-It bisects a marked triangle twice and a marked tetrahedron three times. Its mesh is made anew from ours at each step,
-so it starts from the longest edges each time, and a checkpoint needs none of its state. One rank does the work.
+Netgen bisects a marked triangle twice and a marked tetrahedron three times. Its mesh is made anew from ours at each
+step, so it starts from the longest edges each time, and a checkpoint needs none of Netgen's state. One rank does the
+work.
 """
 
 from itertools import pairwise
@@ -22,7 +23,7 @@ from .snap import snap
 
 
 def refine_with_netgen(domain: Domain, mesh: Mesh, marked: Array, comm: Comm = MPI.COMM_SELF) -> tuple[Mesh, Array]:
-    """This rank's piece of the new mesh, and the parent of each of its cells. Children take their parent's place."""
+    """Return this rank's piece of the new mesh, and each cell's parent. Children take their parent's place."""
     import_netgen("meshing", "--refinement netgen", "use --refinement bisection")
     gathered = comm.gather((mesh.bare(), marked))
 
@@ -60,7 +61,7 @@ def _refine(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
 
 
 def _netgen(points: Array, cells: Array, marked: Array) -> tuple[Array, Array, Array]:
-    """The new points, which begin with the old ones; the new cells; and the old cell that each lies in."""
+    """Return the new points, which begin with the old ones, the new cells, and the old cell that each lies in."""
     from netgen import meshing
 
     dim = points.shape[1]
@@ -82,12 +83,16 @@ def _netgen(points: Array, cells: Array, marked: Array) -> tuple[Array, Array, A
 
 
 def _inherited_patches(mesh: Mesh, corners: Array, parent: Array) -> Array:
-    """A facet lies in its parent's facet i if its centre has no barycentric coordinate i there."""
+    """Return the patches of the children's facets.
+
+    A child's facet lies in its parent's facet i if the parent's barycentric coordinate i is 0 at its centre.
+    """
     patch = np.full(corners.shape[:2], -1, dtype=mesh.patch.dtype)
     near = np.flatnonzero((mesh.patch[parent] >= 0).any(axis=1))
     centres = barycentric(mesh.corners[parent[near]], corners[near])[:, local_facets(mesh.dim)].mean(axis=2)
     inherited = np.take_along_axis(mesh.patch[parent[near]], centres.argmin(axis=2), axis=1)
-    patch[near] = np.where(centres.min(axis=2) < 0.015, inherited, -1)  # Inside it is a few halvings of 1/d.
+    # For a facet inside the parent, every coordinate is at least 1/d halved a few times.
+    patch[near] = np.where(centres.min(axis=2) < 0.015, inherited, -1)
     return patch
 
 

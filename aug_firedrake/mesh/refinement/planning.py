@@ -1,4 +1,4 @@
-"""Refines several levels in one step, by what the indicators predict. Fewer solves reach the same error."""
+"""Refines several levels in one step, as far as the indicators predict, so that fewer solves reach the same error."""
 
 import numpy as np
 from mpi4py import MPI
@@ -9,14 +9,15 @@ from ..domain import Domain
 from ..simplices import Mesh
 from .bisect import bisect
 
-_FALL = 4  # in η² from one step to the next
+_FALL = 4  # the factor by which η² should fall from one step to the next
 _MOST_ROUNDS = 24
 
 
 def levels(squares: Array, dim: int, degree: int, comm: Comm, fall: float = _FALL) -> Array:
-    """How often to bisect each cell for η² to fall by this factor, if the solution were smooth.
+    """Return how often to bisect each cell for η² to fall by the factor `fall`, if the solution were smooth.
 
-    A bisection leaves 2^(-2 degree/dim) of η_K², in two cells. All end below one threshold.
+    A bisection multiplies η_K² by 2^(-2 degree/dim), and shares that between two cells. Each cell is bisected until its
+    children's indicators fall below one common threshold.
     """
     gain = 2 * degree / dim
     whole, top = total(comm, squares.sum()), comm.allreduce(squares.max(initial=0), MPI.MAX)
@@ -27,7 +28,7 @@ def levels(squares: Array, dim: int, degree: int, comm: Comm, fall: float = _FAL
     def counts(threshold: int) -> Array:
         return np.ceil((height + (threshold + 0.37) / 8) / (gain + 1)).clip(0)
 
-    low, high = 0, 512  # The threshold is one of few values, so that rounding rarely moves it.
+    low, high = 0, 512  # The threshold takes one of few values, so that rounding rarely changes it.
     while high - low > 1:
         middle = (low + high) // 2
         # Bisecting all cells alike can meet the aim exactly, and rounding must not decide that.
@@ -37,7 +38,7 @@ def levels(squares: Array, dim: int, degree: int, comm: Comm, fall: float = _FAL
 
 
 def refine(domain: Domain, mesh: Mesh, squares: Array, wanted: Array, comm: Comm) -> tuple[Mesh, Array]:
-    """The finer mesh, and each cell's ancestor.
+    """Bisect each cell as often as `wanted` says. Return the finer mesh, and each cell's ancestor.
 
     A cell that is already far smaller than the first mesh's, and still among the worst, lies at a
     singular vertex. There η falls slowly, so the mesh is graded towards it by half its depth again.
@@ -49,7 +50,7 @@ def refine(domain: Domain, mesh: Mesh, squares: Array, wanted: Array, comm: Comm
     most = comm.allreduce(int(wanted.max(initial=0)), MPI.MAX)
     graded = np.where(wanted >= max(most - 1, 1), np.minimum(wanted + depth.clip(0) / 2, room).clip(0, rounds), 0)
 
-    # Of its vertices, the singular one has the largest indicators around it.
+    # The singular vertex of a cell is taken to be the one with the largest indicators around it.
     weight = np.rint(2.0**40 * squares / comm.allreduce(squares.max(initial=1e-300), MPI.MAX))
     around = np.bincount(mesh.cells.ravel(), np.repeat(weight, dim + 1), len(mesh.points))
     around = (Shared(comm, mesh.ids).combine(np.add, around) if comm.size > 1 else around)[mesh.cells]
@@ -69,6 +70,6 @@ def refine(domain: Domain, mesh: Mesh, squares: Array, wanted: Array, comm: Comm
 
 
 def finest(domain: Domain, mesh: Mesh) -> Array:
-    """For each cell, the diameter below which its coordinates have too few digits left to bisect it."""
+    """Return, for each cell, the diameter below which its coordinates have too few digits left to bisect it."""
     underflow = 10 ** (-120 / mesh.dim) * domain.extent.max()  # Kernels square the volume.
     return np.maximum(2e-14 * np.abs(mesh.points[mesh.cells[:, 0]]).max(axis=1, initial=0), underflow)

@@ -16,13 +16,15 @@ from ..domain import Domain
 from ..simplices import Mesh, area_vectors, diameters, local_facets, signed_volumes
 from ..surfaces import Plane
 
-_FLAT, _SOUND = 0.2, 0.5  # shares of its volume: the least that a cell must keep, and what giving way aims at
-_POOR = 0.02  # a flat cell's shape, as a share of the worst in the first mesh
-_PATIENCE = 25  # sweeps that hardly lower the number of flat cells
+# A cell is flat if it keeps less than the share _FLAT of its volume. Giving way aims at the share _SOUND.
+_FLAT, _SOUND = 0.2, 0.5
+# A cell's shape, its volume over its diameter^d, is poor below this share of the worst shape in the first mesh.
+_POOR = 0.02
+_PATIENCE = 25  # Giving way ends after this many sweeps that hardly lower the number of flat cells.
 
 
 def snap(domain: Domain, mesh: Mesh, new: int, comm: Comm) -> Mesh:
-    """The last `new` vertices of `mesh` are new."""
+    """Return the mesh with the vertices of curved facets on their surfaces. Its last `new` vertices are new."""
     everyone = _Everyone(comm, mesh.ids)
     tracks = _Tracks(domain, mesh, everyone)
     curved = np.flatnonzero(tracks.own[0] >= 0)
@@ -46,7 +48,7 @@ def snap(domain: Domain, mesh: Mesh, new: int, comm: Comm) -> Mesh:
 
 
 class _Everyone:
-    """Reduces whole numbers at the vertices over the ranks, so that all of them move a vertex alike."""
+    """Reduces integers at the vertices over all ranks, so that every rank moves a shared vertex in the same way."""
 
     def __init__(self, comm: Comm, ids: Array) -> None:
         self.shared = None
@@ -61,7 +63,7 @@ class _Everyone:
 
 
 class _Tracks:
-    """The surfaces that each vertex must keep to: up to two curved ones, and the planes that it lies in."""
+    """The surfaces on which each vertex must stay: up to two curved ones, and the planes that it lies in."""
 
     def __init__(self, domain: Domain, mesh: Mesh, everyone: _Everyone) -> None:
         self.surfaces, self.start, self.tolerance = domain.surfaces, mesh.points, 1e-8 * domain.extent.max()
@@ -76,7 +78,10 @@ class _Tracks:
         self.own = np.stack([last, np.where(first < last, first, -1)])
 
     def equations(self, vertices: Array, points: Array, planes: bool = True) -> tuple[Array, Array]:
-        """Σ n nᵀ and Σ n offset over each vertex's surfaces. In a plane, a vertex need only stay."""
+        """Return Σ n nᵀ and Σ n offset over each vertex's surfaces, the normal equations for the move onto them.
+
+        A plane adds no offset, because the vertex lies in it already and need only stay there.
+        """
         matrix, offsets = np.zeros((*points.shape, points.shape[1])), np.zeros_like(points)
         own = self.own[:, vertices]
         for index in np.unique(own[own >= 0]):
@@ -89,6 +94,7 @@ class _Tracks:
         return matrix, offsets
 
     def astray(self, vertices: Array, points: Array) -> Array:
+        """Return those of `vertices` that do not lie on their curved surfaces."""
         offsets = self.equations(vertices, points[vertices], planes=False)[1]
         return vertices[np.linalg.norm(offsets, axis=1) > self.tolerance]
 
@@ -99,7 +105,9 @@ class _Tracks:
         return [(on, direction) for on, direction in found if len(on)]
 
     def project(self, vertices: Array, points: Array) -> Array:
-        """Newton's method. One step is exact, except on a crease."""
+        """Return the points moved onto their vertices' surfaces by Newton's method. One step is exact, except on a
+        crease.
+        """
         points, rows = points.copy(), np.arange(len(points))
         for _ in range(8):
             matrix, offsets = self.equations(vertices[rows], points[rows])
@@ -108,14 +116,18 @@ class _Tracks:
             points[rows] -= offsets
             if not len(rows := rows[crease]):
                 break
-        for on, normal in self._planes(vertices):  # to the last bit, if the plane lies along the axes
+        # In a plane along the axes, the vertex keeps its coordinate to the last bit.
+        for on, normal in self._planes(vertices):
             if np.abs(normal).max() == 1:
                 axis = np.abs(normal).argmax()
                 points[on, axis] = self.start[vertices[on], axis]
         return points
 
     def freedom(self, vertices: Array, points: Array) -> Array:
-        """The projection onto the directions in which each vertex may move. Where sides meet end to end: none."""
+        """Return, for each vertex, the projector onto the directions in which it may move.
+
+        A vertex at which two sides meet end to end may not move at all.
+        """
         matrix = self.equations(vertices, points)[0]
         held = _inverse(matrix) @ matrix
         distinct = np.trace(matrix - held, axis1=1, axis2=2) < 0.5
@@ -127,21 +139,29 @@ def _inverse(matrices: Array) -> Array:
 
 
 def _due(domain: Domain, corners: Array) -> Array:
-    """The volumes that the shares refer to. A very flat cell may lose next to nothing, or refinements would add up."""
+    """Return the reference volumes against which the cells' losses are measured.
+
+    They are the cells' own volumes, but raised for a cell of poor shape, so that it may lose next to nothing. Otherwise
+    the losses of successive refinements would add up.
+    """
     first, volumes = domain.mesh, signed_volumes(corners)
     least = _POOR * (first.volumes / first.diameters**first.dim).min() * diameters(corners) ** first.dim
     return volumes * np.clip(least / np.abs(volumes), 1, 0.98 / _FLAT)
 
 
 def _below(domain: Domain, mesh: Mesh, points: Array, share: float) -> tuple[Array, Array]:
-    """The cells that keep less than this share of their volume at `points`, and the shares that they keep."""
+    """Return the cells that keep less than this share of their volume at `points`, and the shares that they keep."""
     cells = np.flatnonzero((points != mesh.points).any(axis=1)[mesh.cells].any(axis=1))
     kept = signed_volumes(points[mesh.cells[cells]]) / _due(domain, mesh.points[mesh.cells[cells]])
     return cells[kept < share], kept[kept < share]
 
 
 def _give_way(domain: Domain, mesh: Mesh, points: Array, tracks: _Tracks, everyone: _Everyone) -> None:
-    """Each squeezed cell asks for the least move that restores it, and each vertex follows the mean request."""
+    """Do one sweep of giving way, which changes `points` in place.
+
+    Each squeezed cell asks for the least move of its vertices that restores it, and each vertex moves by the mean of
+    what its cells ask.
+    """
     cells, kept = _below(domain, mesh, points, 0.8 * _SOUND)
     dim, vertices = mesh.dim, mesh.cells[cells]
     faces = area_vectors(points[vertices][:, local_facets(dim)].reshape(-1, dim, dim)).reshape(-1, dim + 1, dim)
@@ -160,7 +180,7 @@ def _give_way(domain: Domain, mesh: Mesh, points: Array, tracks: _Tracks, everyo
 
 
 def _cut_short(domain: Domain, mesh: Mesh, points: Array, everyone: _Everyone, comm: Comm) -> None:
-    """Halve the moves of the flat cells' vertices, and in the end undo them."""
+    """Halve the moves of the flat cells' vertices until no cell is flat. After 12 halvings, undo these moves."""
     sweep = 0
     while total(comm, len(flat := _below(domain, mesh, points, _FLAT)[0])):
         guilty = everyone.combine(np.maximum, np.bincount(mesh.cells[flat].ravel(), minlength=len(points))) > 0
