@@ -1,1 +1,1 @@
-"""One file a format: bytes in, arrays and names out."""
+"""Reads the files that users bring. Each format has a module, which turns its bytes into arrays and names."""

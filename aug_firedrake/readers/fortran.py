@@ -20,13 +20,14 @@ _DESCRIPTOR = re.compile(
 )
 # Fortran may leave the letter out of an exponent, as in 1.5-100.
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ED]([+-]?\d{1,4})|([+-]\d{1,4}))?", re.IGNORECASE | re.ASCII)
-_DEEPEST, _MOST_MOVES = 10, 10_000  # nested groups, and descriptors between two values
+_DEEPEST, _MOST_MOVES = 10, 10_000  # the deepest nesting of groups, and the most descriptors between two values
 
-_Item = tuple[int, "re.Match[str] | list[_Item]"]  # how often to repeat a descriptor or a group
+# An item is a descriptor or a group of items, after the number of times that it is repeated.
+_Item = tuple[int, "re.Match[str] | list[_Item]"]
 
 
 class Column(NamedTuple):
-    """Where a value stands, and how it is read."""
+    """The line and the columns in which one value stands, and the rules by which Fortran reads it."""
 
     line: int
     start: int
@@ -36,7 +37,7 @@ class Column(NamedTuple):
     zeros: bool  # whether blanks after the first digit are zeros
 
     def value(self, text: str) -> float | None:
-        """The number in this column's text, or None if it is no single number. Blanks alone are 0."""
+        """Return the number in this field's text, or None if that is not a single number. A blank field is 0."""
         text = text.lstrip().replace(" ", "0") if self.zeros else text.strip()
         if not (found := _NUMBER.fullmatch(text or "0")):
             return None
@@ -45,12 +46,12 @@ class Column(NamedTuple):
 
 
 def real(text: str) -> float | None:
-    """A number in any of Fortran's spellings, or None."""
+    """Return the number that `text` gives in any of Fortran's spellings, or None."""
     return Column(0, 0, len(text), 0, 0, False).value(text)
 
 
 def columns(form: str, count: int) -> list[Column]:
-    """The places of the `count` values that one READ statement with this format takes."""
+    """Return the places of the `count` values that one READ statement with this format takes."""
     found: list[Column] = []
     line = at = scale = moves = 0
     zeros = False
@@ -103,7 +104,10 @@ def _parse(form: str) -> list[_Item]:
 
 
 def _endless(items: list[_Item]) -> Iterator[re.Match[str] | None]:
-    """The descriptors in turn. At its end a format starts a new line, shown by None, and repeats its last group."""
+    """Yield the descriptors in turn, without end.
+
+    At its end a format starts a new line, for which None is yielded, and goes on from its last group.
+    """
     yield from _flat(items)
     last = max((i for i, (_, item) in enumerate(items) if isinstance(item, list)), default=0)
     while True:
@@ -118,7 +122,7 @@ def _flat(items: list[_Item]) -> Iterator[re.Match[str]]:
 
 
 class Fixed(NamedTuple):
-    """What a format has made of some lines."""
+    """The values that a format has read from some lines, with what may deserve a notice."""
 
     values: Array
     blanks: int  # the number of columns that are blank, and so are 0
@@ -126,7 +130,7 @@ class Fixed(NamedTuple):
 
 
 def read_fixed(lines: list[str], row: list[Column], rows: int) -> Fixed | None:
-    """Read `rows` rows, each from a new line on, or return None if the lines do not keep to these columns."""
+    """Read `rows` rows, each starting on a new line. Return None if the lines do not keep to the columns of `row`."""
     height = row[-1].line + 1
     if len(lines) < rows * height or any(line.strip() for line in lines[rows * height :]):
         return None

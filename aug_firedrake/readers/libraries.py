@@ -1,4 +1,4 @@
-"""Calls the libraries that read files, and passes on what they have to say."""
+"""Imports the libraries that read files, and turns their errors and warnings into ours."""
 
 import logging
 import re
@@ -15,7 +15,7 @@ MAX_NOTICES = 10
 
 
 def extra(package: str, kind: str, module: str | None = None) -> ModuleType:
-    """A library of the extra `readers`."""
+    """Import a library of the extra `readers`. If it is missing, the error says what to install for `kind` files."""
     try:
         return import_module(module or package)
     except ImportError:
@@ -33,7 +33,7 @@ class _Collector(logging.Handler):
 
 @contextmanager
 def held_notices() -> Iterator[list[logging.LogRecord]]:
-    """Keep our own notices back."""
+    """Collect our own notices in a list instead of logging them. `release` logs them later."""
     held: list[logging.LogRecord] = []
 
     def hold(record: logging.LogRecord) -> bool:

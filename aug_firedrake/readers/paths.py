@@ -12,7 +12,7 @@ MAX_INCLUDES, MAX_DEPTH = 10_000, 30
 
 
 def resolve(name: str, folder: Path) -> Path:
-    """The file that a file in `folder` means by `name`, which may have been typed on Windows or in another locale."""
+    """Return the path that a file in `folder` means by `name`. The name may come from Windows or another locale."""
     slashed = name.replace("\\", "/")
     in_utf8 = os.fsdecode(slashed.encode("utf-8", "surrogateescape"))
     paths = [folder / os.path.expanduser(each) for each in (name, slashed, in_utf8)]
@@ -27,13 +27,13 @@ class Includes:
         self.files: list[Path] = []
 
     def find(self, name: str) -> Path:
-        """Names are relative to the first file, or else to the one that holds them."""
+        """Return the path of an included file. Its name is relative to the first file, or else to the including one."""
         paths = [resolve(name, file.parent) for file in (self.open[0], self.open[-1])]
         return next(filter(os.path.exists, paths), paths[0])
 
     @contextmanager
     def enter(self, name: str, keyword: str) -> Iterator[str]:
-        """The text of an included file."""
+        """Yield the text of an included file. Within the block, that file counts as open."""
         path = self.find(name)
         with blame(f"{keyword} {name}"):
             if os.path.realpath(path) in map(os.path.realpath, self.open):

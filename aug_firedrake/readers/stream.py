@@ -13,7 +13,7 @@ _END = re.compile(r"\s|\Z")
 
 
 def runs(text: str) -> tuple[Array, Array]:
-    """The values and how often each repeats: ``3*100`` is a run. ``3*`` leaves three values open, as NaN."""
+    """Return the values, and how often each repeats. ``3*100`` is 100 three times, and ``3*`` is NaN three times."""
     values, repeats, start = [np.empty(0)], [np.empty(0)], 0
     while start < len(text):
         end = match.end() if (match := _END.search(text, start + _CHUNK)) else len(text)
@@ -32,7 +32,7 @@ def runs(text: str) -> tuple[Array, Array]:
 
 
 def numbers(text: str, count: int, holder: str = "the grid", exactly: bool = True) -> Array:
-    """The `count` numbers in a text, or at most so many."""
+    """Return the `count` numbers in a text, or without `exactly` at most that many. `holder` is named in the error."""
     values, repeats = runs(text)
     found = int(repeats.sum())
     if found > count or (exactly and found < count):

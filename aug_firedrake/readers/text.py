@@ -1,4 +1,4 @@
-"""Reads files as people save them."""
+"""Reads files within a limit on their size, and text in whatever encoding it was saved."""
 
 import codecs
 import re
@@ -14,12 +14,12 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_COLOURS = re.compile(r"\x1b\[[\d;]*[mK]")  # in text that was copied from a terminal
+_COLOURS = re.compile(r"\x1b\[[\d;]*[mK]")  # the colour codes in text that was copied from a terminal
 _LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
 
 
 def read_bytes(path: Path, limit: float, count: int = -1) -> bytes:
-    """The file, or its first `count` bytes."""
+    """Return the file's bytes, or the first `count` of them. Refuse a file that is larger than `limit`."""
     try:
         if path.exists() and not path.is_file():
             raise InputError("this is not a file")
@@ -34,7 +34,7 @@ def read_bytes(path: Path, limit: float, count: int = -1) -> bytes:
 
 
 def label(data: bytes) -> str:
-    """A name from a binary file, without its padding."""
+    """Return a name from a binary file as text, without its padding."""
     data = data.partition(b"\0")[0].strip()
     try:
         return data.decode()
@@ -43,7 +43,7 @@ def label(data: bytes) -> str:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The file's text, with plain spaces, minus signs and line ends, whatever its encoding."""
+    """Return the file's text, with plain spaces, minus signs and line ends, whatever its encoding."""
     data = read_bytes(path, limit)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:4]:

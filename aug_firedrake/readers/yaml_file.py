@@ -45,11 +45,14 @@ class _Loader(yaml.BaseLoader):
 
 
 def _written_out(node: yaml.Node, known: dict[int, tuple[int, int]]) -> tuple[int, int]:
-    """The length and the depth of a node with its aliases replaced, which may double it at each level."""
+    """Return the length and the depth that a node has with its aliases written out, and refuse it if too large.
+
+    Aliases can double the length at each level of nesting.
+    """
     if isinstance(node, yaml.ScalarNode):
         return len(node.value) + 1, 0
     if id(node) not in known:
-        known[id(node)] = (0, MAX_DEPTH)  # for an alias inside its own anchor
+        known[id(node)] = (0, MAX_DEPTH)  # An alias inside its own anchor then counts as too deep.
         length, depth = 1, 0
         for key, entry in node.value if isinstance(node, yaml.MappingNode) else ((None, e) for e in node.value):
             with blame(shorten(key.value)) if isinstance(key, yaml.ScalarNode) else nullcontext():
@@ -80,7 +83,7 @@ def read_yaml(path: Path) -> Any:
 
 
 def referenced_files(path: Path) -> list[Path]:
-    """The files that a problem file reads, as far as they exist. Loading it reports whatever is wrong."""
+    """Return the existing files that a problem file reads. Errors are ignored here, since loading reports them."""
     try:
         spec = read_yaml(path)
         names = [(spec.get("grid", {}).get("permeability"), grid_companions), (spec.get("mesh"), mesh_companions)]

@@ -13,7 +13,7 @@ from ...common.arrays import Array
 from .bodies import Ball, Cylinder, Solid
 
 _SHARE = 0.05  # A facet may lie this share of the gap's width from its surface.
-_COARSEST = 0.25  # Sizes above this many radii are not passed to the mesher, which stays below them anyway.
+_COARSEST = 0.25  # Sizes above this many radii are not passed to the mesher, which needs no advice on such large cells.
 # The narrowest gap that is resolved, in a domain of unit size. Where surfaces touch, the mesher must still be able to
 # tell the vertices apart.
 _NARROWEST = 5e-6

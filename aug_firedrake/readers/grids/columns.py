@@ -24,7 +24,11 @@ def check_only_column(name: str) -> None:
 def by_name(
     header: list[str], read: Callable[[list[int]], Array], counts: list[int], keywords: list[str] | None
 ) -> tuple[Array, list[Array | None]]:
-    """The columns called k, or kx, ky, kz, or kxx, kxy, …, and the cells' centres along each axis, if given."""
+    """Return the permeability from the columns called k, or kx, ky, kz, or kxx, kxy, …, with a row for each cell.
+
+    Also return the cells' centres along each axis, or None where the table has no such column. `read` returns the
+    numbers in the columns with the given indices.
+    """
     dim, lowered = len(counts), [name.lower() for name in header]
     indices = ["i", "j", "k" if "j" in lowered else None][:dim]
     used, shape = _chosen(header, dim, keywords) if keywords else _recognised(header, dim, indices[-1])

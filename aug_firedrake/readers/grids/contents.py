@@ -16,15 +16,16 @@ WALLS = "inactive"  # the name of the boundary towards inactive cells
 
 
 class GridFile(NamedTuple):
-    """Boxes run with x fastest, from the lowest coordinates."""
+    """The contents of a grid's file. The cells are ordered with x fastest, from the lowest coordinates."""
 
     counts: list[int]
     values: Array  # a scalar, a diagonal or a tensor for each box
-    widths: Sequence[Array | None] = (None, None, None)  # of the cells along each axis
+    widths: Sequence[Array | None] = (None, None, None)  # the cells' widths along each axis, if the file has them
     origin: Array | None = None
     active: Array | None = None
-    centres: Sequence[Array | None] = (None, None, None)  # along each axis, in any unit and from any origin
-    geometry: Sequence[str] = ("header",) * 3  # what gives the widths along each axis
+    # The cells' centres along each axis, in any unit and from any origin.
+    centres: Sequence[Array | None] = (None, None, None)
+    geometry: Sequence[str] = ("header",) * 3  # the part of the file that gives each axis's widths, for messages
     pixels: bool = False  # The problem may choose the unit of length, and need not give a size.
     labels: bool = False  # The values can only name materials.
     movable: bool = False  # The origin is dropped if the problem gives a size.
@@ -36,7 +37,9 @@ class GridFile(NamedTuple):
     guessed_depth: bool = False  # The file does not give the widths along z.
 
     def mirrored(self, axis: int, counts: Sequence[int] | None = None) -> "GridFile":
-        """With the first cell at the other end of an axis. `counts` are the window's, if the values are cut to one."""
+        """Return the grid reversed along an axis. If the values are cut to a window, `counts` has the
+        window's cells.
+        """
         layout = (counts or self.counts)[::-1]
 
         def flip(array: Array) -> Array:
@@ -47,16 +50,18 @@ class GridFile(NamedTuple):
 
 
 class Request(NamedTuple):
-    """What the problem says of a grid's file."""
+    """What the problem file says about a grid's file, and which part of it to read."""
 
     counts: list[int] | None = None
     dim: int | None = None
-    keywords: list[str] | None = None  # choose among the file's arrays
-    window: list[slice] | None = None  # counts cells in the file's order
+    keywords: list[str] | None = None  # the names that choose among the file's arrays
+    window: list[slice] | None = None  # the cells to read along each axis, counted in the file's order
     dtype: str | None = None
 
     def part(self, found: list[int], source: str) -> tuple[list[int], list[slice]]:
-        """The file's axes that the problem keeps, and the cells to read along each of the file's."""
+        """Return the file's axes that the problem keeps, and the slice of cells to read along each of the
+        file's axes.
+        """
         axes = matching_axes(found, self.counts, self.dim or (2 if found[2:] in ([], [1]) else 3), source)
         part = [slice(0, count) for count in found]
         if self.window and len(self.window) != len(axes):
@@ -86,7 +91,7 @@ def required(counts: list[int] | None) -> list[int]:
 
 
 def matching_axes(found: list[int], counts: list[int] | None, dim: int | None, source: str) -> list[int]:
-    """The file's axes that the problem keeps. A 2D problem leaves out an axis of one cell."""
+    """Return the file's axes that the problem keeps. A 2D problem leaves out an axis that has only one cell."""
     if counts == found or (counts is None and dim in (None, len(found))):
         return list(range(len(found)))
     for axes in ([0, 1], [0, 2], [1, 2]) if len(found) == 3 and dim == 2 else ():
@@ -96,6 +101,6 @@ def matching_axes(found: list[int], counts: list[int] | None, dim: int | None, s
 
 
 def no_data(values: Array, mark: float) -> Array:
-    """Where a raster holds its mark for missing data. It may have been rounded to single precision, or to 6 digits."""
+    """Return a mask of the values that equal the mark for missing data, even in single precision or to 6 digits."""
     rounding = 0 if values.dtype.kind != "f" else 1e-5 if abs(mark) > 1e15 else 1.2e-7
     return np.isclose(values.astype(float), mark, rtol=rounding, atol=0, equal_nan=True)

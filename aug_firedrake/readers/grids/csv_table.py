@@ -32,7 +32,7 @@ def read_csv(text: str, counts: list[int], keywords: list[str] | None) -> GridFi
 
 
 def _without_labels(table: Table, counts: list[int]) -> tuple[Table, Array | None, Array | None]:
-    """The table less the header and the index that pandas and R write, and the numbers in those."""
+    """Remove the header and the index that pandas and R write. Return the table, and the numbers in each, or None."""
     dim, cells, width = len(counts), math.prod(counts), table.width
 
     def fits(rows: int, columns: int) -> bool:

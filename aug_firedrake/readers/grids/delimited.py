@@ -17,12 +17,12 @@ _DATA = re.compile(r'[\s";|,]*[\d.+-]')
 
 
 class Table(NamedTuple):
-    """The rows of data, which are equally long, and the rows above them."""
+    """The rows of data, which all have `width` fields, and the rows of text `above` them."""
 
     above: list[list[str]]
-    lines: list[int]  # the line of each row
+    lines: list[int]  # the line number of each row in the file
     width: int
-    fields: list[str]  # row after row
+    fields: list[str]  # the fields of all rows, row after row
 
     def numbers(self, columns: list[int]) -> Array:
         texts = ["\n".join(self.fields[column :: self.width]) for column in columns]
@@ -44,7 +44,7 @@ class Table(NamedTuple):
         return np.stack(values, axis=1)
 
     def without(self, rows: int, columns: int) -> "Table":
-        """Less its first row or column, or both."""
+        """Return the table without its first row if `rows` is 1, and without its first column if `columns` is 1."""
         fields = self.fields[rows * self.width :]
         if columns:
             del fields[:: self.width]
@@ -58,7 +58,7 @@ class Table(NamedTuple):
 
 
 def is_count(labels: Array) -> bool:
-    """Whether these number rows or columns, from 0 or from 1."""
+    """Whether the labels just number the rows or columns, from 0 or from 1."""
     return len(labels) > 0 and labels[0] in (0, 1) and bool((np.diff(labels) == 1).all())
 
 
@@ -67,7 +67,7 @@ def _floats(text: str) -> Array:
 
 
 def read_table(text: str, cells: int) -> Table:
-    """Comments, empty rows and empty columns at either side are dropped."""
+    """Split text into a table. Comments, empty rows, and empty columns at either side are dropped."""
     every = text.split("\n")
     numbers = [
         number
@@ -97,7 +97,8 @@ def read_table(text: str, cells: int) -> Table:
                 and len(row) == width + 1
                 and fields in ([str(n + s) for n in range(width)] for s in (0, 1))
             ):
-                fields, width = ["", *fields], width + 1  # Blanks leave no room for the corner above an index.
+                # Where blanks separate the fields, the header has no empty field above the index, so add one.
+                fields, width = ["", *fields], width + 1
             if row and len(row) != width:
                 raise InputError(
                     f"line {numbers[index]} has {len(row)} values and line {kept[0]} has {width}: is it truncated?"
@@ -127,7 +128,7 @@ def _delimiter(lines: list[str], cells: int) -> str:
             return mark
     body = "\n".join(data)
     if len(data) == cells and "," in body and all(map(_NUMBER.fullmatch, data)):
-        # "1,5" is one decimal or two whole numbers. A header tells which, and so does a line without a comma.
+        # "1,5" is one decimal number or two whole numbers. A header tells which, and so does a line without a comma.
         header = lines[-cells - 1] if len(lines) > cells else None
         if header is None and all("," in line for line in data):
             raise InputError(f"'{data[0]}' has a decimal comma, or is two numbers: add a header, 'k' or 'kx,ky'")

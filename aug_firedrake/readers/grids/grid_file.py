@@ -79,7 +79,7 @@ def _read_text_file(
 
 
 def grid_companions(path: Path) -> list[Path]:
-    """The other files that reading this one opens."""
+    """Return the other files that reading this grid's file opens."""
     if path.suffix.lower() in images.SUFFIXES or path.is_dir():
         return images.image_companions(path)
     if path.suffix.lower() in (".npy", ".raw"):

@@ -17,7 +17,8 @@ _TITLE = r"(?:#.*\n)*(.*)\n"
 _HEADER = re.compile(
     rf"{_TITLE}[ \t]*([1-9]\d{{0,2}})((?:[ \t,]+{_NUMBER})*)(?:[ \t]+[^\s\d.+,-].*|[ \t,]*)\n(?=[ \t]*[^\s\d.+-])"
 )
-# GslibIO.jl's: the cells, the lowest corner and the spacing on a line each. Its older files list the names on one.
+# The header of GslibIO.jl has a line each for the numbers of cells, the lowest corner and the spacing. Its older files
+# list all the variables' names on one line.
 _LINE = rf"[ \t]*({_NUMBER}(?:[ \t]+{_NUMBER}){{1,2}})[ \t]*\n"
 _EXTENDED = re.compile(
     rf"(?:(?:#.*\n)*(?:.*\n)?[ \t]*(?i:grid)[ \t]*\n|(?:#.*\n)+){_LINE * 3}"
@@ -71,7 +72,10 @@ def _extended(lines: Sequence[str], counts: list[int] | None, dim: int | None) -
 
 
 def _geometry(title: str, extra: Array, counts: list[int] | None, dim: int | None) -> GridFile:
-    """Line 2 may go on with nx, ny, nz, the first centre and the spacing. Or the title may hold nx, ny, nz."""
+    """Return the grid's geometry, without values, from the title and the `extra` numbers on line 2.
+
+    Line 2 may go on with nx, ny, nz, the first cell's centre and the spacing. Or the title may hold nx, ny, nz.
+    """
     size = r"(\d{1,9})"
     in_title = re.search(rf"\(\s*{size} ?x ?{size} ?x ?{size}\s*\)", title) or re.fullmatch(
         rf"\s*{size}\s+{size}\s+{size}(.*)", title

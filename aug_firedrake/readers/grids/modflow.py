@@ -1,4 +1,4 @@
-"""Reads an array that starts with one of MODFLOW's control lines, and names the files that are whole packages."""
+"""Reads an array that starts with one of MODFLOW's control lines. Files that are whole packages are refused."""
 
 import math
 import re
@@ -45,7 +45,7 @@ def refuse_package(suffix: str, text: str) -> None:
 
 
 def report_factor(text: str) -> None:
-    """A title that is no control line scales nothing."""
+    """Give a notice if a title seems to give a factor. Only a control line scales the values."""
     if title := re.search(r"(?im)^.*\b(factor|multipl|scale|internal\b)[^\d\n]{0,12}\d.*", text[:2000]):
         log.warning(f"the line '{shorten(title[0].strip())}' is taken for a remark: the values are not scaled")
 
@@ -53,14 +53,15 @@ def report_factor(text: str) -> None:
 def looks_like_modflow(text: str, counts: list[int] | None) -> bool:
     if _CONTROL.search(head := text[:20_000]):
         return True
-    # Constants in fixed columns look like a table with two columns, unless that has too few values for the grid.
+    # Constants in fixed columns look like a table with two columns. They are taken for constants unless that table
+    # would have exactly one value for each cell.
     constants = len(_FIXED_CONSTANT.findall(head))
     only_those = constants == len(re.findall(r"(?m)^[ \t]*[+-]?\.?\d", head))
     return bool(constants and only_those and counts and 2 * constants != math.prod(counts))
 
 
 def read_modflow(text: str, counts: list[int]) -> GridFile:
-    """One array, or one for each layer. The first row is the northern one, and the first layer is the top one."""
+    """Read one array, or one for each layer. The first row is the northern one, and the first layer is the top one."""
     controls = list(_CONTROL.finditer(text))
     layers = counts[2] if len(counts) == 3 else 1
     constants = list(_FIXED_CONSTANT.finditer(text))
@@ -81,7 +82,7 @@ def read_modflow(text: str, counts: list[int]) -> GridFile:
 
 
 def _array(control: re.Match[str], body: str, width: int, count: int) -> Array:
-    """The `count` values under a control line, which lie in rows of this `width`."""
+    """Return the `count` values under a control line. They lie in rows of this `width`."""
     line, parts = re.sub("[#!].*", "", control[0]), control.groupdict()
     if parts["fixed"]:
         unit, factor = _unit_and_factor(control[0][: control.end("fixed") - control.start()])
@@ -109,7 +110,11 @@ def _factor(text: str) -> float:
 
 
 def _unit_and_factor(text: str) -> tuple[int, float]:
-    """MODFLOW reads them from columns 1 to 10 and 11 to 20, where they may touch. Two words are taken anywhere."""
+    """Return the unit number and the factor of a control line in fixed columns.
+
+    MODFLOW reads them from columns 1 to 10 and 11 to 20, where they may touch. If the text has just two words, they are
+    accepted in any columns.
+    """
     words = text.replace(",", " ").split()
     in_columns = text[:10].strip(), text[10:20].replace(" ", "") or "0"
     for unit, factor in [words] * (len(words) == 2) + [in_columns] * (not text[20:].strip() and len(text) >= 20):
@@ -121,7 +126,7 @@ def _unit_and_factor(text: str) -> tuple[int, float]:
 
 
 def _format(line: str) -> str | None:
-    """The Fortran format of a control line, or None if its values are in free format."""
+    """Return the Fortran format of a control line, or None if its values are in free format."""
     start = line.find("(")
     if start < 0 or re.match(r"\(\s*(FREE|\*)\s*\)", line[start:], re.IGNORECASE):
         return None
@@ -137,11 +142,12 @@ def _separated(body: str, count: int) -> Array:
 
 
 def _in_columns(form: str, body: str, width: int, count: int) -> Array:
-    """The values as Fortran reads them. They may touch, and may leave out their point.
+    """Return the values as Fortran reads them with this format. They may touch, and may leave out their point.
 
-    MODFLOW starts each row on a new line. Rows that run on are read too, and so are values that only blanks separate.
+    MODFLOW starts each row on a new line. Rows that run on within a line are read too, with a notice, and so are values
+    that are separated by blanks but do not keep to the columns.
     """
-    lines = [] if "\t" in body.strip() else body.rstrip().split("\n")  # Tabs leave the columns open.
+    lines = [] if "\t" in body.strip() else body.rstrip().split("\n")  # With tabs, the columns cannot be told.
     filled, row = [line for line in lines if line.strip()], fortran.columns(form, width)
     found = fortran.read_fixed(lines, row, count // width) or fortran.read_fixed(filled, row, count // width)
     if (found is None or found.blanks or found.skipped) and count <= len(body):
@@ -165,7 +171,7 @@ def _in_columns(form: str, body: str, width: int, count: int) -> Array:
 
 
 def _count(body: str) -> int:
-    """The number of values between blanks and commas, or -1 if some text is no number."""
+    """Return the number of values between blanks and commas, or -1 if some text is not a number."""
     try:
         return int(runs(body.replace(",", " "))[1].sum())
     except InputError:

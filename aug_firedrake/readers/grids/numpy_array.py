@@ -21,7 +21,9 @@ def read_npy(path: Path, request: Request) -> GridFile:
 
 
 def from_array(array: Array, request: Request) -> GridFile:
-    """The leading axes are (cells,), (ny, nx) or (nz, ny, nx). The masked entries of a masked array are inactive."""
+    """Return an array as a grid. Its leading axes are (cells,), (ny, nx) or (nz, ny, nx). Masked entries
+    are inactive.
+    """
     if array.dtype.kind not in "fiub":
         raise InputError(f"expected real numbers, found {array.dtype}")
     counts, dim = request.counts, request.dim

@@ -1,4 +1,4 @@
-"""Reads ESRI's ASCII rasters. GDAL would round them to single precision, and read a word as 0."""
+"""Reads ESRI's ASCII rasters. GDAL is not used, as it would round to single precision, and read a word as 0."""
 
 import os
 import re
@@ -33,7 +33,8 @@ def check_projection(path: Path) -> None:
 
 def read_raster(path: Path, text: str, counts: list[int] | None) -> GridFile:
     check_projection(path)
-    # ArcGIS follows the locale. A comma before exactly three digits may also mark thousands.
+    # ArcGIS writes decimal commas in some locales. But a comma before exactly three digits may mark thousands, so it
+    # proves nothing.
     if "," in text and "." not in text and re.search(r"(\b0|\d{4}),\d|\d,(\d{1,2}|\d{4,})(?!\d)", text):
         text = text.replace(",", ".")
     header, at = {}, 0

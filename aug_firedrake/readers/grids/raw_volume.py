@@ -10,7 +10,9 @@ from ...errors import InputError, log, shorten
 from ..text import read_bytes
 from .contents import GridFile, Request, required
 
-_USUAL = {1: "uint8", 2: "<u2", 8: "<f8"}  # by the bytes a voxel. Four are as often whole numbers as not.
+# The default type, by the number of bytes in a voxel. Four bytes have no default, since they are as often integers as
+# floats.
+_USUAL = {1: "uint8", 2: "<u2", 8: "<f8"}
 
 
 def looks_like_raw(path: Path) -> bool:

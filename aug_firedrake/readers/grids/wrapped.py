@@ -13,7 +13,7 @@ _FOREIGN = re.compile(r"[^\d\s.eEdD*+,-]|,\S")
 
 
 def read_wrapped(text: str, counts: list[int]) -> Array | None:
-    """The values, or None if the text is a table, whose lines do mean something."""
+    """Return the values, or None if the text is a table, whose line breaks do mean something."""
     title = _TITLE.match(text)
     body, cells = text[title.end() if title else 0 :], math.prod(counts)
     if re.search(r"\d,[\d.eE+-]+,", body) and not re.search(r"(?m)(^|,)[ \t]*,", body):
@@ -34,7 +34,7 @@ def read_wrapped(text: str, counts: list[int]) -> Array | None:
     if found != cells and found == len(values) and len(widths) > 1 and len(set(widths[1:])) == 1:
         first_row, first_column = values[: widths[0]], values[widths[0] :: widths[1]]
         if widths[1] - widths[0] in (0, 1) and found != 3 * cells and (is_count(first_row) or is_count(first_column)):
-            return None  # Its rows or columns are numbered.
+            return None  # The rows or columns are numbered, so this is a table.
     if found == cells:
         log.warning("the values are read one after another, x fastest, whatever the line breaks")
         return values.repeat(repeats.astype(int))

@@ -44,7 +44,7 @@ class Block(NamedTuple):
 
 
 def tagged(tags: Array) -> dict[Key, Array]:
-    """The groups of a block that has one tag a cell."""
+    """Return the indices of the cells that carry each tag, from an array with one tag for each cell."""
     order = np.argsort(tags, kind="stable")
     values, starts = np.unique(tags[order], return_index=True)
     return dict(zip(values.astype(int).tolist(), np.split(order, starts[1:]), strict=False))
@@ -53,12 +53,13 @@ def tagged(tags: Array) -> dict[Key, Array]:
 class Cells(NamedTuple):
     """A mesh as its file lists it. `names` and `derived` are keyed by dimension and tag or name.
 
-    The order of the groups numbers the regions and patches, which checkpoints depend on. Groups in
-    `derived` come first, where they change no number unless they divide what the others leave whole.
+    The order of the groups determines the numbers of the regions and patches, which checkpoints depend on. The groups
+    in `derived` are put first. There they change no number, unless they split a set that the other groups leave whole.
     """
 
     points: Array
     blocks: list[Block]
     names: Mapping[tuple[int, int], str]
     derived: Collection[tuple[int, Key]] = ()
-    collapsed: bool = False  # An Eclipse grid, whose cells may lose their volume where a layer pinches out.
+    # Whether this is an Eclipse grid, whose cells may lose their volume where a layer pinches out.
+    collapsed: bool = False

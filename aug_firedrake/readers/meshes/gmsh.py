@@ -30,7 +30,7 @@ _NUMBER = "gmsh:number"  # the key of the elements' own numbers, to which $Eleme
 
 
 def _complete(shape: str, n: int) -> int:
-    """The nodes of a cell that has n along each edge."""
+    """Return the number of nodes of a complete Lagrange cell that has n nodes along each edge."""
     triangle = n * (n + 1) // 2
     solids = {"tetra": triangle * (n + 2) // 3, "pyramid": triangle * (2 * n + 1) // 3, "wedge": triangle * n}
     return ({"line": n, "triangle": triangle, "quad": n**2, "hexahedron": n**3} | solids)[shape]
@@ -43,7 +43,7 @@ for _shape, (_full, _hollow) in _CODES.items():
 
 
 class _Numbers:
-    """The numbers of one section, in order, whether they are stored as text or as bytes."""
+    """Reads the numbers of one section in order, whether they are stored as text or as bytes."""
 
     def __init__(self, name: str, body: bytes, binary: dict[str, str] | None) -> None:
         self.name, self.body, self.binary, self.at = name, body, binary, 0
@@ -64,7 +64,7 @@ class _Numbers:
         return int(self.take(kind, 1)[0])
 
     def count_line(self) -> int:
-        """The count that opens a section of format 2, which is text in binary files too."""
+        """Read the count that opens a section of format 2, which is text in binary files too."""
         if not self.binary:
             return self.one("int")
         self.at = self.body.index(b"\n") + 1
@@ -165,7 +165,10 @@ def _nodes_2(numbers: _Numbers) -> tuple[Array, Array]:
 
 
 def _parametric_nodes(numbers: _Numbers) -> tuple[Array, Array]:
-    """Each node is followed by the dimension and the tag of its entity, and on a curve or a surface by u or u, v."""
+    """Return the nodes' tags and coordinates from $ParametricNodes.
+
+    Each node is followed by the dimension and the tag of its entity, and on a curve or a surface by u or u, v.
+    """
     tags, points = [], []
     for _ in range(numbers.count_line()):
         tags.append(numbers.one("int"))
@@ -175,10 +178,10 @@ def _parametric_nodes(numbers: _Numbers) -> tuple[Array, Array]:
 
 
 def _element_data(bodies: list[bytes], binary: dict[str, str] | None) -> dict[str, tuple[Array, Array]]:
-    """For each view, the numbers of its elements in ascending order, and their values."""
+    """Return, for each view, the numbers of its elements in ascending order, and their values."""
     parts = defaultdict(list)
     for body in bodies:
-        header = []  # lists of texts, of reals and of integers, each after its length
+        header = []  # The header has a list of texts, one of reals and one of integers, each after its length.
         for _ in range(3):
             length, body = body.split(b"\n", 1)
             *lines, body = body.split(b"\n", int(length))
@@ -214,12 +217,12 @@ def _elements_2(numbers: _Numbers) -> list[Block]:
     starts: dict[tuple[int, int], list[int]] = defaultdict(list)  # (type, tags) → each cell's first tag
     at = 0
     while left > 0 and at + 3 <= len(values):
-        if numbers.binary:  # type, count, tags; then for each cell: number, tags, nodes
+        if numbers.binary:  # A block is: type, count, number of tags. Then each cell is: number, tags, nodes.
             code, count, tags = values[at : at + 3]
             width = 1 + tags + _type(code)[1]
             starts[code, tags].extend(range(at + 4, min(at + 4 + count * width, len(values)), width))
             at += 3 + max(count * width, 0)
-        else:  # number, type, tags; tags, nodes
+        else:  # Each cell is: number, type, number of tags, tags, nodes.
             count, (code, tags) = 1, values[at + 1 : at + 3]
             starts[code, tags].append(at + 3)
             at += 3 + max(tags, 0) + _type(code)[1]

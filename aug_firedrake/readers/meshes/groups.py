@@ -17,7 +17,7 @@ def dimension(blocks: list[Block]) -> int:
 
 
 def with_tags(blocks: list[Block]) -> list[Block]:
-    """Take tags from a whole-numbered cell array. Facets use the cells' array if they have it."""
+    """Return the blocks with tags from a cell array of whole numbers. Facets use the cells' array if they have it."""
     dim, blocks = dimension(blocks), list(blocks)
     chosen = None
     for level in (dim, dim - 1):
@@ -47,7 +47,10 @@ def _is_tag(data: Array) -> bool:
 
 
 def facets(blocks: list[Block], cells: Array, sides: Array, key: Key) -> list[Block]:
-    """The group of the given sides. `cells` counts through all blocks, and `sides` follows `SIDES`."""
+    """Return blocks of the given sides of cells, as the group `key`.
+
+    `cells` are counted through all blocks, and `sides` are numbered as in `SIDES`.
+    """
     starts = np.cumsum([0, *(len(block.nodes) for block in blocks)])
     if ((cells < 0) | (cells >= starts[-1])).any():
         raise InputError(f"the set '{key}' refers to a cell that does not exist")
@@ -62,7 +65,10 @@ def facets(blocks: list[Block], cells: Array, sides: Array, key: Key) -> list[Bl
 
 
 def skin(blocks: list[Block]) -> list[tuple[Array, Array]]:
-    """For each number of corners, the facets that only one cell has, and that cell, counted through all blocks."""
+    """Return the boundary facets, which only one cell has, as pairs of their nodes and their cells.
+
+    There is a pair for each number of corners. The cells are counted through all blocks.
+    """
     dim, start = dimension(blocks), 0
     listed: dict[int, list[tuple[Array, Array]]] = {}
     for block in blocks:
@@ -80,14 +86,14 @@ def skin(blocks: list[Block]) -> list[tuple[Array, Array]]:
 
 
 def _different_nodes(facets: Array) -> Array:
-    """Each facet's nodes, counted from 1 and filled up with 0. A quadrilateral with a repeated node is a triangle."""
+    """Return each facet's distinct nodes, counted from 1 and padded with 0, so a collapsed quad matches a triangle."""
     nodes = np.pad(np.sort(facets.astype(np.int64) + 1, axis=1), [(0, 0), (4 - facets.shape[1], 0)])
     nodes[:, 1:][np.diff(nodes) == 0] = 0
     return np.sort(nodes, axis=1)
 
 
 def node_boundaries(blocks: list[Block], sets: Mapping[Key, Array]) -> list[Block]:
-    """A set of nodes stands for the facets of the boundary that have all their corners in it."""
+    """Return blocks with a group for each set of nodes: the boundary facets that have all their corners in the set."""
     found = []
     for nodes, _ in skin(blocks) if sets else ():
         rows = {key: np.flatnonzero(np.isin(nodes, members).all(axis=1)) for key, members in sets.items()}

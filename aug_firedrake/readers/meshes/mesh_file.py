@@ -54,7 +54,7 @@ def read_mesh(path: Path) -> Cells:
 
 
 def mesh_companions(path: Path) -> list[Path]:
-    """The other files that reading this one opens."""
+    """Return the other files that reading this mesh file opens."""
     companions = _format(path)[2]
     return companions(path) if companions else []
 

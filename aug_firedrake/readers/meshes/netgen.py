@@ -61,14 +61,14 @@ def read_netgen(path: Path) -> Cells:
 
 
 def from_netgen(mesh: Any) -> Cells:
-    """Materials and boundaries take Netgen's names, and its numbers as their tags."""
+    """Convert a Netgen mesh in memory. Materials and boundaries take Netgen's names, and its numbers as their tags."""
     return _cells(mesh, _conditions(mesh))
 
 
 def _conditions(mesh: Any) -> Array | None:
-    """For each edge of a 2D spline geometry, counted from 1, the number that was given with bc=.
+    """Return the number that bc= gave to each edge of a 2D spline geometry, counted from 1, or None if unknown.
 
-    Once a mesh has been saved and loaded, the same attribute holds the number of a neighbouring face.
+    Once a mesh has been saved and loaded, the same attribute holds the number of a neighbouring face instead.
     """
     if mesh.dim != 2 or type(mesh.GetGeometry()).__name__ != "SplineGeometry":
         return None

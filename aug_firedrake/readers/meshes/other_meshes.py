@@ -41,5 +41,5 @@ def read_meshio(path: Path) -> Cells:
 
 
 def dolfin_functions(path: Path) -> list[Path]:
-    """meshio takes the cell data of DOLFIN's mesh.xml from the files mesh_NAME.xml."""
+    """Return the files mesh_NAME.xml beside DOLFIN's mesh.xml, from which meshio takes the cell data."""
     return sorted(file for file in path.parent.glob("*.xml") if file.name.startswith(f"{path.stem}_"))

@@ -21,7 +21,10 @@ def join(pieces: list[tuple[Array, list[Block]]]) -> tuple[Array, list[Block]]:
 
 
 def weld(points: Array, blocks: list[Block], sizes: list[int]) -> list[Block]:
-    """Merge the points that several pieces hold. Points that coincide within one piece only are a slit, and stay."""
+    """Return the blocks with the points merged that several pieces hold. `sizes` counts each piece's points.
+
+    Points that coincide within one piece only form a slit, and stay apart.
+    """
     if len(sizes) < 2:
         return blocks
     _, first, place = np.unique(points + 0.0, axis=0, return_index=True, return_inverse=True)

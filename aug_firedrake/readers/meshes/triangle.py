@@ -1,4 +1,4 @@
-"""Reads the files of Triangle and TetGen. meshio reads no 2D mesh and no markers of facets."""
+"""Reads the files of Triangle and TetGen. meshio is not used, as it reads no 2D mesh and no markers of facets."""
 
 import os
 import re
@@ -28,7 +28,9 @@ class _Tables:
         self.lines, self.at = [line for line in lines if line.strip()], 0
 
     def next(self, least: int) -> tuple[list[int], Array]:
-        """The announcing line, filled up with zeros, and the rows, which have at least `least` columns."""
+        """Read the next table. Return its first line, padded to four numbers, and its rows, of at least `least`
+        columns.
+        """
         header = numbers("".join(self.lines[self.at : self.at + 1]), 4, "the first line", exactly=False)
         if not len(header) or not ((header >= 0) & (header < 2**31)).all() or (header % 1).any():
             raise InputError("expected a line of counts")

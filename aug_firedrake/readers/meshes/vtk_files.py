@@ -1,4 +1,4 @@
-"""Reads VTK's formats through VTK. meshio drops all pieces but the last, and every voxel."""
+"""Reads VTK's formats through VTK itself, because meshio drops all pieces but the last, and every voxel."""
 
 import math
 import re
@@ -38,7 +38,9 @@ _CODES = {
 _SHAPE = {code: shape for shape, codes in _CODES.items() for code in codes}
 _EMPTY, _POLYLINE, _POLYGON, _PIXEL, _VOXEL = 0, 4, 7, 8, 11
 _ABSENT = 1 | 8 | 32  # the bits of vtkGhostType for a cell that is a copy, is refined, or is hidden
-_BYTES_A_VOXEL, _BYTES_AN_ENTRY = {True: 1000, False: 4000}, 100  # less than reading takes; a box by whether it is flat
+# Low estimates of the memory that reading takes: for each cell of a structured grid, by whether the grid is flat, and
+# for each entry of an array.
+_BYTES_A_VOXEL, _BYTES_AN_ENTRY = {True: 1000, False: 4000}, 100
 _LEGACY_COUNTS = re.compile(
     rb"(?im)^[ \t]*(?:POINTS|CELLS|CELL_TYPES|POLYGONS|LINES|VERTICES|TRIANGLE_STRIPS|[XYZ]_COORDINATES"
     rb"|[\w%]+(?=[ \t]+\d+[ \t]+\d+[ \t]+[a-z_]{3,}\d*\s*$))((?:[ \t]+\d+){1,2})"
@@ -46,7 +48,10 @@ _LEGACY_COUNTS = re.compile(
 
 
 def read_vtk(path: Path) -> Cells:
-    """meshio stands in where it is safe: without VTK, and for its own files, some of which VTK rejects."""
+    """Read a VTK file. meshio reads a plain file of one piece if VTK is missing or rejects it.
+
+    VTK rejects some of the files that meshio writes.
+    """
     plain = path.suffix.lower() in (".vtk", ".vtu") and len(_piece_sizes(path)) < 2
     if plain and not find_spec("vtkmodules"):
         with blame("without VTK (pip install vtk)"):
@@ -78,7 +83,7 @@ def _with_vtk(path: Path) -> Cells:
 
 
 def listed_files(path: Path) -> list[Path]:
-    """The files that a parallel file lists, or those of a collection's last time and their pieces."""
+    """Return the files that a parallel file lists, or those of a collection's last time together with their pieces."""
     try:
         root = ElementTree.fromstring(read_bytes(path, MAX_MESH_BYTES))
     except (ElementTree.ParseError, LookupError) as error:
@@ -101,7 +106,9 @@ def _piece_sizes(path: Path) -> list[int]:
 
 
 def _check_size(files: list[Path]) -> None:
-    """VTK makes room for whatever a header announces, and ends the process where there is none."""
+    """Refuse files that announce more data than fit in memory. VTK would allocate it, and end the process
+    on failure.
+    """
     needed = 0.0
     for file in files:
         with blame(file.name) if len(files) > 1 else nullcontext():
@@ -139,7 +146,7 @@ def _integers(text: bytes) -> list[float]:
 
 @contextmanager
 def _watched() -> Iterator[None]:
-    """VTK reports a fault in a window, and carries on."""
+    """Turn VTK's messages into errors and notices. VTK only writes a fault to its output window, and carries on."""
     core = import_module("vtkmodules.vtkCommonCore")
     before, window = core.vtkOutputWindow.GetInstance(), core.vtkStringOutputWindow()
     core.vtkOutputWindow.SetInstance(window)

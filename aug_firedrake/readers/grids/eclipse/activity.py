@@ -14,7 +14,10 @@ _BARREL = 9702 / 1728  # in cubic feet
 def active_cells(
     given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], volume: Array | None, thickness: Array | None
 ) -> Array:
-    """As in Eclipse, a cell without pore volume is inactive. `arrays` are those of the section GRID."""
+    """Return the mask of the active cells, indexed by k, j, i. `arrays` are those of the section GRID.
+
+    As in Eclipse, a cell without pore volume is inactive.
+    """
     active = np.ones(state.counts[::-1], dtype=bool)
     if "ACTNUM" in arrays:
         if not np.isin(arrays["ACTNUM"], (0, 1)).all():
@@ -47,7 +50,7 @@ def active_cells(
 def _pore_volume(
     given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], volume: Array | None, active: Array
 ) -> Array:
-    """volume × PORO × NTG × MULTPV, then what EDIT makes of that, times EDIT's own MULTPV."""
+    """Return each cell's pore volume: volume × PORO × NTG × MULTPV, as changed by EDIT, times EDIT's own MULTPV."""
     factors = {name: arrays[name] for name in ("NTG", "PORO", "MULTPV") if name in arrays}
     pores = np.ones(active.shape) * (1 if volume is None else volume) / (_BARREL if _unit(given) == "FEET" else 1)
     for factor in factors.values():
@@ -77,7 +80,7 @@ def _unit(given: dict[str, Keyword]) -> str:
 
 
 def _minimum(given: dict[str, Keyword], arrays: dict[str, Array], measured: bool) -> Array:
-    """The least pore volume of an active cell."""
+    """Return the least pore volume that an active cell must have, for all cells or for each."""
     name = next((name for name in ("MINPV", "MINPORV") if name in given), "MINPVV")
     least = np.zeros(1)
     if name != "MINPVV":

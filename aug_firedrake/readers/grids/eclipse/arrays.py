@@ -14,7 +14,7 @@ from .records import Keyword, items
 
 MAX_ARRAYS = 100
 _OPERATORS = {"ADD": np.add, "MULTIPLY": np.multiply, "MINVALUE": np.maximum, "MAXVALUE": np.minimum}
-_FROM_ABOVE = ("DX", "DY", "DZ")  # Layers that are left out repeat the one above.
+_FROM_ABOVE = ("DX", "DY", "DZ")  # In these arrays, a layer that is left out repeats the layer above.
 _FROM_TOP = ("PORO", *keywords.PERMEABILITIES)  # Values for the top layer go at once to the cells below that have none.
 _EDITED = ("PORV", "MULTPV", *keywords.MULTIPLIERS)
 
@@ -35,7 +35,11 @@ def real(item: str | None) -> float:
 
 
 def values_in(record: str, count: int, holder: str = "the grid", exactly: bool = True) -> Array:
-    """Commas separate values as blanks do. Where the count does not bear that out, they may mark decimals."""
+    """Return the `count` numbers in a record.
+
+    Commas separate values as blanks do. But where the count does not confirm that, they may be decimal commas, and are
+    refused.
+    """
     if "," in record and ("." in record or re.search(r",\S*,", record) or _count(record) == count):
         record = record.replace(",", " ")
     return numbers(record, count, holder, exactly)
@@ -46,10 +50,12 @@ def _count(record: str) -> int:
 
 
 class Arrays:
-    """The arrays in `values` are indexed by k, j, i. They hold NaN where no value was given."""
+    """A deck's arrays of cells, built by running its keywords. They are indexed by k, j, i, with NaN where
+    not given.
+    """
 
     def __init__(self, deck: list[Keyword], counts: list[int], regions: str | None = None) -> None:
-        """`regions` names a further array to keep."""
+        """`regions` is the name of an array of region numbers to keep as well."""
         copies = [record for keyword in deck if keyword.name == "COPY" for record in keyword.records]
         self.deck, self.counts = deck, counts
         self.needed = {*keywords.ARRAYS, *(str(items(record, 1)[0]) for record in copies), *filter(None, [regions])}
@@ -68,7 +74,7 @@ class Arrays:
         return dict(self.values)
 
     def run_edit(self, pore_volume: Array) -> dict[str, Array]:
-        """The section EDIT changes the pore volume. Its multipliers are its own, and start from 1."""
+        """Run the section EDIT on the pore volume, and return the arrays. EDIT's multipliers start again from 1."""
         self.values = {name: array for name, array in self.values.items() if name not in _EDITED}
         self.values["PORV"] = pore_volume
         self._run([keyword for keyword in self.deck if keyword.section == "EDIT"])
@@ -103,12 +109,14 @@ class Arrays:
         elif name in keywords.GEOMETRY and self.box != self.everything:
             raise InputError("this keyword is not supported inside a BOX")
         elif keyword.section == "REGIONS":
-            pass  # Its other arrays cannot change the flow.
+            pass  # The other arrays of this section cannot change the flow.
         elif records and name not in (*keywords.GEOMETRY, *keywords.SETTINGS) and not keywords.HARMLESS.fullmatch(name):
             self._pass_over(name, records[0])
 
     def _pass_over(self, name: str, record: str) -> None:
-        """Modelling programs export properties of their own, such as FACIES."""
+        """Skip an unknown keyword if it is an array of cells, such as a modelling program's FACIES. Refuse
+        any other.
+        """
         try:
             is_array = _count(record) == math.prod(_shape(self.box))
         except InputError:
@@ -143,7 +151,7 @@ class Arrays:
     def _fill(self, name: str, record: str, section: str) -> None:
         again = name in self.values and self.box == self.everything
         if name in keywords.MULTIPLIERS and again and (self.values[name] != 1).any():
-            return  # They may accumulate, and the first is refused already.
+            return  # Multipliers may accumulate, so keep the first array, which will be refused.
         view = self._target(name, self.box, section)
         holder = "the grid" if self.box == self.everything else "the BOX"
         given = values_in(record, view.size, holder, exactly=name not in (*_FROM_ABOVE, "PORO", "TOPS"))
@@ -154,7 +162,7 @@ class Arrays:
             log.warning(f"{name} is given again, and the later values count")
         np.copyto(view[: len(given)], given, where=~np.isnan(given))
         if name == "PORO":
-            np.nan_to_num(view[: len(given)], copy=False)  # Its default is 0.
+            np.nan_to_num(view[: len(given)], copy=False)  # The default of PORO is 0.
             _repeat_downwards(view)
         if name in _FROM_TOP and self.box[4] == 1:
             columns = self._view(name, [*self.box[:4], *self.everything[4:]])

@@ -12,13 +12,13 @@ from ....errors import InputError, log
 from ...meshes.cells import Block, Cells, Key, tagged
 from ..contents import DECK, WALLS
 
-_RING = [0, 1, 3, 2]  # from a face's corners with one index fastest to the order around it
+_RING = [0, 1, 3, 2]  # reorders a face's corners, listed with one index fastest, so that they run around the face
 _SIDES = (("top", "bottom"), ("jmin", "jmax"), ("imin", "imax"))
 _CONFORMING = "only grids whose cells meet face to face are supported"
 
 
 def volumes(corners: Array) -> Array:
-    """The volume of each cell's trilinear map. Two Gauss points an axis integrate its Jacobian exactly."""
+    """Return the volume of each cell's trilinear map. Two Gauss points on each axis integrate its Jacobian exactly."""
     local, total = corners - corners[..., :1, :1, :1, :], np.zeros(corners.shape[:3])
     for point in product(0.5 + np.array([-0.5, 0.5]) / np.sqrt(3), repeat=3):
         along_i, along_j, along_k = _tangents(local, point)
@@ -27,7 +27,7 @@ def volumes(corners: Array) -> Array:
 
 
 def _tangents(corners: Array, point: tuple[float, ...]) -> list[Array]:
-    """The derivatives of the trilinear map along i, j and k, at a point of the unit cube."""
+    """Return the derivatives of the trilinear map along i, j and k, at a point of the unit cube."""
     tangents = []
     for axis in (2, 1, 0):
         k, j, i = ([-1, 1] if other == axis else [1 - t, t] for other, t in enumerate(point))
@@ -36,12 +36,14 @@ def _tangents(corners: Array, point: tuple[float, ...]) -> list[Array]:
 
 
 def thicknesses(corners: Array) -> Array:
-    """The largest of each cell's four."""
+    """Return each cell's thickness: the largest difference in depth along its four pillars."""
     return np.abs(corners[..., 1, :, :, 2] - corners[..., 0, :, :, 2]).max(axis=(-2, -1))
 
 
 def to_cells(corners: Array, active: Array, diagonal: Array | None, arrays: dict[str, Array]) -> Cells:
-    """The active cells that have a thickness. Their layers are their tags, and the grid's sides are named."""
+    """Return the mesh of the active cells that have a thickness. Their layers are their tags, and the sides
+    are named.
+    """
     solid = thicknesses(corners) > 0
     kept = active & solid
     if not kept.any():
@@ -61,7 +63,7 @@ def to_cells(corners: Array, active: Array, diagonal: Array | None, arrays: dict
 
 
 def section(cells: Cells, axes: list[int]) -> Cells:
-    """The vertical section through a grid of one row or column, which must be the same on both its sides."""
+    """Return the vertical section through a grid of one row or column. Its front and its back must be the same."""
     (hexahedra, faces), across = cells.blocks, 3 - sum(axes)
     points, node = np.unique(cells.points[:, axes], axis=0, return_inverse=True)
     front, back = ([0, 1, 5, 4], [3, 2, 6, 7]) if across == 1 else ([0, 3, 7, 4], [1, 2, 6, 5])
@@ -84,7 +86,7 @@ def _cell(index: Array) -> str:
 
 
 def _without_rounding(corners: Array, kept: Array) -> Array:
-    """The up to eight cells at a node each list it. Where they differ by rounding alone, all take the highest."""
+    """Return the corners, made equal where the up to eight cells at a node differ by rounding. The least depth wins."""
     depth = corners[..., 2]
     thickness = np.median(thicknesses(corners)[kept])
     tolerance = min(1e-4 * thickness + 2e-7 * np.abs(depth[kept]).max(), 1e-2 * thickness)
@@ -125,7 +127,7 @@ def _check_neighbours(corners: Array, kept: Array) -> None:
 
 
 def _check_overlaps(depth: Array, index: Array) -> None:
-    """Between two pillars, the faces of both columns must be the same or lie apart, whichever layers they are of."""
+    """Refuse cells whose faces between the same two pillars overlap without being equal, whatever their layers."""
     depth = np.sort(depth, axis=1)
     for axis in (1, 2):
         faces = np.concatenate([depth.take(end, 1 + axis) for end in range(2)])  # by face, top or bottom, and pillar
@@ -142,7 +144,7 @@ def _check_overlaps(depth: Array, index: Array) -> None:
 
 
 def _boundary(nodes: Array, index: Array, solid: Array) -> Block:
-    """The faces that only one cell has. Those that face an inactive cell are walls."""
+    """Return the faces that only one cell has, grouped by the grid's sides. Those facing an inactive cell are walls."""
     faces, names = [], []
     k, j, i = index.T
     solid_above = (np.cumsum(solid, axis=0) - solid)[k, j, i]
@@ -160,7 +162,7 @@ def _boundary(nodes: Array, index: Array, solid: Array) -> Block:
 
 
 def _along_layers(diagonal: Array, corners: Array) -> Array:
-    """A = kx s sᵀ + ky t tᵀ + kz n nᵀ, where s points along I, n is the layer's normal, and t = n × s."""
+    """Return A = kx s sᵀ + ky t tᵀ + kz n nᵀ, where s points along I, n is the layer's normal, and t = n × s."""
     along_i, along_j, _ = _tangents(corners - corners[:, :1, :1, :1], (0.5, 0.5, 0.5))
     normal = np.cross(along_i, along_j)
     if not normal.any(axis=1).all():

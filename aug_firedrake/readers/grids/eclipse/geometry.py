@@ -1,4 +1,4 @@
-"""Reads block-centred or corner-point keywords: as level boxes where they are such, and as the cells' corners."""
+"""Reads a deck's block-centred or corner-point geometry, as level boxes if it has those, or as the cells' corners."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from .arrays import values_in
 from .records import Keyword
 
 _NO_STEPS = "block-centred cells must meet face to face. Export the grid as corner points"
-_BEND = 0.05  # how far a surface through TOPS may miss a cell's, in units of the thinnest layer
+_BEND = 0.05  # how far the surface fitted to TOPS may miss a cell's top, in units of the thinnest layer
 
 
 class NotBoxes(Exception):
@@ -19,7 +19,9 @@ class NotBoxes(Exception):
 
 
 class Geometry(NamedTuple):
-    widths: list[Array | None]  # along i, j and k
+    """The geometry of a grid of level boxes."""
+
+    widths: list[Array | None]  # the cells' widths along i, j and k, or None where the deck lacks them
     origin: Array
     backwards: list[int]  # the axes along which the coordinate falls
 
@@ -41,7 +43,7 @@ def read_boxes(given: dict[str, Keyword], arrays: dict[str, Array], counts: list
 
 
 def read_corners(given: dict[str, Keyword], arrays: dict[str, Array], counts: list[int]) -> Array:
-    """The points by the cell's k, j, i and by the corner's k, j, i."""
+    """Return the corners' coordinates, indexed by the cell's k, j, i, then the corner's k, j, i, then x, y, z."""
     if "COORD" not in given and "ZCORN" not in given:
         return _block_corners(given, arrays, counts)
     pillars, depths = _corner_point(given, arrays, counts)
@@ -57,7 +59,7 @@ def read_corners(given: dict[str, Keyword], arrays: dict[str, Array], counts: li
 
 
 def _by_corner(nodes: Array) -> Array:
-    """From points by the node's k, j, i."""
+    """Return points that are indexed by the node's k, j, i as the corners of cells, indexed as in `read_corners`."""
     return np.moveaxis(np.lib.stride_tricks.sliding_window_view(nodes, (2, 2, 2), axis=(0, 1, 2)), 3, -1)
 
 
@@ -75,7 +77,7 @@ def _block_corners(given: dict[str, Keyword], arrays: dict[str, Array], counts: 
 
 
 def _surface(tops: Array, x: Array, y: Array, thinnest: float) -> Array:
-    """The depths at the pillars of a surface that passes through those at the columns' centres."""
+    """Return the depths at the pillars of a continuous surface that follows `tops`, given at the columns' centres."""
     surface = _to_nodes(_to_nodes(tops, y).T, x).T
     miss = np.abs((surface[:-1, :-1] + surface[:-1, 1:] + surface[1:, :-1] + surface[1:, 1:]) / 4 - tops)
     if miss.max() > _BEND * thinnest:
@@ -90,7 +92,7 @@ def _surface(tops: Array, x: Array, y: Array, thinnest: float) -> Array:
 
 
 def _to_nodes(values: Array, line: Array) -> Array:
-    """Linear interpolation from the middles of the intervals to their ends, along the first axis."""
+    """Interpolate linearly from the midpoints of the intervals in `line` to their ends, along the first axis."""
     if len(values) == 1:
         return values.repeat(2, axis=0)
     middles = (line[:-1] + line[1:]) / 2
@@ -100,7 +102,7 @@ def _to_nodes(values: Array, line: Array) -> Array:
 
 
 def _corner_point(given: dict[str, Keyword], arrays: dict[str, Array], counts: list[int]) -> tuple[Array, Array]:
-    """The two ends of each pillar, and the corners' depths."""
+    """Return the two ends of each pillar, from COORD, and the corners' depths, from ZCORN."""
     for name in ("COORD", "ZCORN"):
         if name not in given:
             raise InputError(f"a corner-point grid needs COORD and ZCORN, and {name} is missing")
@@ -122,7 +124,7 @@ def _finite(keyword: Keyword, count: int) -> Array:
 
 
 def _tolerance(widths: Array, positions: Array) -> float:
-    """How far a position may be off: far less than a cell, though files hold rounded numbers."""
+    """Return how far a position may be off: enough for a file's rounded numbers, but far less than a cell."""
     width = np.abs(widths).min()
     return float(min(1e-4 * width + 2e-7 * np.abs(positions).max(), 1e-2 * width))
 
@@ -150,7 +152,7 @@ def _widths(
 
 
 def _tops(given: dict[str, Keyword], arrays: dict[str, Array], counts: list[int], thickness: Array | None) -> Array:
-    """The depth of the grid's top by j and i: of the columns, or with DEPTHZ of the pillars."""
+    """Return the depth of the grid's top, indexed by j and i: at the columns, or with DEPTHZ at the pillars."""
     if "DEPTHZ" in given and "TOPS" in arrays:
         raise InputError("DEPTHZ and TOPS both give the depth: remove one")
     if "DEPTHZ" in given:
@@ -165,7 +167,7 @@ def _tops(given: dict[str, Keyword], arrays: dict[str, Array], counts: list[int]
         raise InputError("TOPS: the depths of lower layers need DZ")
     if thickness is not None:
         expected = tops[0] + np.cumsum([0, *thickness[:-1]])[:, None, None]
-        # A lower layer that is given the depth of the top one lies below the others, as in OPM.
+        # As in OPM, a lower layer that is given the depth of the top layer is stacked below the others all the same.
         if (apart := (np.abs(tops - expected) > _tolerance(thickness, tops[0])) & (tops != tops[0])).any():
             cell = tuple(np.argwhere(apart)[0])
             raise InputError(
@@ -175,7 +177,10 @@ def _tops(given: dict[str, Keyword], arrays: dict[str, Array], counts: list[int]
 
 
 def _levels(faces: Array) -> Array:
-    """The depths between layers, from those of the top and the bottom corners of each."""
+    """Return the depths between the layers, or raise `NotBoxes` if the layers are not level and contiguous.
+
+    `faces` has two rows for each layer: the depths of its top corners, and those of its bottom corners.
+    """
     levels = np.append(faces[::2, 0], faces[-1, 0])
     thickness = np.diff(levels) * np.sign(levels[-1] - levels[0])
     tolerance = _tolerance(thickness, levels)
@@ -189,7 +194,7 @@ def _levels(faces: Array) -> Array:
 
 
 def _rectangles(pillars: Array) -> list[Array] | None:
-    """The coordinates of the pillars along i and along j, if they are vertical and stand in rectangles."""
+    """Return the pillars' coordinates along i and j if they are vertical and form rectangles, and otherwise None."""
     plan = pillars[..., 0] + 1j * pillars[..., 1]
     along = plan[0, -1, 0] - plan[0, 0, 0]
     tolerance = _tolerance(np.concatenate([np.diff(plan[0, :, 0]), np.diff(plan[:, 0, 0])]), plan)

@@ -21,7 +21,9 @@ from .records import Deck, Keyword, items
 def read_eclipse(
     path: Path, text: str, counts: list[int] | None, dim: int | None, keywords: list[str] | None
 ) -> GridFile | Cells:
-    """Level boxes with the diagonal of each one's tensor, or else a mesh. Both are in the file's own units.
+    """Return a grid with a diagonal tensor for each cell, or a mesh if the cells are not level boxes.
+
+    Both are in the file's own units.
 
     If `keywords` names one array that is no permeability, its numbers name the cells' materials instead.
     """
@@ -67,7 +69,7 @@ def read_eclipse(
 
 
 def read_eclipse_mesh(path: Path) -> Cells:
-    """A mesh, whatever the cells' shapes. It need not have a permeability."""
+    """Return a deck as a mesh, whatever the cells' shapes. The deck need not have a permeability."""
     deck = list(Deck(path, read_text(path, MAX_BYTES)))
     given = {keyword.name: keyword for keyword in deck}
     if not {"DIMENS", "SPECGRID"} & set(given) and not {"DXV", "DYV", "DZV"} <= set(given):
@@ -80,7 +82,7 @@ def read_eclipse_mesh(path: Path) -> Cells:
 
 
 def _as_mesh(given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], names: list[tuple[str, int]]) -> Cells:
-    """`names` has the permeability for each of the problem's axes, or is empty."""
+    """Return the deck's mesh. `names` is the result of `_choose`, or is empty if the deck has no permeability."""
     corners = read_corners(given, arrays, state.counts)
     active = active_cells(given, state, arrays, corner_point.volumes(corners), corner_point.thicknesses(corners))
     diagonal = None
@@ -98,7 +100,7 @@ def _as_mesh(given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array],
 def _regions_as_mesh(
     given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], regions: str, axes: list[int]
 ) -> Cells:
-    """A mesh without a permeability, whose tags are the region numbers."""
+    """Return a mesh without a permeability, whose tags are the region numbers."""
     corners = read_corners(given, arrays, state.counts)
     active = active_cells(given, state, arrays, corner_point.volumes(corners), corner_point.thicknesses(corners))
     numbers = _region_numbers(regions, arrays, active)
@@ -112,7 +114,7 @@ def _regions_as_mesh(
 
 
 def _only_regions(deck: list[Keyword]) -> str | None:
-    """The name of the file's one array of region numbers, if it has no permeability."""
+    """Return the name of the file's only array of region numbers if it has no permeability, and otherwise None."""
     records = [record for keyword in deck if keyword.name in OPERATIONS for record in keyword.records]
     named = {keyword.name for keyword in deck} | {item for record in records for item in items(record, 2) if item}
     found = sorted(filter(REGION_NUMBERS.fullmatch, named))
@@ -139,7 +141,10 @@ def _region_numbers(name: str, arrays: dict[str, Array], active: Array) -> Array
 def _layout(
     deck: list[Keyword], counts: list[int] | None, dim: int | None, keywords: list[str] | None
 ) -> tuple[list[int], list[int], bool]:
-    """The cells along i, j and k, the axes that the problem keeps, and whether the file settles them."""
+    """Return the numbers of cells along i, j and k, the axes that the problem keeps, and whether both are certain.
+
+    They are a guess if the file has no dimensions and the problem gives only two numbers of cells.
+    """
     sources = {keyword.name: _dimensions(keyword) for keyword in deck if keyword.name in ("DIMENS", "SPECGRID")}
     vectors = {keyword.name: keyword for keyword in deck if keyword.name in ("DXV", "DYV", "DZV")}
     if not sources and len(vectors) == 3:
@@ -190,7 +195,7 @@ def _check_settings(given: dict[str, Keyword], regions: bool) -> None:
 def _choose(
     arrays: dict[str, Array], axes: list[int], stated: bool, keywords: list[str] | None
 ) -> list[tuple[str, int]]:
-    """The array for each of the problem's axes."""
+    """Return, for each of the problem's axes, the name of its permeability array and the deck's axis."""
     present = [name for name in PERMEABILITIES if name in arrays]
     for name in keywords or ["PERMX"]:
         if name not in present:

@@ -1,4 +1,4 @@
-"""What each keyword means for steady flow of one phase."""
+"""Sorts Eclipse's keywords by what they mean for steady flow of one phase: used, harmless or refused."""
 
 import re
 
@@ -49,4 +49,5 @@ REFUSED_ANYWHERE = r"RADIAL|SPIDER|DUALPORO|DUALPERM|MULT[XYZ]-?|MULTFLT|MULTREG
 
 
 def refusal(keyword: str) -> str | None:
+    """Return the reason why a keyword is refused, or None if it is not."""
     return next((why for pattern, why in _REFUSED.items() if re.fullmatch(pattern, keyword)), None)

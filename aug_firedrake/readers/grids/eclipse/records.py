@@ -17,7 +17,8 @@ _WORD = re.compile(r"[^\s/]+|/.*")
 _RECORD = re.compile(r"""((?:[^/'"]++|'[^'\n]*'|"[^"\n]*")*+)/(.*)""")
 _FILE = re.compile(r"""\s*(?:'([^'\n]+)'|"([^"\n]+)"|(\S*[^\s/]))\s*/.*""")
 _LEADING_NAME = re.compile(r"\n[ \t]*([A-Za-z][\w+-]*)")
-# What matters in the sections that are otherwise passed over. TITLE is followed by free text.
+# Finds the keywords that matter in the sections that are otherwise skipped. TITLE is among them because free text
+# follows it.
 _OUTSIDE_GRID = re.compile(
     r"^[ \t]*(?=(?:INCLUDE|DIMENS|PATHS|TITLE)\b|(?:RUNSPEC|GRID|"
     + "|".join(keywords.LATER_SECTIONS)
@@ -26,7 +27,7 @@ _OUTSIDE_GRID = re.compile(
     + r")(?:[ \t]+[=*#(].*|[ \t][^/\n]*(?-i:[a-z])[^/\n]*|[ \t]*)$)",
     re.MULTILINE | re.IGNORECASE,
 )
-# The title is the next line. After an empty one it may still follow, unless that line is a keyword's.
+# The title is the next line. If that is empty, the title may follow later, unless a keyword comes first.
 _TITLE = r"[ \t]*\n[ \t]*\S.*|.*(?:\s*\n(?![ \t]*(?:\w+[ \t]*(?:\n|\Z)|(?i:DIMENS|INCLUDE|PATHS)\b))[ \t]*\S.*)?"
 _NUMBERS = re.compile(r"[\s,]*(?:[+-]?\.?\d[\d.eEdD*+-]*+[\s,]*)*+(?:/.*)?")
 
@@ -45,7 +46,7 @@ def looks_like_eclipse(text: str) -> bool:
 
 
 def items(record: str, count: int) -> list[str | None]:
-    """The first `count` items of a record, in capitals. None stands for a default."""
+    """Return the first `count` items of a record, in capitals. None stands for a default."""
     found: list[str | None] = []
     for word in re.findall(r"""'[^']*'|"[^"]*"|[^\s,]+""", record):
         repeat = re.fullmatch(r"(\d{0,9})\*(.*)", word)
@@ -116,7 +117,7 @@ class Deck:
 
 
 def included_files(path: Path, text: str) -> list[Path]:
-    """The files that reading a deck opens, up to its first fault."""
+    """Return the files that reading a deck opens, up to the first error in the deck."""
     deck = Deck(path, text)
     with suppress(InputError):
         for _ in deck:
@@ -133,6 +134,7 @@ class _Cursor:
         self.line = 1
 
     def keyword(self, every: bool) -> str | None:
+        """Return the next keyword, or None at the end. Without `every`, skip to one that `_OUTSIDE_GRID` finds."""
         if not every:
             self.at = found.end() if (found := _OUTSIDE_GRID.search(self.text, self.at)) else len(self.text)
         while word := _WORD.search(self.text, self.at):
@@ -148,7 +150,7 @@ class _Cursor:
         self.at = found.end() if (found := re.compile(pattern).match(self.text, self.at)) else len(self.text)
 
     def skip_remark(self, keyword: str) -> None:
-        """Simulators ignore the rest of a keyword's line. What can only be its data is read all the same."""
+        """Skip the rest of a keyword's line, as simulators do, unless it can only be the keyword's data."""
         end = self.text.find("\n", self.at)
         rest = self.text[self.at : end if end >= 0 else None]
         closed = re.search(r"/(\s|$)", rest)
@@ -163,7 +165,7 @@ class _Cursor:
             self.at += len(rest)
 
     def record(self, keyword: str | None = None) -> str:
-        """The text up to the next slash. The rest of that line is a comment."""
+        """Return the text up to the next slash. The rest of that line is a comment."""
         found = _RECORD.match(self.text, self.at)
         if not found and self.text.find("/", self.at) >= 0:
             raise InputError("a quotation mark is not closed on its line")
@@ -179,7 +181,7 @@ class _Cursor:
         return found[1]
 
     def records(self) -> list[str]:
-        """The records up to an empty one."""
+        """Return the records up to the next empty record."""
         records = []
         while (record := self.record()).strip():
             records.append(record)

@@ -1,1 +1,1 @@
-"""Pictures, stacks and maps, which libraries decode."""
+"""Reads pictures, stacks and maps as grids. Libraries decode the pixels."""

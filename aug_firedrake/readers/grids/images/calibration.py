@@ -29,7 +29,7 @@ _CURE = "convert the image to 32 bits in ImageJ, which stores the calibrated val
 
 
 def calibrated(image: Image, metadata: dict[str, Any], stored: np.dtype) -> Image:
-    """The image with its calibrated values. As in ImageJ, only grey levels of 8 or 16 bits have any."""
+    """Return the image with its values calibrated. As in ImageJ, that applies only to grey levels of 8 or 16 bits."""
     number = metadata.get("cf", _NONE)
     if number == _NONE or stored.kind not in "iu" or stored.itemsize > 2:
         return image

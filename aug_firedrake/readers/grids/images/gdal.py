@@ -18,12 +18,13 @@ from ..contents import MAX_BYTES, no_data
 from ..raster import IN_DEGREES, check_projection
 from .pixels import JPEG, Image, check_palette, grey, transparent
 
-_BESIDE = (".tfw", ".tifw", ".tiffw", ".pgw", ".pngw", ".wld", ".tab", ".prj")  # in place of the image's suffix
-_AFTER = (".aux.xml", ".msk")  # after it
+# A sidecar file has one of these endings in place of the image's suffix.
+_BESIDE = (".tfw", ".tifw", ".tiffw", ".pgw", ".pngw", ".wld", ".tab", ".prj")
+_AFTER = (".aux.xml", ".msk")  # These endings follow the image's whole name.
 
 
 def sidecars(path: Path) -> list[Path]:
-    """The files that place an image on the map, or mark its pixels without data."""
+    """Return the files beside an image that place it on the map, or mark its pixels without data."""
     other = "t" if path.suffix.lower() == ".png" else "p"
     names = [
         path.stem + case(end) for end in _BESIDE if end[1] != other or end == ".prj" for case in (str.lower, str.upper)
@@ -47,9 +48,10 @@ def open_raster(path: Path, driver: str) -> Iterator[Image]:
 
 @contextmanager
 def _dataset(path: Path, driver: str, beside: list[Path]) -> Iterator[Any]:
-    """GDAL opens what it finds beside a file with any driver, and some drivers reach for the network.
+    """Open an image with GDAL, which is allowed to see only that image and the text files `beside` it.
 
-    So it sees a folder of links to the image and the text files `beside` it, and nothing else.
+    GDAL opens whatever it finds beside a file, with any driver, and some drivers use the network. So it is given a
+    temporary folder that holds links to these files and nothing else.
     """
     import rasterio
 

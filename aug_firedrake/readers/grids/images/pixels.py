@@ -15,8 +15,9 @@ JPEG = "JPEG compression alters the values: save the image without loss"
 class Image(NamedTuple):
     """An open image, of which no pixel is decoded yet."""
 
-    counts: list[int]  # of columns, rows and slices
-    read: Callable[[slice, slice, slice], np.ma.MaskedArray]  # takes those three, and gives slices of rows
+    counts: list[int]  # the numbers of columns, rows and slices
+    # Takes the ranges of columns, rows and slices, and returns the pixels with the shape (slices, rows, columns).
+    read: Callable[[slice, slice, slice], np.ma.MaskedArray]
     voxel: Voxel | None = None
     guessed_depth: bool = False  # The file does not say how far apart the slices are.
     origin: Array | None = None  # the lowest corner of a map
@@ -24,7 +25,7 @@ class Image(NamedTuple):
 
 
 def grey(colours: Array) -> Array:
-    """One value a pixel, from the bands along the last axis."""
+    """Return one grey value for each pixel, from the bands along the last axis. Refuse a colour image."""
     if colours.shape[-1] not in (1, 3) or (colours.shape[-1] == 3 and (colours != colours[..., :1]).any()):
         raise InputError("the image is in colour or has several bands: save it in grey levels or with a palette")
     return colours[..., 0]
@@ -37,7 +38,7 @@ def transparent(alpha: Array, opaque: float) -> Array:
 
 
 def check_palette(colours: Array, indices: Array) -> None:
-    """`colours` has a row of red, green and blue, from 0 to 255, for each index."""
+    """Give a notice if a palette shows grey levels other than its indices. `colours` has rows of RGB, 0 to 255."""
     used = np.unique(indices)
     used = used[used < len(colours)].astype(int)
     if not np.ptp(colours[used], axis=1).any() and (colours[used, 0] != used).any():
@@ -45,7 +46,10 @@ def check_palette(colours: Array, indices: Array) -> None:
 
 
 def proportions(x: float, y: float, for_print: bool) -> Voxel | None:
-    """From the pixels per unit. A resolution for printing says nothing of the sample."""
+    """Return a voxel's proportions from the resolutions `x` and `y`, in pixels per unit, or None if pixels are square.
+
+    A resolution for printing says nothing of the sample, and gives None too.
+    """
     if x == y or not (x and y):
         return None
     if for_print:

@@ -20,7 +20,7 @@ SUFFIXES = (".png", ".tif", ".tiff")
 
 
 def read_image(path: Path, request: Request) -> GridFile:
-    """The picture stays upright: its first row is the one of largest y."""
+    """Return an image as a grid. The picture stays upright: its first row has the largest y."""
     with _open(path, request.dim) as image:
         axes, part = request.part(image.counts, "the image")
         pixels = image.read(*part)
@@ -64,7 +64,7 @@ def _open(path: Path, dim: int | None) -> Iterator[Image]:
 
 @contextmanager
 def _open_png(path: Path) -> Iterator[Image]:
-    """Pillow reads the header alone: it would rescale pixels of 2, 4 and 16 bits."""
+    """Open a PNG file with GDAL. Pillow reads only the header, because it would rescale pixels of 2, 4 and 16 bits."""
     from PIL.PngImagePlugin import PngImageFile
 
     with relayed("Pillow", "PNG"), PngImageFile(path) as header:
@@ -79,7 +79,7 @@ def _open_png(path: Path) -> Iterator[Image]:
 
 
 def _slices(folder: Path) -> list[Path]:
-    """In natural order: 2 comes before 10."""
+    """Return the folder's images in natural order, in which 2 comes before 10."""
 
     def key(file: Path) -> list[int | str]:
         return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", file.stem.lower()))]

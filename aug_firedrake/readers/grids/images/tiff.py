@@ -51,8 +51,8 @@ def open_tiff(path: Path, dim: int | None) -> Iterator[Image]:
 
 
 def _is_lossy_lerc(tiff: Any, page: Any) -> bool:
-    """Whether the header of a strip or a tile allows an error. One that cannot be read counts as lossy."""
-    harmless = 0 if page.dtype.kind == "f" else 0.5  # Whole numbers are rounded back.
+    """Whether the LERC header of any strip or tile allows an error. A header that cannot be read counts as lossy."""
+    harmless = 0 if page.dtype.kind == "f" else 0.5  # Integers with an error up to 0.5 round back to their values.
     room = min(2 * math.prod(page.chunks) * page.dtype.itemsize + 4096, MAX_BYTES)
     try:
         for data, _ in tiff.filehandle.read_segments(page.dataoffsets, page.databytecounts):
@@ -63,7 +63,7 @@ def _is_lossy_lerc(tiff: Any, page: Any) -> bool:
             elif not data.startswith(b"Lerc2 "):
                 data = zlib.decompressobj().decompress(data, 100)
             (version,) = struct.unpack_from("<i", data, 6)
-            # The largest error follows six whole numbers. Versions 3, 4 and 6 have each put more before it.
+            # The largest error follows six integers. Versions 3, 4 and 6 each added fields before it.
             offset = 34 + 4 * (version >= 3) + 4 * (version >= 4) + 8 * (version >= 6)
             if not (version <= 6 and struct.unpack_from("<d", data, offset)[0] <= harmless):
                 return True
@@ -80,7 +80,7 @@ def _stack(tiff: Any, series: list[Any], dim: int | None) -> Image:
     # tifffile writes a stack of three or four slices as one colour image, unless it is told otherwise.
     as_colour = "S" in sizes and not (tiff.is_shaped and dim == 3 and len(sizes) == 3)
     lengths = [n for axis, n in zip(first.axes, first.shape, strict=True) if not (as_colour and axis == "S")]
-    # ImageJ's format calls the slices of an unlabelled stack channels, so those may stand alone.
+    # ImageJ's format calls the slices of an unlabelled stack channels, so channels without slices are accepted.
     if sum(n > 1 for n in (len(series), *lengths[:-2])) > 1 or sizes.get("T", 1) > 1 or (as_colour and sizes["S"] > 4):
         raise InputError(f"the image has the axes {first.axes}: keep one channel and one time")
     if sizes.get("C", 1) > 1:
@@ -92,7 +92,7 @@ def _stack(tiff: Any, series: list[Any], dim: int | None) -> Image:
 
 
 def _read(tiff: Any, series: list[Any], counts: list[int], as_colour: bool, x: slice, y: slice, z: slice) -> Any:
-    """Page by page, so that a window of a large scan needs no more memory than one of its slices."""
+    """Read the window page by page, so that a large scan needs no more memory than the window and one slice."""
     key = series[0].keyframe
     samples = key.samplesperpixel if as_colour else 1
     per_page = key.size // (counts[0] * counts[1] * samples)
@@ -126,14 +126,17 @@ def _page(tiff: Any, series: Any, number: int) -> Any:
         raise InputError(f"slice {number + 1} is missing")
     if page.parent is not tiff:
         raise InputError("the stack is spread over several files: give their folder, or save it as one")
-    # A strip that is far longer than its pixels need would unpack to anything.
+    # A compressed strip that is far longer than its pixels need could unpack to any size.
     if key.compression > 1 and max(page.databytecounts) > 2 * needed + 4096:
         raise InputError("the image's strips or tiles are larger than its size and the limit allow")
     return page.asarray()
 
 
 def _voxel(tiff: Any, tifffile: Any) -> tuple[Voxel | None, bool]:
-    """The size of a voxel if ImageJ or OME calibrated it, or else its proportions; and whether its depth is a guess."""
+    """Return the size of a voxel, or None, and whether its depth is a guess.
+
+    The size is a true one if ImageJ or OME calibrated the image. Otherwise it gives only the voxel's proportions.
+    """
     page = tiff.pages.first
     x, y = page.resolution
     if tiff.is_ome:

@@ -1,4 +1,5 @@
 """Reads the mesh of an Abaqus input file.
 
-meshio mixes up sets that span blocks. It and meshio++ know no pore-pressure elements, parts or instances.
+No library is used, because meshio mixes up sets that span blocks, and neither it nor meshio++ knows pore-pressure
+elements, parts or instances.
 """

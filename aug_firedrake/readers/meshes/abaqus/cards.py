@@ -15,6 +15,8 @@ _KEYWORD = re.compile(r"^[ \t]*\*((?:.*,[ \t]*\n(?=[ \t]*[A-Za-z].*=))*.*)", re.
 
 
 class Card(NamedTuple):
+    """One keyword of an input file, with its parameters and the data lines below it."""
+
     keyword: str  # in capitals and without blanks, like the names of the parameters
     parameters: dict[str, str]
     data: str

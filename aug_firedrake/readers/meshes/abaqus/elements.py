@@ -16,7 +16,7 @@ _WITHOUT_EXTENT = r"MASS|ROTARYI|HEATCAP|(SPRING|DASHPOT)[12A]|CONN[23]D2|DCOUP[
 
 
 def element_type(name: str) -> tuple[str, int] | None:
-    """The shape and the number of nodes, or None for a spring or the like."""
+    """Return an element type's shape and number of nodes, or None for a spring, a point mass or the like."""
     name = name.upper()
     for pattern, shapes in _FAMILIES.items():
         if (match := re.fullmatch(pattern, name, re.ASCII)) and int(match[1]) in shapes:

@@ -16,7 +16,7 @@ from .model import SPAN, Model
 
 
 class _Numbering:
-    """From the file's numbers to places."""
+    """Maps the numbers that the file gives to nodes or elements to their positions in our arrays."""
 
     def __init__(self, kind: str, parts: list[Array]) -> None:
         if not sum(map(len, parts)):
@@ -33,7 +33,7 @@ class _Numbering:
         return self.places[at]
 
     def known(self, numbers: Array) -> Array:
-        """The places in ascending order. Sets may hold numbers that are not in use, as GENERATE makes them."""
+        """Return the sorted positions of the numbers that exist. A set made by GENERATE may hold unused numbers."""
         return np.unique(self(numbers[np.isin(numbers, self.numbers)]))
 
 
@@ -85,7 +85,11 @@ def read_abaqus(path: Path) -> Cells:
 
 
 def _names(model: Model, key: str, others: dict[str, Array] | dict[str, list[Block]]) -> Iterator[str]:
-    """A part's set is INSTANCE.NAME, and NAME stands for it in all instances unless the assembly has that name."""
+    """Yield the names under which a set is offered.
+
+    A part's set is INSTANCE.NAME. NAME alone stands for that set in all instances, unless the assembly has a set of
+    that name.
+    """
     instance, name = model.spelling[key]
     if instance:
         yield f"{instance}.{name}"
@@ -102,7 +106,9 @@ def _by_name(model: Model, sets: dict[str, Array]) -> dict[str, Array]:
 
 
 def _ends_first(shape: str, nodes: Array, points: Array) -> Array:
-    """Abaqus lists a line's middle node second, and some writers last."""
+    """Return the nodes with each quadratic line's ends first. Abaqus lists the middle node second, some
+    writers last.
+    """
     if shape != "line" or nodes.shape[1] == 2:
         return nodes
     second, third = (np.linalg.norm(points[nodes[:, i]] - points[nodes[:, 0]], axis=1) for i in (1, 2))
@@ -121,7 +127,7 @@ def _surface(
         if face is not None and (side := re.fullmatch("[SE]([1-6])", face)):
             found += facets(blocks, cells, np.full(len(cells), int(side[1]) - 1), key)
         elif face in ("", "SPOS", "SNEG"):
-            # The free faces of solid elements, and shells or lines themselves.
+            # Without a face's number, the surface has the free faces of solid elements, and shells or lines themselves.
             for nodes, owners in skin(blocks) if not face else ():
                 found.append(Block(FACET_SHAPES[nodes.shape[1]], nodes[np.isin(owners, cells)], {}))
             start, dim = 0, dimension(blocks)
@@ -135,7 +141,7 @@ def _surface(
 
 
 def _tied(model: Model, points: Array, surfaces: dict[str, list[Block]], node_sets: dict[str, Array]) -> Array:
-    """For each node, the one that stands for it."""
+    """Return, for each node, the node that replaces it once tied nodes are merged."""
     if not model.ties:
         return np.arange(len(points))
     from scipy.sparse import coo_array

@@ -30,7 +30,7 @@ class Elements(NamedTuple):
 
 
 class Model:
-    """Sets and surfaces are keyed by their names in capitals: NAME, or INSTANCE.NAME within an instance."""
+    """The mesh that an input file describes. Sets and surfaces are keyed in capitals, as NAME or INSTANCE.NAME."""
 
     def __init__(self, cards: list[Card]) -> None:
         self.nodes: list[tuple[Array, Array]] = []  # numbers and coordinates
@@ -143,7 +143,7 @@ class Model:
         return self.instances[instance.upper()]
 
     def _look_up(self, kind: str, word: str, instance: str | None = None) -> Array:
-        """A number or a set, which may be prefixed by an instance."""
+        """Return the members of the set, or the single number, that `word` names. An instance's name may precede it."""
         for key in (self._key(word, instance), word.upper()):
             if key in self.sets[kind]:
                 return self.sets[kind][key]
@@ -192,14 +192,16 @@ def _whole(values: Array) -> Array:
 
 
 def _coordinates(data: str) -> Array:
-    """A number and three coordinates for each line. What is left out is 0, and a normal may follow."""
+    """Return a node's number and three coordinates for each line. Missing ones are 0, and a normal is ignored."""
     rows = ([*line.split(","), "", "", ""][:4] for line in data.split("\n") if line.strip())
     words = [word.strip() or "0" for row in rows for word in row]
     return numbers(" ".join(words), len(words), "the list of nodes").reshape(-1, 4)
 
 
 def _motion(card: Card) -> tuple[Array, Array]:
-    """An instance is moved first, and then turned about the axis from a to b."""
+    """Return an instance's rotation matrix and shift. It is translated first, then turned about the axis
+    from a to b.
+    """
     rows = [_numbers(line) for line in card.data.split("\n") if line.strip()]
     shift = np.pad(rows.pop(0), (0, 3))[:3] if rows and len(rows[0]) <= 3 else np.zeros(3)
     if not rows:

@@ -29,7 +29,7 @@ _COMPONENTS = (("xx", "yy", "zz", "xy", "yz", "zx"), ("xx", "yy", "zz", "xy", "y
 
 
 class _Variables:
-    """A netCDF file of either kind."""
+    """The variables of a netCDF file, which is either classic or based on HDF5."""
 
     def __init__(self, variables: Any, classic: bool) -> None:
         self.variables, self.classic = variables, classic
@@ -48,7 +48,7 @@ class _Variables:
         return [label(row.tobytes()) for row in self[name]] if name in self else []
 
     def sets(self, kind: str) -> Iterator[tuple[int, int, str]]:
-        """The place, the id and the name of each block or set."""
+        """Yield the position, counted from 1, the id and the name of each block or set of this kind."""
         names = self.names(f"{kind}_names")
         for index, tag in enumerate(self[f"{kind}_prop1"].tolist() if f"{kind}_prop1" in self else ()):
             yield index + 1, tag, names[index] if names else ""
@@ -97,21 +97,24 @@ def read_exodus(path: Path) -> Cells:
 
 
 def _key(tag: int, name: str, taken: set[int]) -> Key:
-    """Blocks, side sets and node sets each have ids of their own."""
+    """Return a set's id as its key, or its name if the id is taken. Blocks, side sets and node sets may share ids."""
     return name if tag in taken else tag
 
 
 def _side_sets(
     file: _Variables, blocks: list[Block], shells: list[bool | None]
 ) -> Iterator[tuple[int, str, Array, Array]]:
-    """The id, the name, the cells and their sides. A shell's sides 1 and 2 are its faces, and its edges follow."""
+    """Yield the id, the name, the cells and their sides for each side set.
+
+    In Exodus, a shell's sides 1 and 2 are its faces, and its edges follow them.
+    """
     sets = [
         (tag, name, file[f"elem_ss{index}"].astype(np.int64) - 1, file[f"side_ss{index}"].astype(np.int64))
         for index, tag, name in file.sets("ss")
         if f"elem_ss{index}" in file
     ]
     owner = np.repeat(np.arange(len(blocks)), [len(block.nodes) for block in blocks])
-    # The standard counts a triangle among three coordinates as a shell, but not every writer does.
+    # By the standard a triangle in a file with three coordinates is a shell, but not every writer follows that.
     unclear = np.array([shell is None for shell in shells])
     used = {side for _, _, cells, sides in sets for side in sides[unclear[owner[cells]]].tolist()}
     plain = bool(used & {1, 2}) and not used & {4, 5}
@@ -127,7 +130,7 @@ def _side_sets(
 
 
 def _variables(file: _Variables, block: int) -> dict[str, Array]:
-    """A block's attributes, and its element variables at the last time. k_x, k_y, … are also offered as k."""
+    """Return a block's attributes, and its element variables at the last time. k_x, k_y, … are also offered as k."""
     data = {}
     if f"attrib{block}" in file:
         names = file.names(f"attrib_name{block}")

@@ -21,7 +21,7 @@ def open_hdf5(path: Path) -> Any:
 
 
 def array_of(group: Any, name: str) -> Array:
-    """A data set. Its size is checked first, because it may be compressed."""
+    """Return an HDF5 data set as an array. Its size is checked first, because it may be compressed."""
     if not hasattr(data := group.get(name), "nbytes"):
         raise InputError(f"the file has no data set {name}")
     if data.nbytes > MAX_MESH_BYTES:

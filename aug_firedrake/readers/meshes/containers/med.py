@@ -1,4 +1,4 @@
-"""Reads Salome's MED. meshio fails on a family without groups, which Salome's own library writes."""
+"""Reads Salome's MED. meshio is not used, as it fails on a family without groups, which Salome's library writes."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -27,7 +27,7 @@ _SHAPE = {code: shape for shape, codes in _CODES.items() for code in codes}
 
 
 def read_med(path: Path) -> Cells:
-    """Families are tags, and the groups that they belong to are names."""
+    """Read a MED file. Its families become tags, and the groups that they belong to become names."""
     with open_hdf5(path) as file:
         name = _only(file["ENS_MAA"], "meshes")
         mesh = file["ENS_MAA"][name]
@@ -71,7 +71,7 @@ def _named(tags: dict[Key, Array], families: Any) -> dict[Key, Array]:
 
 
 def _fields(file: Any, code: str) -> dict[str, Array]:
-    """The fields that have one value, vector or tensor in every cell of a type."""
+    """Return the fields that have one value, vector or tensor in every cell of the type `code`."""
     fields = {}
     for name, field in file.get("CHA", {}).items():
         support = field[max(field)].get(f"MAI.{code}", {}) if len(field) else {}

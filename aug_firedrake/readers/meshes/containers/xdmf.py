@@ -1,4 +1,4 @@
-"""Reads XDMF. meshio reads one grid only, and DOLFINx puts tags and functions in grids of their own."""
+"""Reads XDMF. meshio is not used, as it reads only one grid, and DOLFINx puts tags and functions in further grids."""
 
 import math
 import re
@@ -54,7 +54,7 @@ def heavy_files(path: Path) -> list[Path]:
 
 
 def _merge(blocks: list[Block], new: Block) -> None:
-    """Hand a further grid's arrays to the cells that are known, and add the others."""
+    """Merge a further grid's block into `blocks`: known cells get its arrays, and its other cells are added."""
     corners, left = SHAPES[new.shape][1], np.ones(len(new.nodes), dtype=bool)
     for index, block in enumerate(blocks):
         if block.shape == new.shape:
@@ -85,7 +85,7 @@ class _Document:
             raise InputError(f"not valid XML: {error}") from None
 
     def select(self, xpath: str) -> list[Element]:
-        """What an XPath selects, as far as writers of XDMF use them."""
+        """Return the elements that an XPath selects. Only the forms that writers of XDMF use are supported."""
         wrapper = Element("")
         wrapper.append(self.root)
         stem, _, last = xpath.strip().partition("/*[")
@@ -161,7 +161,7 @@ class _Document:
         return (points if points.ndim == 2 else points.reshape(-1, len(kind))).astype(float, copy=False)
 
     def topology(self, topology: Element) -> list[tuple[str, Array, Array]]:
-        """For each shape its cells' nodes, and their places in the grid's attributes."""
+        """Return, for each shape, its name, its cells' nodes, and these cells' rows in the grid's attributes."""
         kind = topology.get("TopologyType", topology.get("Type", ""))
         stem, _, count = kind.lower().partition("_")
         width = int(count if count.isdecimal() else topology.get("NodesPerElement", 0))
@@ -228,7 +228,7 @@ class _Document:
             return values
 
     def names(self) -> dict[tuple[int, int], str]:
-        """meshio keeps the names of Gmsh's groups in an Information element."""
+        """Return the names of Gmsh's groups by dimension and tag. meshio writes them into an Information element."""
         texts = [node.text for node in self.root.iter("Information") if node.text and "<map" in node.text]
         entries = [entry for text in texts for entry in ElementTree.fromstring(text)]
         return {(int(entry.attrib["dim"]), int(entry.text or "")): entry.attrib["key"] for entry in entries}
