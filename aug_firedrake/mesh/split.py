@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.arrays import Array, number_rows
 from ..errors import InputError, log, point_text
-from ..readers.meshes.cells import SHAPES, SIDES, Block, Cells, Key
+from ..readers.meshes.cells import SHAPES, SIDES, CellBlock, Key, ListedMesh
 from .build import plane_axes
 from .domain import Group, RawMesh
 from .simplices import signed_volumes
@@ -17,7 +17,7 @@ _PLURAL = {"quad": "quadrilaterals", "pyramid": "pyramids", "wedge": "prisms", "
 Pieces = tuple[Array, Array]  # simplices, and the cell that each comes from, in ascending order
 
 
-def to_simplices(listed: Cells) -> RawMesh:
+def to_simplices(listed: ListedMesh) -> RawMesh:
     """Split the cells of the highest dimension, and their listed facets, into simplices. Lower cells are dropped."""
     dim, blocks = _corners(listed)
     points = listed.points
@@ -58,7 +58,7 @@ def to_simplices(listed: Cells) -> RawMesh:
     return RawMesh(points, np.concatenate(cells), groups_of(dim), groups_of(dim - 1), cell_data=_join(data, cells))
 
 
-def _corners(listed: Cells) -> tuple[int, list[Block]]:
+def _corners(listed: ListedMesh) -> tuple[int, list[CellBlock]]:
     """Return the mesh's dimension, and the blocks of cells and of facets with only their corner nodes."""
     blocks = [block for block in listed.blocks if len(block.nodes)]
     dim = max((SHAPES[block.shape][0] for block in blocks), default=0)
@@ -99,7 +99,7 @@ def _flat(simplices: Array, keep: Array | None = None) -> Pieces:
     return simplices[keep], np.nonzero(keep)[0]
 
 
-def _in_plane(block: Block, points: Array) -> Pieces:
+def _in_plane(block: CellBlock, points: Array) -> Pieces:
     nodes = block.nodes
     if block.shape == "line":
         return _flat(nodes[:, None], _whole(nodes[:, None]))
@@ -128,7 +128,7 @@ def _inner_diagonal(corners: Array) -> Array:
     return (areas[1] * areas[3] > areas[0] * areas[2] * (1 + 1e-6)).astype(int)
 
 
-def _check_repeats(block: Block, parent: Array, points: Array) -> None:
+def _check_repeats(block: CellBlock, parent: Array, points: Array) -> None:
     """Refuse cells whose repeated nodes leave no solid or polygon.
 
     A cell may repeat a node along its edges, which is how bricks stand for wedges, pyramids and tetrahedra. `parent`
@@ -162,7 +162,7 @@ def _distinct(nodes: Array) -> Array:
     return 1 + np.count_nonzero(np.diff(np.sort(nodes, axis=1)), axis=1)
 
 
-def _in_space(blocks: list[Block], points: Array) -> tuple[Array, list[Pieces]]:
+def _in_space(blocks: list[CellBlock], points: Array) -> tuple[Array, list[Pieces]]:
     """Split solids and their facets so that neighbours agree.
 
     A planar face is cut through its lowest vertex. A warped one is cut into four at its centre: that

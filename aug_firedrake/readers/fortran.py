@@ -26,7 +26,7 @@ _DEEPEST, _MOST_MOVES = 10, 10_000  # the deepest nesting of groups, and the mos
 _Item = tuple[int, "re.Match[str] | list[_Item]"]
 
 
-class Column(NamedTuple):
+class FixedField(NamedTuple):
     """The line and the columns in which one value stands, and the rules by which Fortran reads it."""
 
     line: int
@@ -47,12 +47,12 @@ class Column(NamedTuple):
 
 def real(text: str) -> float | None:
     """Return the number that `text` gives in any of Fortran's spellings, or None."""
-    return Column(0, 0, len(text), 0, 0, False).value(text)
+    return FixedField(0, 0, len(text), 0, 0, False).value(text)
 
 
-def columns(form: str, count: int) -> list[Column]:
+def columns(form: str, count: int) -> list[FixedField]:
     """Return the places of the `count` values that one READ statement with this format takes."""
-    found: list[Column] = []
+    found: list[FixedField] = []
     line = at = scale = moves = 0
     zeros = False
     for item in _endless(_parse(form)):
@@ -63,7 +63,7 @@ def columns(form: str, count: int) -> list[Column]:
         elif item["kind"]:
             width, real_valued = int(item["width"]), item["kind"] != "I"
             decimals = int(item["decimals"] or 0) * real_valued
-            found.append(Column(line, at, at + width, decimals, scale * real_valued, zeros))
+            found.append(FixedField(line, at, at + width, decimals, scale * real_valued, zeros))
             at, moves = at + width, 0
             if len(found) == count:
                 return found
@@ -129,12 +129,12 @@ class Fixed(NamedTuple):
     skipped: str  # the first text that lies in none of the columns
 
 
-def read_fixed(lines: list[str], row: list[Column], rows: int) -> Fixed | None:
+def read_fixed(lines: list[str], row: list[FixedField], rows: int) -> Fixed | None:
     """Read `rows` rows, each starting on a new line. Return None if the lines do not keep to the columns of `row`."""
     height = row[-1].line + 1
     if len(lines) < rows * height or any(line.strip() for line in lines[rows * height :]):
         return None
-    by_line: list[list[Column]] = [[] for _ in range(height)]
+    by_line: list[list[FixedField]] = [[] for _ in range(height)]
     for column in row:
         by_line[column.line].append(column)
     values, blanks, skipped = [], 0, ""

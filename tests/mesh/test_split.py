@@ -7,7 +7,7 @@ from helpers import DROP, series
 
 import aug_firedrake as af
 from aug_firedrake.mesh.split import to_simplices
-from aug_firedrake.readers.meshes.cells import SIDES, Block, Cells, tagged
+from aug_firedrake.readers.meshes.cells import SIDES, CellBlock, ListedMesh, tagged
 from aug_firedrake.readers.meshes.groups import node_boundaries
 
 
@@ -70,9 +70,9 @@ def test_warped_cells_have_the_volume_of_their_trilinear_maps(shape, seed):
 
     nodes = corners if shape == "hexahedron" else corners[:, [0, 1, 2, 4, 5, 6]]
     end = np.array([number[0, [j, j + 1, j + 1, j], [k, k, k + 1, k + 1]] for j, k in np.ndindex(2, 2)])
-    blocks = [Block(shape, nodes, tagged(np.arange(len(nodes)))), Block("quad", end, {"end": np.arange(4)})]
+    blocks = [CellBlock(shape, nodes, tagged(np.arange(len(nodes)))), CellBlock("quad", end, {"end": np.arange(4)})]
     problem = af.load_problem(
-        {"mesh": to_simplices(Cells(points, blocks, {})), "materials": {"all": {"permeability": 1}}}
+        {"mesh": to_simplices(ListedMesh(points, blocks, {})), "materials": {"all": {"permeability": 1}}}
     )
     mesh = problem.domain.mesh
     assert [mesh.volumes[np.isin(mesh.region, g.members)].sum() for g in problem.domain.materials] == pytest.approx(
@@ -101,10 +101,10 @@ def test_bricks_with_repeated_nodes_fill_a_cube(name, warp, seed):
     """A raised corner adds a quarter of its height under a bilinear top, and a third or a sixth under two triangles."""
     number, points = np.random.default_rng(seed).permutation(9), np.empty((9, 3))
     points[number] = CUBE + warp * np.outer(np.arange(9) == 6, [0, 0, 1])
-    blocks = [Block("hexahedron", number[COLLAPSED[name]], {})]
+    blocks = [CellBlock("hexahedron", number[COLLAPSED[name]], {})]
     blocks += node_boundaries(blocks, {"skin": np.arange(9)})
     problem = af.load_problem(
-        {"mesh": to_simplices(Cells(points, blocks, {})), "materials": {"all": {"permeability": 1}}}
+        {"mesh": to_simplices(ListedMesh(points, blocks, {})), "materials": {"all": {"permeability": 1}}}
     )
     mesh, domain = problem.domain.mesh, problem.domain
     assert mesh.volumes.sum() == pytest.approx(1 + warp / (3 if name in ("wedges", "tetrahedra") else 4))
@@ -117,13 +117,13 @@ def test_bricks_with_repeated_nodes_fill_a_cube(name, warp, seed):
 
 def test_collapsed_quadrilaterals_and_wedges_among_whole_cells():
     square = [
-        Block("quad", np.array([[0, 1, 2, 2], [0, 2, 3, 0]]), {}),
-        Block("line", np.array([[2, 2], [1, 2]]), {"side": np.arange(2)}),
+        CellBlock("quad", np.array([[0, 1, 2, 2], [0, 2, 3, 0]]), {}),
+        CellBlock("line", np.array([[2, 2], [1, 2]]), {"side": np.arange(2)}),
     ]
-    cube = [Block("wedge", np.array([[0, 1, 2, 4, 5, 6], [0, 2, 3, 4, 6, 3], [4, 6, 3, 4, 6, 7]]), {})]
+    cube = [CellBlock("wedge", np.array([[0, 1, 2, 4, 5, 6], [0, 2, 3, 4, 6, 3], [4, 6, 3, 4, 6, 7]]), {})]
     for blocks, area in ((square, 4), (cube, 6)):
         problem = af.load_problem(
-            {"mesh": to_simplices(Cells(CUBE, blocks, {})), "materials": {"all": {"permeability": 1}}}
+            {"mesh": to_simplices(ListedMesh(CUBE, blocks, {})), "materials": {"all": {"permeability": 1}}}
         )
         mesh = problem.domain.mesh
         assert (mesh.volumes.sum(), mesh.facet_areas(*mesh.patched).sum()) == pytest.approx((1, area))
@@ -136,4 +136,4 @@ def test_collapsed_quadrilaterals_and_wedges_among_whole_cells():
 def test_repeated_nodes_that_leave_no_solid_are_refused(nodes):
     shape, whole = ("hexahedron", np.arange(8)) if len(nodes) == 8 else ("quad", np.arange(4))
     with pytest.raises(af.InputError, match=r"1 degenerate cell.*flat or folded, the first at \("):
-        to_simplices(Cells(CUBE, [Block(shape, np.array([whole, nodes]), {})], {}))
+        to_simplices(ListedMesh(CUBE, [CellBlock(shape, np.array([whole, nodes]), {})], {}))

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...mesh.domain import Group, RawMesh
 from ...mesh.simplices import barycentric_gradients, local_facets
 from ...mesh.split import to_simplices
-from ...readers.meshes.cells import Block, Cells
+from ...readers.meshes.cells import CellBlock, ListedMesh
 from ..dofs import global_numbers, owned_count
 from .labels import CELL_SETS_LABEL, FACE_SETS_LABEL
 
@@ -109,11 +109,11 @@ def _split(raw: RawMesh) -> RawMesh:
     if dim == 2:  # Where both diagonals serve, the first corner's is taken, which must not depend on the partition.
         nodes = np.take_along_axis(nodes, (nodes.argmin(axis=1)[:, None] + np.arange(4)) % 4, axis=1)
     cell, facet = ("quad", "line") if dim == 2 else ("hexahedron", "quad")
-    blocks = [Block(cell, nodes, {g.tag or 0: g.members for g in raw.materials}, {"cell": np.arange(len(nodes))})]
-    blocks += [Block(facet, g.members, {g.tag or 0: np.arange(len(g.members))}) for g in raw.boundaries]
+    blocks = [CellBlock(cell, nodes, {g.tag or 0: g.members for g in raw.materials}, {"cell": np.arange(len(nodes))})]
+    blocks += [CellBlock(facet, g.members, {g.tag or 0: np.arange(len(g.members))}) for g in raw.boundaries]
     named = ((dim, raw.materials), (dim - 1, raw.boundaries))
     names = {(level, g.tag or 0): g.name for level, groups in named for g in groups if g.name}
-    return to_simplices(Cells(raw.points, blocks, names))
+    return to_simplices(ListedMesh(raw.points, blocks, names))
 
 
 def _check(mesh: Any) -> None:

@@ -236,7 +236,7 @@ class Prism:
         return Plane(np.append(flat.point, 0), np.append(flat.direction, 0))
 
 
-class Block(Prism):
+class BoxPrism(Prism):
     """A box as a prism, in a geometry that has only boxes. Its bottom and top take names as its other sides do."""
 
 

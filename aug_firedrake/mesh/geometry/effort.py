@@ -9,7 +9,7 @@ import numpy as np
 from ...common import memory
 from ...common.arrays import Array
 from ...errors import InputError
-from .bodies import Ball, Block, Body, Polygon, Prism, Shape
+from .bodies import Ball, Body, BoxPrism, Polygon, Prism, Shape
 from .outlines import cross
 from .verify import EXACT
 
@@ -65,7 +65,7 @@ def count_plates(shapes: Sequence[Shape], scale: float) -> int:
     def is_plate(body: Body) -> bool:
         if not isinstance(body, Prism) or isinstance(body.base, Ball):
             return False
-        meshed = body if isinstance(body, Block) else body.base
+        meshed = body if isinstance(body, BoxPrism) else body.base
         return bool(meshed.thickness < min(_PLATE * scale, np.ptp(meshed.bounds, axis=0).max() / 20))
 
     return sum(is_plate(shape.body) for shape in shapes)
@@ -76,7 +76,7 @@ def beyond_netgen(shapes: Sequence[Shape], bounds: Array, same: float) -> bool:
     as equal.
     """
     corner, scale = bounds[0, :2], float(np.ptp(bounds, axis=0).max())
-    if isinstance(shapes[0].body, Block):
+    if isinstance(shapes[0].body, BoxPrism):
         return _narrowest(shapes, same) < _THIN * scale
     for flat in (shape.body.base if isinstance(shape.body, Prism) else shape.body for shape in shapes):
         if flat.thickness < TOUCH * scale:

@@ -19,7 +19,7 @@ from ...errors import InputError, log
 from ..build import check_cells, local_origin
 from ..domain import Group, RawMesh
 from ..surfaces import Plane
-from .bodies import Ball, Block, Body, Box, Cylinder, Polygon, Prism, Shape, shifted
+from .bodies import Ball, Body, Box, BoxPrism, Cylinder, Polygon, Prism, Shape, shifted
 from .effort import MANY_CELLS, MANY_SHAPES, TOUCH, beyond_netgen, box_cells, count_plates, require_room, sparing
 from .extrude import mesh_plane, mesh_prisms
 from .measures import measure
@@ -113,7 +113,7 @@ def _attempts(
     if not beyond_netgen(shapes, frame.bounds, same):
         plates = count_plates(shapes, scale)
         netgen_is_slow = sparing() and (plates or len(shapes) > MANY_SHAPES or cells > MANY_CELLS)
-        if netgen_is_slow and isinstance(first, Block):
+        if netgen_is_slow and isinstance(first, BoxPrism):
             # Boxes at many heights would cut each other into far more cells than Netgen needs.
             most_cells = 3 * cells + 10_000 * plates + 300 * len(shapes)
             yield partial(by_triangulation, touch, in_columns=False, most_cells=most_cells)
@@ -136,7 +136,7 @@ def _by_netgen(
         levels = np.round((tops - shift[2]) / scale, 9)
         small, piece = mesh_prisms(unit, holes, levels, size, mesh_overlay, frame.clip)
     else:
-        solids = [Box(*body.bounds) if isinstance(body, Block) else body for body in unit]
+        solids = [Box(*body.bounds) if isinstance(body, BoxPrism) else body for body in unit]
         small, piece = mesh_solids(solids, holes, size, cuts, frame.clip)
     facets, pieces = outline_facets(small.cells, piece)
     claims = claim(shapes, pieces[:, 1] < 0, facets_on(unit, small.points[facets], TOUCH))
@@ -237,7 +237,7 @@ def _numbers(body: Any) -> list[Any]:
 
 def _upright(shapes: list[Shape]) -> list[Shape]:
     """Return the shapes as prisms if all are 3D boxes or vertical cylinders, and otherwise unchanged."""
-    prisms, kind = [], Block if all(isinstance(shape.body, Box) for shape in shapes) else Prism
+    prisms, kind = [], BoxPrism if all(isinstance(shape.body, Box) for shape in shapes) else Prism
     for body, material, names in shapes:
         if isinstance(body, Box) and len(body.low) == 3:
             prisms.append(Shape(kind(Box(body.low[:2], body.high[:2]), body.bounds[:, 2]), material, names))

@@ -8,7 +8,7 @@ import numpy as np
 from ...common.arrays import Array, number_rows, points_by_box
 from ..simplices import local_facets
 from ..surfaces import Round, distance
-from .bodies import Block, Body, Cylinder, Prism, Shape
+from .bodies import Body, BoxPrism, Cylinder, Prism, Shape
 
 # Given the numbers of a shape and of one of its sides, a `Holds` returns the indices of the facets on that side.
 Holds = Callable[[int, int], Array]
@@ -44,7 +44,7 @@ def claim(shapes: Sequence[Shape], exterior: Array, holds: Holds, among: Array |
             if names[side] is not None:
                 on = on[~cased[on]] if material is None else on
                 claims.name[on], settled[on] = names[side], True
-            elif isinstance(body, Block) or not isinstance(body, Cylinder | Prism) or side not in body.ends:
+            elif isinstance(body, BoxPrism) or not isinstance(body, Cylinder | Prism) or side not in body.ends:
                 settled[on] = ~exterior[on]
                 cased[on] |= material is None
     return claims

@@ -17,7 +17,7 @@ _MOST_NAMES = 8
 _COLOURS = [RED, "#5E3C99", GREEN, ORANGE, PINK, "#8C510A", "#E7298A", "#666666"]  # They stand out against blue.
 
 
-class Boundary(NamedTuple):
+class BoundaryLine(NamedTuple):
     label: str
     ends: Array
     style: dict[str, Any]
@@ -56,9 +56,9 @@ def named_materials(domain: Domain, picture: Picture, raster: Raster, lines: Arr
     return places
 
 
-def named_boundaries(problem: Problem, picture: Picture) -> list[Boundary]:
+def named_boundaries(problem: Problem, picture: Picture) -> list[BoundaryLine]:
     """Return a line to draw for each boundary that the problem lists. A tiny one, such as a well, becomes a dot."""
-    found: list[Boundary] = []
+    found: list[BoundaryLine] = []
     for name, patches in problem.listed.items():
         ends = _trace(problem.domain, patches, picture)
         if len(ends) and len(found) < _MOST_NAMES:
@@ -73,7 +73,7 @@ def named_boundaries(problem: Problem, picture: Picture) -> list[Boundary]:
                 ends = ends[:1]
                 style |= {"marker": "o", "markersize": 6, "markeredgecolor": "white", "linestyle": "none"}
             label = name if name != "all" else "boundary" if len(problem.listed) == 1 else "elsewhere"
-            found.append(Boundary(f"{label}: {_condition(problem, patches[0])}", ends, style))
+            found.append(BoundaryLine(f"{label}: {_condition(problem, patches[0])}", ends, style))
     return found
 
 

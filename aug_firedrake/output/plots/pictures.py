@@ -41,7 +41,7 @@ def draw_charts(folder: Path, history: list[Row], problem: Problem) -> None:
 
 
 def draw_fields(folder: Path, stage: str, picture: Picture, problem: Problem) -> None:
-    view = _View(problem, stage, picture)
+    view = _Painter(problem, stage, picture)
     for name in ("pressure", "flux", "mesh"):
         if name == "pressure" and np.isnan(picture.pressure).all():  # The method gives only a flux.
             continue
@@ -60,7 +60,7 @@ def plot_field(axes: Axes | None, name: str, problem: Problem, stage: str, pictu
     """Draw the pressure, the flux or the mesh, and return the axes. They may be one panel of the user's figure."""
     if name == "pressure" and np.isnan(picture.pressure).all():
         raise InputError("the method gives no pressure: plot the flux")
-    view = _View(problem, stage, picture)
+    view = _Painter(problem, stage, picture)
     axes = axes or _new_axes(view.size[0] + 1.9, view.size[1] + 1.0 + 0.25 * math.ceil(len(view.boundaries) / 2))
     axes.set_box_aspect(view.size[1] / view.size[0])
     view.draw(name, axes)
@@ -84,7 +84,7 @@ def _part(name: str, start: float, stop: float) -> ListedColormap:
     return ListedColormap(mpl.colormaps[name](np.linspace(start, stop, 256)))
 
 
-class _View:
+class _Painter:
     """Draws the pressure, the flux and the mesh of one solution. A very long domain is not drawn to scale."""
 
     def __init__(self, problem: Problem, stage: str, picture: Picture) -> None:

@@ -20,7 +20,7 @@ MAX_KEYS = 12  # The legend names at most this many materials, and as many bound
 _INACTIVE, _UNTAGGED = "0.75", "white"
 
 
-class _View(NamedTuple):
+class _ViewPlane(NamedTuple):
     axes: list[int]
     normal: int | None = None
     level: float = 0.0
@@ -29,9 +29,11 @@ class _View(NamedTuple):
 def draw(path: Path, domain: Domain, permeability: Array | None, title: str) -> None:
     box = np.array([line[[0, -1]] for line in domain.grid.lines]) if domain.grid else domain.bounding_box.T
     extent = np.ptp(box, axis=1)
-    views = [_View([0, 1])]
+    views = [_ViewPlane([0, 1])]
     if domain.dim == 3:  # Cut just off the middle, because the middle is often a plane of the mesh.
-        views = [_View([a for a in range(3) if a != n], n, box[n, 0] + (0.5 + 1e-7) * extent[n]) for n in (2, 1, 0)]
+        views = [
+            _ViewPlane([a for a in range(3) if a != n], n, box[n, 0] + (0.5 + 1e-7) * extent[n]) for n in (2, 1, 0)
+        ]
     boundaries = [group for group in domain.boundaries if group.label != WALLS]
     with_tags = bool(domain.materials or boundaries) or permeability is None
     rows = with_tags + (permeability is not None)
@@ -60,7 +62,7 @@ def draw(path: Path, domain: Domain, permeability: Array | None, title: str) -> 
         canvas.suptitle(title, parse_math=False)
 
 
-def _fill(axes: Axes, domain: Domain, view: _View, values: Array, **style: Any) -> Any:
+def _fill(axes: Axes, domain: Domain, view: _ViewPlane, values: Array, **style: Any) -> Any:
     """Colour the cells by the value of their region."""
     origin = domain.origin[view.axes]
     if domain.grid:
@@ -79,7 +81,7 @@ def _fill(axes: Axes, domain: Domain, view: _View, values: Array, **style: Any) 
     return axes.add_collection(shapes)
 
 
-def _section(corners: Array, view: _View) -> tuple[Array, Array]:
+def _section(corners: Array, view: _ViewPlane) -> tuple[Array, Array]:
     """Return the indices of the simplices that the view meets, and the corners of their sections in its plane."""
     if view.normal is None:
         return np.arange(len(corners)), corners
@@ -87,7 +89,7 @@ def _section(corners: Array, view: _View) -> tuple[Array, Array]:
     return cut(corners[..., view.normal] - view.level, corners[..., view.axes])[:2]
 
 
-def _tags(panels: list[Axes], domain: Domain, views: list[_View], boundaries: list[Group]) -> list[Any]:
+def _tags(panels: list[Axes], domain: Domain, views: list[_ViewPlane], boundaries: list[Group]) -> list[Any]:
     """Draw the materials and boundaries, and return the legend's entries. Of overlapping groups the smaller
     is on top.
     """
@@ -127,7 +129,7 @@ def _tags(panels: list[Axes], domain: Domain, views: list[_View], boundaries: li
     return keys
 
 
-def _frame(axes: Axes, domain: Domain, view: _View, box: Array) -> None:
+def _frame(axes: Axes, domain: Domain, view: _ViewPlane, box: Array) -> None:
     (x, y), (across, up) = (box + domain.origin[:, None])[view.axes], view.axes
     axes.set(
         xlim=x, ylim=y, xlabel=AXES[across], ylabel=AXES[up], facecolor=_INACTIVE if len(domain.walls) else "white"

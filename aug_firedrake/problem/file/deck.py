@@ -10,12 +10,12 @@ from ...mesh.domain import WALLS, Domain
 from ...mesh.simplices import signed_volumes
 from ...mesh.split import to_simplices
 from ...readers.grids.contents import DECK
-from ...readers.meshes.cells import Cells
+from ...readers.meshes.cells import ListedMesh
 from .materials import Entries
 from .permeability import tensors
 
 
-def deck_domain(cells: Cells) -> Domain:
+def deck_domain(cells: ListedMesh) -> Domain:
     """Split a deck's cells into simplices, and return the domain.
 
     A cell is refused if its simplices do not add up to the volume of its trilinear map.

@@ -16,7 +16,7 @@ from ...mesh.structured import tensor_product
 from ...readers.grids.contents import DECK, GridFile, Request, check_counts
 from ...readers.grids.grid_file import read_grid_file
 from ...readers.grids.numpy_array import from_array
-from ...readers.meshes.cells import Cells, tagged
+from ...readers.meshes.cells import ListedMesh, tagged
 from ...readers.paths import resolve
 from ..formulas.formula import Formula
 from . import values
@@ -69,7 +69,7 @@ def read_grid(value: Any, folder: Path, entries: Entries) -> GridCells | Domain:
     request = Request(counts, len(counts) if counts else _dimension(spec), keywords, window, dtype)
     with blame("permeability" if path is None else f"permeability: {path}"):
         file = read_grid_file(path, request) if path else from_array(np.asanyarray(field), request)
-        if isinstance(file, Cells):
+        if isinstance(file, ListedMesh):
             return _corner_point(spec, file, entries)
         file, part = _placed(spec, file, request)
         active = np.ones(len(file.values), dtype=bool) if file.active is None else file.active
@@ -98,7 +98,7 @@ def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Lay
 
     def read(request: Request) -> GridFile:
         file = read_grid_file(path, request) if path else from_array(np.asanyarray(field), request)
-        if isinstance(file, Cells) or file.labels or file.values.ndim > 1:
+        if isinstance(file, ListedMesh) or file.labels or file.values.ndim > 1:
             raise InputError("expected one number for each cell")
         return file
 
@@ -197,7 +197,7 @@ def _in_order(file: GridFile, request: Request, backwards: set[int]) -> tuple[Gr
     return file, part
 
 
-def _corner_point(spec: dict[str, Any], cells: Cells, entries: Entries) -> Domain:
+def _corner_point(spec: dict[str, Any], cells: ListedMesh, entries: Entries) -> Domain:
     """Return the domain of a deck whose cells are not level boxes, which is read as a mesh.
 
     The problem may move it with `origin`, and may give a `size` only if that agrees with the deck's.

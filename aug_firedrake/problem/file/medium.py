@@ -23,7 +23,7 @@ from .sources import domain_of, source_key
 _KEY = "permeability"
 
 
-class Medium(NamedTuple):
+class StatedMedium(NamedTuple):
     domain: Domain
     permeability: Array  # A, by region
     materials: Materials
@@ -34,7 +34,7 @@ class Medium(NamedTuple):
     layout: Layout | None = None  # the order of the cells in a grid's file
 
 
-def read_medium(spec: dict[str, Any], folder: Path, name: str) -> Medium:
+def read_medium(spec: dict[str, Any], folder: Path, name: str) -> StatedMedium:
     with blame("materials"):
         entries = read_entries(spec.get("materials"))
     source, box = read_source(spec, folder, entries)
@@ -42,13 +42,13 @@ def read_medium(spec: dict[str, Any], folder: Path, name: str) -> Medium:
     with blame("materials"):
         materials = Materials(entries, domain, name)
     if isinstance(source, GridCells):
-        return Medium(domain, permeability, materials, box, None, layout=source.layout)
+        return StatedMedium(domain, permeability, materials, box, None, layout=source.layout)
     try:
         with blame("materials"):
             _check_inactive(source, entries, len(domain.mesh.cells))
-            return Medium(domain, permeability, materials, box, _varying(materials))
+            return StatedMedium(domain, permeability, materials, box, _varying(materials))
     except InputError as refusal:
-        return Medium(domain, permeability, materials, box, None, refusal)
+        return StatedMedium(domain, permeability, materials, box, None, refusal)
 
 
 def _varying(materials: Materials) -> Varying | None:

@@ -10,7 +10,7 @@ from ...common.arrays import Array
 from ...errors import InputError, shorten, unknown
 from . import enclosure
 from .random_field import random_field
-from .trees import FUNCTIONS, OPERATORS, Operation, Step, Tree, apply, balanced, fold, steps_of
+from .trees import FUNCTIONS, OPERATORS, Instruction, Operation, Tree, apply, balanced, fold, steps_of
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
@@ -152,7 +152,7 @@ def _too_deep() -> InputError:
     return InputError(f"the formula is nested deeper than the limit of {MAX_DEPTH} levels")
 
 
-def _evaluate(steps: list[Step], x: Array, differentiate: bool) -> tuple[Any, Any]:
+def _evaluate(steps: list[Instruction], x: Array, differentiate: bool) -> tuple[Any, Any]:
     """Return the values at `x`, and with `differentiate` the gradient. A gradient that is not computed is None or 0."""
 
     def leaf(head: Any) -> tuple[Any, Any]:

@@ -84,14 +84,14 @@ def balanced(operation: Operation, operands: list[Tree]) -> Tree:
     return apply(operation, balanced(operation, operands[:half]), balanced(operation, operands[half:]))
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     head: Any  # a number, the index of a coordinate, or an operation
     operands: tuple[int, ...]  # the numbers of the earlier steps that give the operands
 
 
-def steps_of(tree: Tree) -> list[Step]:
+def steps_of(tree: Tree) -> list[Instruction]:
     """Return the steps that compute a tree, with equal branches computed once. The last step gives the tree's value."""
-    steps: list[Step] = []
+    steps: list[Instruction] = []
     numbers: dict[Any, int] = {}
     done: dict[int, int] = {}
     stack = [tree]
@@ -100,7 +100,7 @@ def steps_of(tree: Tree) -> list[Step]:
         if waiting := [operand for operand in operands if id(operand) not in done]:
             stack += reversed(waiting)
             continue
-        step = Step(head, tuple(done[id(operand)] for operand in operands))
+        step = Instruction(head, tuple(done[id(operand)] for operand in operands))
         key = step if operands else repr(head)  # The number 1.0 is not the coordinate 1.
         if key not in numbers:
             numbers[key] = len(steps)
@@ -109,7 +109,7 @@ def steps_of(tree: Tree) -> list[Step]:
     return steps
 
 
-def fold(steps: list[Step], leaf: Callable[[Any], T], combine: Callable[[Operation, list[T]], T]) -> T:
+def fold(steps: list[Instruction], leaf: Callable[[Any], T], combine: Callable[[Operation, list[T]], T]) -> T:
     """Compute the steps in any arithmetic, and return the last result. Each result is freed after its last use.
 
     `leaf` gives the value of a number or a coordinate, and `combine` applies an operation to its operands' values.

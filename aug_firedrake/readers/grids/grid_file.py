@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from ...errors import InputError
-from ..meshes.cells import Cells
+from ..meshes.cells import ListedMesh
 from ..text import read_bytes, read_text
 from .contents import MAX_BYTES, GridFile, Request, check_counts, required
 from .csv_table import read_csv
@@ -29,7 +29,7 @@ _REFUSED = {
 }
 
 
-def read_grid_file(path: Path, request: Request) -> GridFile | Cells:
+def read_grid_file(path: Path, request: Request) -> GridFile | ListedMesh:
     suffix = path.suffix.lower()
     is_image = suffix in images.SUFFIXES or path.is_dir()
     if request.dtype and (is_image or suffix == ".npy"):
@@ -51,7 +51,7 @@ def read_grid_file(path: Path, request: Request) -> GridFile | Cells:
 
 def _read_text_file(
     path: Path, counts: list[int] | None, dim: int | None, keywords: list[str] | None
-) -> GridFile | Cells:
+) -> GridFile | ListedMesh:
     suffix = path.suffix.lower()
     text = read_text(path, MAX_BYTES)
     if not text.strip():

@@ -34,7 +34,7 @@ FACET_SHAPES = {2: "line", 3: "triangle", 4: "quad"}
 Key = int | str
 
 
-class Block(NamedTuple):
+class CellBlock(NamedTuple):
     """Cells of one shape, and for each tag or name the indices of the cells that carry it."""
 
     shape: str
@@ -50,7 +50,7 @@ def tagged(tags: Array) -> dict[Key, Array]:
     return dict(zip(values.astype(int).tolist(), np.split(order, starts[1:]), strict=False))
 
 
-class Cells(NamedTuple):
+class ListedMesh(NamedTuple):
     """A mesh as its file lists it. `names` and `derived` are keyed by dimension and tag or name.
 
     The order of the groups determines the numbers of the regions and patches, which checkpoints depend on. The groups
@@ -58,7 +58,7 @@ class Cells(NamedTuple):
     """
 
     points: Array
-    blocks: list[Block]
+    blocks: list[CellBlock]
     names: Mapping[tuple[int, int], str]
     derived: Collection[tuple[int, Key]] = ()
     # Whether this is an Eclipse grid, whose cells may lose their volume where a layer pinches out.

@@ -13,7 +13,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...errors import InputError, log
 from ..text import MAX_MESH_BYTES, label, read_bytes, read_text
-from .cells import SHAPES, Block, Cells, tagged
+from .cells import SHAPES, CellBlock, ListedMesh, tagged
 
 # shape → the types of order 1, 2, …, and those without inner nodes of order 2, 3, …
 _CODES = {
@@ -80,7 +80,7 @@ def looks_like_gmsh(head: bytes) -> bool:
     return b"$MeshFormat" in plain or plain.lstrip().startswith((b"$NOD", b"$Comments"))
 
 
-def read_gmsh(path: Path) -> Cells:
+def read_gmsh(path: Path) -> ListedMesh:
     data = read_bytes(path, MAX_MESH_BYTES)
     if data[:2] in (b"\xff\xfe", b"\xfe\xff") or b"\0" in data[:4] or b"\n" not in data[:100]:
         data = read_text(path, MAX_MESH_BYTES).encode()
@@ -125,7 +125,7 @@ def read_gmsh(path: Path) -> Cells:
         index = by_tag[np.searchsorted(tags, block.nodes, sorter=by_tag).clip(max=len(tags) - 1)]
         rows = {name: _rows(block.data[_NUMBER], *array) for name, array in arrays.items()}
         renumbered.append(block._replace(nodes=np.where(tags[index] == block.nodes, index, -1), data=rows))
-    return Cells(points, renumbered, _names(sections.get("PhysicalNames", b"")))
+    return ListedMesh(points, renumbered, _names(sections.get("PhysicalNames", b"")))
 
 
 def _sections(data: bytes) -> list[tuple[str, bytes]]:
@@ -209,7 +209,7 @@ def _rows(elements: Array, tags: Array, values: Array) -> Array:
     return np.where((tags[at] == elements)[:, None], values[at], np.nan)
 
 
-def _elements_2(numbers: _Numbers) -> list[Block]:
+def _elements_2(numbers: _Numbers) -> list[CellBlock]:
     left = numbers.count_line()
     start, size = numbers.at, 4 if numbers.binary else 1
     words = numbers.take("int", (len(numbers.body if numbers.binary else numbers.words) - start) // size)
@@ -236,7 +236,7 @@ def _elements_2(numbers: _Numbers) -> list[Block]:
         table = words[np.add.outer(first, np.arange(tags + nodes))]
         groups = {tag: cells for tag, cells in tagged(table[:, 0]).items() if tag} if tags else {}
         blocks.append(
-            Block(shape, table[:, tags:], groups, {_NUMBER: words[np.subtract(first, 1 if numbers.binary else 3)]})
+            CellBlock(shape, table[:, tags:], groups, {_NUMBER: words[np.subtract(first, 1 if numbers.binary else 3)]})
         )
     return blocks
 
@@ -263,12 +263,14 @@ def _nodes_4(numbers: _Numbers) -> tuple[Array, Array]:
     return np.concatenate(tags), np.concatenate(points)
 
 
-def _elements_4(numbers: _Numbers, groups: dict[tuple[int, int], list[int]]) -> list[Block]:
+def _elements_4(numbers: _Numbers, groups: dict[tuple[int, int], list[int]]) -> list[CellBlock]:
     blocks = []
     for _ in range(numbers.take("size", 4)[0]):
         _, entity, code = numbers.take("int", 3).tolist()
         count, (shape, nodes) = numbers.one("size"), _type(code)
         table = numbers.take("size", count * (1 + nodes)).reshape(count, 1 + nodes)
         physical = groups.get((SHAPES[shape][0], entity), [])
-        blocks.append(Block(shape, table[:, 1:], {tag: np.arange(count) for tag in physical}, {_NUMBER: table[:, 0]}))
+        blocks.append(
+            CellBlock(shape, table[:, 1:], {tag: np.arange(count) for tag in physical}, {_NUMBER: table[:, 0]})
+        )
     return blocks

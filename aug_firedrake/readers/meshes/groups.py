@@ -6,17 +6,17 @@ import numpy as np
 
 from ...common.arrays import Array, number_rows
 from ...errors import InputError, log
-from .cells import FACET_SHAPES, SHAPES, SIDES, Block, Key, tagged
+from .cells import FACET_SHAPES, SHAPES, SIDES, CellBlock, Key, tagged
 
 # The cell arrays that hold tags, in order of preference.
 _TAGS = ("gmsh:physical", "medit:ref", "material", "materialids", "cell_tags", "cellentityids", "region", "tag")
 
 
-def dimension(blocks: list[Block]) -> int:
+def dimension(blocks: list[CellBlock]) -> int:
     return max((SHAPES[block.shape][0] for block in blocks if len(block.nodes)), default=0)
 
 
-def with_tags(blocks: list[Block]) -> list[Block]:
+def with_tags(blocks: list[CellBlock]) -> list[CellBlock]:
     """Return the blocks with tags from a cell array of whole numbers. Facets use the cells' array if they have it."""
     dim, blocks = dimension(blocks), list(blocks)
     chosen = None
@@ -46,7 +46,7 @@ def _is_tag(data: Array) -> bool:
     return bool((np.abs(given) < 2**31).all() and not (given % 1).any())
 
 
-def facets(blocks: list[Block], cells: Array, sides: Array, key: Key) -> list[Block]:
+def facets(blocks: list[CellBlock], cells: Array, sides: Array, key: Key) -> list[CellBlock]:
     """Return blocks of the given sides of cells, as the group `key`.
 
     `cells` are counted through all blocks, and `sides` are numbered as in `SIDES`.
@@ -60,11 +60,11 @@ def facets(blocks: list[Block], cells: Array, sides: Array, key: Key) -> list[Bl
         if not 0 <= side < len(SIDES.get(shape, ())):
             raise InputError(f"the set '{key}' refers to a side that a {shape} does not have")
         nodes = blocks[index].nodes[rows][:, SIDES[shape][side]]
-        found.append(Block(FACET_SHAPES[nodes.shape[1]], nodes, {key: np.arange(len(nodes))}))
+        found.append(CellBlock(FACET_SHAPES[nodes.shape[1]], nodes, {key: np.arange(len(nodes))}))
     return found
 
 
-def skin(blocks: list[Block]) -> list[tuple[Array, Array]]:
+def skin(blocks: list[CellBlock]) -> list[tuple[Array, Array]]:
     """Return the boundary facets, which only one cell has, as pairs of their nodes and their cells.
 
     There is a pair for each number of corners. The cells are counted through all blocks.
@@ -92,10 +92,10 @@ def _different_nodes(facets: Array) -> Array:
     return np.sort(nodes, axis=1)
 
 
-def node_boundaries(blocks: list[Block], sets: Mapping[Key, Array]) -> list[Block]:
+def node_boundaries(blocks: list[CellBlock], sets: Mapping[Key, Array]) -> list[CellBlock]:
     """Return blocks with a group for each set of nodes: the boundary facets that have all their corners in the set."""
     found = []
     for nodes, _ in skin(blocks) if sets else ():
         rows = {key: np.flatnonzero(np.isin(nodes, members).all(axis=1)) for key, members in sets.items()}
-        found.append(Block(FACET_SHAPES[nodes.shape[1]], nodes, {key: r for key, r in rows.items() if len(r)}))
+        found.append(CellBlock(FACET_SHAPES[nodes.shape[1]], nodes, {key: r for key, r in rows.items() if len(r)}))
     return found

@@ -13,7 +13,7 @@ from ..text import MAX_MESH_BYTES, read_bytes, read_text
 from . import triangle, vtk_files
 from .abaqus.cards import included_files
 from .abaqus.mesh import read_abaqus
-from .cells import Cells
+from .cells import ListedMesh
 from .containers import exodus
 from .containers.med import read_med
 from .containers.xdmf import heavy_files, read_xdmf
@@ -23,7 +23,7 @@ from .other_meshes import dolfin_functions, read_meshio
 
 Companions = Callable[[Path], list[Path]]
 # suffixes → the format's name, its reader, and what finds the other files that this opens
-_FORMATS: dict[tuple[str, ...], tuple[str, Callable[[Path], Cells], Companions | None]] = {
+_FORMATS: dict[tuple[str, ...], tuple[str, Callable[[Path], ListedMesh], Companions | None]] = {
     (".inp",): ("Abaqus", read_abaqus, included_files),
     eclipse.SUFFIXES: ("Eclipse", read_eclipse_mesh, lambda path: deck_files(path, read_text(path, MAX_MESH_BYTES))),
     (".vol", ".vol.gz"): ("Netgen", read_netgen, None),
@@ -37,7 +37,7 @@ _FORMATS: dict[tuple[str, ...], tuple[str, Callable[[Path], Cells], Companions |
 }
 
 
-def read_mesh(path: Path) -> Cells:
+def read_mesh(path: Path) -> ListedMesh:
     name, read, _ = _format(path)
     try:
         with np.errstate(all="ignore"):
@@ -59,7 +59,7 @@ def mesh_companions(path: Path) -> list[Path]:
     return companions(path) if companions else []
 
 
-def _format(path: Path) -> tuple[str, Callable[[Path], Cells], Companions | None]:
+def _format(path: Path) -> tuple[str, Callable[[Path], ListedMesh], Companions | None]:
     head = read_bytes(path, MAX_MESH_BYTES, 20_000)
     if looks_like_gmsh(head):
         return "Gmsh", read_gmsh, None

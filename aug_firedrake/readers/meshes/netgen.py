@@ -14,7 +14,7 @@ from ...common.arrays import Array
 from ...errors import InputError, log
 from ..libraries import relayed
 from ..text import MAX_MESH_BYTES, read_bytes
-from .cells import SHAPES, Block, Cells, tagged
+from .cells import SHAPES, CellBlock, ListedMesh, tagged
 
 _NETGEN_TYPES = {
     **{10: ("triangle", 3), 12: ("triangle", 6), 11: ("quad", 4), 13: ("quad", 6), 14: ("quad", 8)},
@@ -33,7 +33,7 @@ def import_netgen(module: str, feature: str, instead: str) -> Any:
         ) from None
 
 
-def read_netgen(path: Path) -> Cells:
+def read_netgen(path: Path) -> ListedMesh:
     data = read_bytes(path, MAX_MESH_BYTES)
     if path.suffix == ".gz":
         with gzip.open(path) as file:
@@ -60,7 +60,7 @@ def read_netgen(path: Path) -> Cells:
     return _cells(mesh, None)
 
 
-def from_netgen(mesh: Any) -> Cells:
+def from_netgen(mesh: Any) -> ListedMesh:
     """Convert a Netgen mesh in memory. Materials and boundaries take Netgen's names, and its numbers as their tags."""
     return _cells(mesh, _conditions(mesh))
 
@@ -81,7 +81,7 @@ def _conditions(mesh: Any) -> Array | None:
     return np.array([0, *(edge.index for edge in edges)])
 
 
-def _cells(mesh: Any, of_edge: Array | None) -> Cells:
+def _cells(mesh: Any, of_edge: Array | None) -> ListedMesh:
     conditions = np.array([0, *(face.bc for face in mesh.FaceDescriptors())])
     blocks, names = [], {}
     for elements in filter(len, (mesh.Elements3D(), mesh.Elements2D())):
@@ -89,14 +89,14 @@ def _cells(mesh: Any, of_edge: Array | None) -> Cells:
         for code in np.unique(table["type"]):
             (shape, count), rows = _NETGEN_TYPES[code], table[table["type"] == code]
             tags = conditions[rows["index"]] if SHAPES[shape][0] == 2 else rows["index"]
-            blocks.append(Block(shape, rows["nodes"][:, :count] - 1, tagged(tags)))
+            blocks.append(CellBlock(shape, rows["nodes"][:, :count] - 1, tagged(tags)))
     if mesh.dim == 2 and len(mesh.Elements1D()):
         segments = np.array([[s.index, *(v.nr - 1 for v in s.vertices[:2])] for s in mesh.Elements1D()])
         blocks.append(
-            Block("line", segments[:, 1:], tagged(segments[:, 0] if of_edge is None else of_edge[segments[:, 0]]))
+            CellBlock("line", segments[:, 1:], tagged(segments[:, 0] if of_edge is None else of_edge[segments[:, 0]]))
         )
     for dim in (mesh.dim, mesh.dim - 1):
         for tag, name in enumerate(mesh.GetRegionNames(dim=dim), 1):
             if name and name != "default":
                 names[dim, tag if dim > 1 or of_edge is None else int(of_edge[tag])] = name
-    return Cells(np.array(mesh.Coordinates()), blocks, names)
+    return ListedMesh(np.array(mesh.Coordinates()), blocks, names)

@@ -7,11 +7,11 @@ import numpy as np
 from ...common.arrays import Array
 from ...errors import InputError
 from ..libraries import held_notices, relayed, release
-from .cells import SHAPES, Block, Cells, Key
+from .cells import SHAPES, CellBlock, Key, ListedMesh
 from .groups import with_tags
 
 
-def read_meshio(path: Path) -> Cells:
+def read_meshio(path: Path) -> ListedMesh:
     import meshio
 
     with held_notices() as notices, relayed("meshio", "a mesh"):
@@ -35,9 +35,9 @@ def read_meshio(path: Path) -> Cells:
             ):
                 groups[name] = np.asarray(members[index], dtype=int)
         data = {name: np.asarray(arrays[index]) for name, arrays in mesh.cell_data.items()}
-        blocks.append(Block(shape, block.data, groups, data))
+        blocks.append(CellBlock(shape, block.data, groups, data))
     names = {(int(v[1]), int(v[0])): name for name, v in mesh.field_data.items() if np.shape(v) == (2,)}
-    return Cells(np.asarray(mesh.points, dtype=float), with_tags(blocks), names)
+    return ListedMesh(np.asarray(mesh.points, dtype=float), with_tags(blocks), names)
 
 
 def dolfin_functions(path: Path) -> list[Path]:

@@ -4,10 +4,10 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...errors import InputError
-from .cells import Block
+from .cells import CellBlock
 
 
-def join(pieces: list[tuple[Array, list[Block]]]) -> tuple[Array, list[Block]]:
+def join(pieces: list[tuple[Array, list[CellBlock]]]) -> tuple[Array, list[CellBlock]]:
     if len(pieces) == 1:
         return pieces[0]
     blocks, start = [], 0
@@ -20,7 +20,7 @@ def join(pieces: list[tuple[Array, list[Block]]]) -> tuple[Array, list[Block]]:
     return points, weld(points, blocks, [len(points) for points, _ in pieces])
 
 
-def weld(points: Array, blocks: list[Block], sizes: list[int]) -> list[Block]:
+def weld(points: Array, blocks: list[CellBlock], sizes: list[int]) -> list[CellBlock]:
     """Return the blocks with the points merged that several pieces hold. `sizes` counts each piece's points.
 
     Points that coincide within one piece only form a slit, and stay apart.

@@ -10,7 +10,7 @@ from ...common.arrays import Array
 from ...errors import InputError, blame, log
 from ..stream import numbers
 from ..text import MAX_MESH_BYTES, read_text
-from .cells import Block, Cells, Key, tagged
+from .cells import CellBlock, Key, ListedMesh, tagged
 from .groups import node_boundaries, skin, with_tags
 
 SUFFIXES = (".node", ".ele", ".face", ".edge", ".poly")
@@ -20,7 +20,7 @@ def siblings(path: Path) -> list[Path]:
     return [path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix) for suffix in SUFFIXES]
 
 
-class _Tables:
+class _TableFile:
     """A file of tables, each after a line that announces its number of rows."""
 
     def __init__(self, path: Path) -> None:
@@ -51,10 +51,10 @@ class _Tables:
         return found
 
 
-def read_triangle(path: Path) -> Cells:
+def read_triangle(path: Path) -> ListedMesh:
     node, ele, face, edge, poly = siblings(path)
     with blame(node.name):
-        (count, dim, attributes, marked), vertices = _Tables(node).last(3)
+        (count, dim, attributes, marked), vertices = _TableFile(node).last(3)
         if dim not in (2, 3) or vertices.shape[1] < 1 + dim + attributes + marked or not count:
             raise InputError("expected rows of a number, 2 or 3 coordinates, and the announced attributes and marker")
         base = vertices[0, 0]
@@ -67,16 +67,16 @@ def read_triangle(path: Path) -> Cells:
         return (table - base).astype(np.int64)
 
     with blame(ele.name):
-        (_, width, extra, _), table = _Tables(ele).last(dim + 2)
+        (_, width, extra, _), table = _TableFile(ele).last(dim + 2)
         if width not in (dim + 1, 4 * dim - 2) or table.shape[1] < 1 + width + extra:
             raise InputError(
                 f"expected rows of a number, {dim + 1} or {4 * dim - 2} nodes, and the announced attributes"
             )
         data = {f"attribute{i + 1}": table[:, 1 + width + i] for i in range(extra)}
-        blocks = with_tags([Block(("triangle", "tetra")[dim - 2], indices(table[:, 1 : 1 + width]), {}, data)])
+        blocks = with_tags([CellBlock(("triangle", "tetra")[dim - 2], indices(table[:, 1 : 1 + width]), {}, data)])
     for file in filter(os.path.exists, [face] if dim == 3 else [edge, poly]):
         with blame(file.name):
-            tables = _Tables(file)
+            tables = _TableFile(file)
             if file == poly and len(own := tables.next(3)[1]) and not np.array_equal(own[:, :3], vertices[:, :3]):
                 log.warning(f"{poly.name} has other nodes than the mesh, and is not used")
                 continue
@@ -86,14 +86,14 @@ def read_triangle(path: Path) -> Cells:
                 if table.shape[1] <= column:
                     raise InputError("the markers that the first line announces are missing")
                 blocks.append(
-                    Block(("line", "triangle")[dim - 2], indices(table[:, 1 : 1 + dim]), _markers(table[:, column]))
+                    CellBlock(("line", "triangle")[dim - 2], indices(table[:, 1 : 1 + dim]), _markers(table[:, column]))
                 )
                 break
     else:
         if marked:
             blocks += _from_nodes(blocks, vertices[:, 1 + dim + attributes], face if dim == 3 else edge)
     derived = {(dim - 1, key) for block in blocks[1:] for key in block.groups}
-    return Cells(vertices[:, 1 : 1 + dim], blocks, {}, derived)
+    return ListedMesh(vertices[:, 1 : 1 + dim], blocks, {}, derived)
 
 
 def _markers(column: Array) -> dict[Key, Array]:
@@ -102,7 +102,7 @@ def _markers(column: Array) -> dict[Key, Array]:
     return {tag: rows for tag, rows in tagged(column).items() if tag}
 
 
-def _from_nodes(blocks: list[Block], markers: Array, better: Path) -> list[Block]:
+def _from_nodes(blocks: list[CellBlock], markers: Array, better: Path) -> list[CellBlock]:
     if mixed := sum(int((np.ptp(markers[nodes], axis=1) > 0).sum()) for nodes, _ in skin(blocks)):
         log.warning(f"{mixed} boundary facet(s) have nodes with different markers and get none: write {better.name}")
     return node_boundaries(blocks, _markers(markers))

@@ -18,7 +18,7 @@ from ...errors import InputError, blame, log, shorten
 from ..libraries import extra, relayed
 from ..paths import resolve
 from ..text import MAX_MESH_BYTES, read_bytes
-from .cells import SHAPES, Block, Cells
+from .cells import SHAPES, CellBlock, ListedMesh
 from .groups import with_tags
 from .other_meshes import read_meshio
 from .pieces import join, weld
@@ -47,7 +47,7 @@ _LEGACY_COUNTS = re.compile(
 )
 
 
-def read_vtk(path: Path) -> Cells:
+def read_vtk(path: Path) -> ListedMesh:
     """Read a VTK file. meshio reads a plain file of one piece if VTK is missing or rejects it.
 
     VTK rejects some of the files that meshio writes.
@@ -65,7 +65,7 @@ def read_vtk(path: Path) -> Cells:
         raise
 
 
-def _with_vtk(path: Path) -> Cells:
+def _with_vtk(path: Path) -> ListedMesh:
     files = listed_files(path) if path.suffix.lower() in PARALLEL else [path]
     if not (files := [file for file in files if file.suffix.lower() not in PARALLEL]):
         raise InputError("the file lists no pieces")
@@ -79,7 +79,7 @@ def _with_vtk(path: Path) -> Cells:
         pieces.append((piece.points, piece.blocks))
         names |= dict(piece.names)
     points, blocks = join(pieces)
-    return Cells(points, with_tags(blocks), names)
+    return ListedMesh(points, with_tags(blocks), names)
 
 
 def listed_files(path: Path) -> list[Path]:
@@ -162,7 +162,7 @@ def _watched() -> Iterator[None]:
         log.warning(f"VTK: {shorten(said, 300)}")
 
 
-def _read(path: Path) -> Cells:
+def _read(path: Path) -> ListedMesh:
     sizes = _piece_sizes(path)
     with _watched():
         grid = _unstructured(path)
@@ -173,7 +173,7 @@ def _read(path: Path) -> Cells:
             return {array.GetName(): np.array(to_numpy(array)) for array in listed}
 
         if not grid.GetNumberOfCells():
-            return Cells(np.empty((0, 3)), [], {})
+            return ListedMesh(np.empty((0, 3)), [], {})
         points = np.array(to_numpy(grid.GetPoints().GetData()), dtype=float)
         cells = grid.GetCells()
         listed = (grid.GetCellTypes(), cells.GetOffsetsArray(), cells.GetConnectivityArray())
@@ -183,7 +183,7 @@ def _read(path: Path) -> Cells:
         names = {
             (int(v.flat[1]), int(v.flat[0])): name for name, v in fields.items() if v.size == 2 and v.dtype.kind in "iu"
         }
-        return Cells(points, weld(points, blocks, sizes), names)
+        return ListedMesh(points, weld(points, blocks, sizes), names)
 
 
 def _unstructured(path: Path) -> Any:
@@ -207,7 +207,7 @@ def _unstructured(path: Path) -> Any:
     return converter.GetOutput()
 
 
-def _blocks(types: Array, offsets: Array, nodes: Array, data: dict[str, Array]) -> list[Block]:
+def _blocks(types: Array, offsets: Array, nodes: Array, data: dict[str, Array]) -> list[CellBlock]:
     sizes = np.diff(offsets)
     present = (types != _EMPTY) & (data.pop("vtkGhostType", np.zeros_like(types)).astype(int) & _ABSENT == 0)
     blocks = []
@@ -227,5 +227,5 @@ def _blocks(types: Array, offsets: Array, nodes: Array, data: dict[str, Array]) 
             raise InputError(f"cells of type {name} ({code}) with {size} nodes are not supported")
         if code in (_PIXEL, _VOXEL):  # Their corners run with x fastest, and not around the face.
             table = table[:, [0, 1, 3, 2, 4, 5, 7, 6][:size]]
-        blocks.append(Block(shape, table, {}, {name: array[rows] for name, array in data.items()}))
+        blocks.append(CellBlock(shape, table, {}, {name: array[rows] for name, array in data.items()}))
     return blocks

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....common.arrays import Array, number_rows
 from ....errors import InputError, log
-from ...meshes.cells import Block, Cells, Key, tagged
+from ...meshes.cells import CellBlock, Key, ListedMesh, tagged
 from ..contents import DECK, WALLS
 
 _RING = [0, 1, 3, 2]  # reorders a face's corners, listed with one index fastest, so that they run around the face
@@ -40,7 +40,7 @@ def thicknesses(corners: Array) -> Array:
     return np.abs(corners[..., 1, :, :, 2] - corners[..., 0, :, :, 2]).max(axis=(-2, -1))
 
 
-def to_cells(corners: Array, active: Array, diagonal: Array | None, arrays: dict[str, Array]) -> Cells:
+def to_cells(corners: Array, active: Array, diagonal: Array | None, arrays: dict[str, Array]) -> ListedMesh:
     """Return the mesh of the active cells that have a thickness. Their layers are their tags, and the sides
     are named.
     """
@@ -58,11 +58,11 @@ def to_cells(corners: Array, active: Array, diagonal: Array | None, arrays: dict
     if diagonal is not None:
         data |= {DECK: _along_layers(diagonal[kept], own), "diagonal": diagonal[kept]}
     hexahedra = nodes.reshape(-1, 2, 4)[..., _RING].reshape(-1, 8)
-    cells = Block("hexahedron", hexahedra, tagged(index[:, 0] + 1), data)
-    return Cells(points, [cells, _boundary(nodes, index, solid)], {}, collapsed=True)
+    cells = CellBlock("hexahedron", hexahedra, tagged(index[:, 0] + 1), data)
+    return ListedMesh(points, [cells, _boundary(nodes, index, solid)], {}, collapsed=True)
 
 
-def section(cells: Cells, axes: list[int]) -> Cells:
+def section(cells: ListedMesh, axes: list[int]) -> ListedMesh:
     """Return the vertical section through a grid of one row or column. Its front and its back must be the same."""
     (hexahedra, faces), across = cells.blocks, 3 - sum(axes)
     points, node = np.unique(cells.points[:, axes], axis=0, return_inverse=True)
@@ -77,7 +77,7 @@ def section(cells: Cells, axes: list[int]) -> Cells:
         data = {DECK: hexahedra.data[DECK][:, axes][:, :, axes], "diagonal": hexahedra.data["diagonal"][:, axes]} | data
     ends = np.sort(node[faces.nodes], axis=1)
     edges = {key: rows for key, rows in faces.groups.items() if key not in _SIDES[2 - across]}
-    blocks = [Block("quad", corners[:, front], hexahedra.groups, data), Block("line", ends[:, [0, 3]], edges)]
+    blocks = [CellBlock("quad", corners[:, front], hexahedra.groups, data), CellBlock("line", ends[:, [0, 3]], edges)]
     return cells._replace(points=points, blocks=blocks)
 
 
@@ -143,7 +143,7 @@ def _check_overlaps(depth: Array, index: Array) -> None:
             raise InputError(f"the cells {first} and {second} overlap, or meet in a fault: {_CONFORMING}")
 
 
-def _boundary(nodes: Array, index: Array, solid: Array) -> Block:
+def _boundary(nodes: Array, index: Array, solid: Array) -> CellBlock:
     """Return the faces that only one cell has, grouped by the grid's sides. Those facing an inactive cell are walls."""
     faces, names = [], []
     k, j, i = index.T
@@ -158,7 +158,7 @@ def _boundary(nodes: Array, index: Array, solid: Array) -> Block:
     number = number_rows(ordered)[1]
     outer = (np.bincount(number)[number] == 1) & (np.count_nonzero(np.diff(ordered), axis=1) >= 2)
     groups: dict[Key, Array] = {str(key): np.flatnonzero(name[outer] == key) for key in np.unique(name[outer])}
-    return Block("quad", quads[outer], groups)
+    return CellBlock("quad", quads[outer], groups)
 
 
 def _along_layers(diagonal: Array, corners: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....common.arrays import Array
 from ....errors import InputError, blame, log, unknown
-from ...meshes.cells import Cells, tagged
+from ...meshes.cells import ListedMesh, tagged
 from ...stream import runs
 from ...text import read_text
 from ..contents import MAX_BYTES, GridFile, check_counts, matching_axes, required
@@ -20,7 +20,7 @@ from .records import Deck, Keyword, items
 
 def read_eclipse(
     path: Path, text: str, counts: list[int] | None, dim: int | None, keywords: list[str] | None
-) -> GridFile | Cells:
+) -> GridFile | ListedMesh:
     """Return a grid with a diagonal tensor for each cell, or a mesh if the cells are not level boxes.
 
     Both are in the file's own units.
@@ -68,7 +68,7 @@ def read_eclipse(
     )
 
 
-def read_eclipse_mesh(path: Path) -> Cells:
+def read_eclipse_mesh(path: Path) -> ListedMesh:
     """Return a deck as a mesh, whatever the cells' shapes. The deck need not have a permeability."""
     deck = list(Deck(path, read_text(path, MAX_BYTES)))
     given = {keyword.name: keyword for keyword in deck}
@@ -81,7 +81,9 @@ def read_eclipse_mesh(path: Path) -> Cells:
     return _as_mesh(given, state, arrays, names)
 
 
-def _as_mesh(given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], names: list[tuple[str, int]]) -> Cells:
+def _as_mesh(
+    given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], names: list[tuple[str, int]]
+) -> ListedMesh:
     """Return the deck's mesh. `names` is the result of `_choose`, or is empty if the deck has no permeability."""
     corners = read_corners(given, arrays, state.counts)
     active = active_cells(given, state, arrays, corner_point.volumes(corners), corner_point.thicknesses(corners))
@@ -99,7 +101,7 @@ def _as_mesh(given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array],
 
 def _regions_as_mesh(
     given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], regions: str, axes: list[int]
-) -> Cells:
+) -> ListedMesh:
     """Return a mesh without a permeability, whose tags are the region numbers."""
     corners = read_corners(given, arrays, state.counts)
     active = active_cells(given, state, arrays, corner_point.volumes(corners), corner_point.thicknesses(corners))

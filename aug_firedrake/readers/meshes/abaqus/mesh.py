@@ -9,7 +9,7 @@ import numpy as np
 
 from ....common.arrays import Array
 from ....errors import InputError, blame, shorten
-from ..cells import FACET_SHAPES, SHAPES, Block, Cells, Key
+from ..cells import FACET_SHAPES, SHAPES, CellBlock, Key, ListedMesh
 from ..groups import dimension, facets, node_boundaries, skin
 from .cards import read_cards
 from .model import SPAN, Model
@@ -37,19 +37,19 @@ class _Numbering:
         return np.unique(self(numbers[np.isin(numbers, self.numbers)]))
 
 
-def read_abaqus(path: Path) -> Cells:
+def read_abaqus(path: Path) -> ListedMesh:
     model = Model(read_cards(path))
     node = _Numbering("node", [numbers for numbers, _ in model.nodes])
     element = _Numbering("element", [block.numbers for block in model.elements])
     points = np.concatenate([points for _, points in model.nodes])
     if not (np.abs(points) < 1e100).all():
         raise InputError("a node's coordinates are not finite")
-    blocks = [Block(shape, _ends_first(shape, node(nodes), points), {}) for shape, _, nodes in model.elements]
+    blocks = [CellBlock(shape, _ends_first(shape, node(nodes), points), {}) for shape, _, nodes in model.elements]
     dim = dimension(blocks)
     if dim == 2 and len(model.thicknesses) > 1:
         raise InputError("*SOLID SECTION: sections of different thickness are not supported in 2D")
 
-    surfaces: dict[str, list[Block]] = {}
+    surfaces: dict[str, list[CellBlock]] = {}
     node_sets = {key: node.known(members) for key, members in model.sets["NSET"].items() if key not in model.surfaces}
     for key, entries in model.surfaces.items():
         with blame(f"*SURFACE {key}"):
@@ -70,7 +70,7 @@ def read_abaqus(path: Path) -> Cells:
         for index, rows in enumerate(np.split(members, np.searchsorted(members, starts[1:-1]))):
             if len(rows):
                 groups[index][name] = rows - starts[index]
-    blocks = [Block(block.shape, merged[block.nodes], named) for block, named in zip(blocks, groups, strict=True)]
+    blocks = [CellBlock(block.shape, merged[block.nodes], named) for block, named in zip(blocks, groups, strict=True)]
 
     # Abaqus/CAE writes a set of nodes beside each set of elements, with the same name.
     node_sets = {
@@ -79,12 +79,16 @@ def read_abaqus(path: Path) -> Cells:
     boundaries = node_boundaries(blocks, dict(_by_name(model, node_sets).items()))
     for key, parts in surfaces.items():
         names = list(_names(model, key, surfaces))
-        boundaries += [Block(b.shape, merged[b.nodes], dict.fromkeys(names, np.arange(len(b.nodes)))) for b in parts]
+        boundaries += [
+            CellBlock(b.shape, merged[b.nodes], dict.fromkeys(names, np.arange(len(b.nodes)))) for b in parts
+        ]
     blocks += boundaries
-    return Cells(points, blocks, {}, {(SHAPES[b.shape][0], key) for b in blocks for key in b.groups if key not in own})
+    return ListedMesh(
+        points, blocks, {}, {(SHAPES[b.shape][0], key) for b in blocks for key in b.groups if key not in own}
+    )
 
 
-def _names(model: Model, key: str, others: dict[str, Array] | dict[str, list[Block]]) -> Iterator[str]:
+def _names(model: Model, key: str, others: dict[str, Array] | dict[str, list[CellBlock]]) -> Iterator[str]:
     """Yield the names under which a set is offered.
 
     A part's set is INSTANCE.NAME. NAME alone stands for that set in all instances, unless the assembly has a set of
@@ -116,8 +120,8 @@ def _ends_first(shape: str, nodes: Array, points: Array) -> Array:
 
 
 def _surface(
-    blocks: list[Block], entries: list[tuple[Array, str | None]], element: _Numbering, key: str
-) -> list[Block]:
+    blocks: list[CellBlock], entries: list[tuple[Array, str | None]], element: _Numbering, key: str
+) -> list[CellBlock]:
     by_face = defaultdict(list)
     for members, face in entries:
         by_face[face].append(members)
@@ -129,7 +133,7 @@ def _surface(
         elif face in ("", "SPOS", "SNEG"):
             # Without a face's number, the surface has the free faces of solid elements, and shells or lines themselves.
             for nodes, owners in skin(blocks) if not face else ():
-                found.append(Block(FACET_SHAPES[nodes.shape[1]], nodes[np.isin(owners, cells)], {}))
+                found.append(CellBlock(FACET_SHAPES[nodes.shape[1]], nodes[np.isin(owners, cells)], {}))
             start, dim = 0, dimension(blocks)
             for block in blocks:
                 if SHAPES[block.shape][0] == dim - 1:
@@ -140,7 +144,7 @@ def _surface(
     return found
 
 
-def _tied(model: Model, points: Array, surfaces: dict[str, list[Block]], node_sets: dict[str, Array]) -> Array:
+def _tied(model: Model, points: Array, surfaces: dict[str, list[CellBlock]], node_sets: dict[str, Array]) -> Array:
     """Return, for each node, the node that replaces it once tied nodes are merged."""
     if not model.ties:
         return np.arange(len(points))

@@ -14,7 +14,7 @@ import numpy as np
 from ....common.arrays import Array
 from ....errors import InputError, log
 from ...text import MAX_MESH_BYTES, label, read_bytes
-from ..cells import SHAPES, Block, Cells, Key
+from ..cells import SHAPES, CellBlock, Key, ListedMesh
 from ..groups import dimension, facets, node_boundaries
 from .hdf5 import array_of, open_hdf5
 
@@ -66,7 +66,7 @@ def _opened(path: Path) -> Iterator[_Variables]:
         yield _Variables(file.variables if classic else file, classic)
 
 
-def read_exodus(path: Path) -> Cells:
+def read_exodus(path: Path) -> ListedMesh:
     with _opened(path) as file:
         axes = file["coord"] if "coord" in file else [file[f"coord{a}"] for a in "xyz" if f"coord{a}" in file]
         points = np.stack(list(axes), axis=1, dtype=float)
@@ -77,7 +77,7 @@ def read_exodus(path: Path) -> Cells:
                 shape = "triangle" if kind == "SHELL3" else _SHAPE.get(kind[:3])
                 if shape is None or nodes.ndim != 2 or nodes.shape[1] < SHAPES[shape][1]:
                     raise InputError(f"block {tag}: elements of type {kind} are not supported")
-                blocks.append(Block(shape, nodes, {tag: np.arange(len(nodes))}, _variables(file, index)))
+                blocks.append(CellBlock(shape, nodes, {tag: np.arange(len(nodes))}, _variables(file, index)))
                 shells.append("SHELL" in kind or (None if shape == "triangle" and points.shape[1] == 3 else False))
                 names[SHAPES[shape][0], tag] = name
         level = dimension(blocks) - 1
@@ -93,7 +93,9 @@ def read_exodus(path: Path) -> Cells:
                 key = _key(tag, name or f"nodeset {tag}", taken)
                 nodes_of[key] = file[f"node_ns{index}"] - 1
                 names |= {(level, tag): name} if key == tag else {}
-    return Cells(points, blocks + boundaries + node_boundaries(blocks, nodes_of), {k: n for k, n in names.items() if n})
+    return ListedMesh(
+        points, blocks + boundaries + node_boundaries(blocks, nodes_of), {k: n for k, n in names.items() if n}
+    )
 
 
 def _key(tag: int, name: str, taken: set[int]) -> Key:
@@ -102,7 +104,7 @@ def _key(tag: int, name: str, taken: set[int]) -> Key:
 
 
 def _side_sets(
-    file: _Variables, blocks: list[Block], shells: list[bool | None]
+    file: _Variables, blocks: list[CellBlock], shells: list[bool | None]
 ) -> Iterator[tuple[int, str, Array, Array]]:
     """Yield the id, the name, the cells and their sides for each side set.
 

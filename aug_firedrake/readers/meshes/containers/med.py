@@ -9,7 +9,7 @@ import numpy as np
 from ....common.arrays import Array
 from ....errors import InputError, log
 from ...text import label
-from ..cells import SHAPES, Block, Cells, Key, tagged
+from ..cells import SHAPES, CellBlock, Key, ListedMesh, tagged
 from ..groups import node_boundaries
 from .hdf5 import array_of, open_hdf5
 
@@ -26,7 +26,7 @@ _CODES = {
 _SHAPE = {code: shape for shape, codes in _CODES.items() for code in codes}
 
 
-def read_med(path: Path) -> Cells:
+def read_med(path: Path) -> ListedMesh:
     """Read a MED file. Its families become tags, and the groups that they belong to become names."""
     with open_hdf5(path) as file:
         name = _only(file["ENS_MAA"], "meshes")
@@ -42,13 +42,13 @@ def read_med(path: Path) -> Cells:
                 raise InputError(f"cells of type {code} are supported only as triangles to hexahedra, given by nodes")
             tags = tagged(array_of(cells, "FAM")) if "FAM" in cells else {}
             groups = tags | _named(tags, families.get("ELEME", {}))
-            blocks.append(Block(_SHAPE[code], _table(cells, "NOD") - 1, groups, _fields(file, code)))
+            blocks.append(CellBlock(_SHAPE[code], _table(cells, "NOD") - 1, groups, _fields(file, code)))
         tags = tagged(array_of(step["NOE"], "FAM")) if "FAM" in step["NOE"] else {}
         taken = {key for block in blocks for key in block.groups}
         sets = {key: nodes for key, nodes in _named(tags, families.get("NOEUD", {})).items() if key not in taken}
     blocks += node_boundaries(blocks, sets)
     derived = {(SHAPES[block.shape][0], key) for block in blocks for key in block.groups if isinstance(key, str)}
-    return Cells(points, blocks, {}, derived)
+    return ListedMesh(points, blocks, {}, derived)
 
 
 def _only(group: Any, what: str) -> str:

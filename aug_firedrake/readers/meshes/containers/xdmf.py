@@ -14,7 +14,7 @@ from ....errors import InputError, blame, log
 from ...paths import resolve
 from ...stream import numbers
 from ...text import MAX_MESH_BYTES, read_bytes
-from ..cells import SHAPES, Block, Cells
+from ..cells import SHAPES, CellBlock, ListedMesh
 from ..groups import with_tags
 from ..pieces import join
 from .hdf5 import array_of, open_hdf5
@@ -30,9 +30,9 @@ _COUNTED = {(1, 1): "vertex", (2, 2): "line", (3, 3): "triangle", (3, 4): "quad"
 _TENSOR6 = [0, 1, 2, 1, 3, 4, 2, 4, 5]
 
 
-def read_xdmf(path: Path) -> Cells:
+def read_xdmf(path: Path) -> ListedMesh:
     document = _Document(path)
-    meshes: list[tuple[Array, list[Block]]] = []
+    meshes: list[tuple[Array, list[CellBlock]]] = []
     for grid in document.grids(document.root):
         with blame(f"grid '{grid.get('Name', '')}'"):
             points, blocks = document.grid(grid)
@@ -45,7 +45,7 @@ def read_xdmf(path: Path) -> Cells:
     if not meshes:
         raise InputError("the file holds no grid")
     points, blocks = join(meshes)
-    return Cells(points, with_tags(blocks), document.names())
+    return ListedMesh(points, with_tags(blocks), document.names())
 
 
 def heavy_files(path: Path) -> list[Path]:
@@ -53,7 +53,7 @@ def heavy_files(path: Path) -> list[Path]:
     return [document.file(item) for item in document.root.iter("DataItem") if item.get("Format", "XML") != "XML"]
 
 
-def _merge(blocks: list[Block], new: Block) -> None:
+def _merge(blocks: list[CellBlock], new: CellBlock) -> None:
     """Merge a further grid's block into `blocks`: known cells get its arrays, and its other cells are added."""
     corners, left = SHAPES[new.shape][1], np.ones(len(new.nodes), dtype=bool)
     for index, block in enumerate(blocks):
@@ -72,7 +72,7 @@ def _merge(blocks: list[Block], new: Block) -> None:
             blocks[index] = block._replace(data=data)
             left &= row < 0
     if left.any():
-        blocks.append(Block(new.shape, new.nodes[left], {}, {name: rows[left] for name, rows in new.data.items()}))
+        blocks.append(CellBlock(new.shape, new.nodes[left], {}, {name: rows[left] for name, rows in new.data.items()}))
 
 
 class _Document:
@@ -127,7 +127,7 @@ class _Document:
                 raise InputError(f"grids of the type {kind} are not supported")
             yield from [member] if kind == "Uniform" else self.grids(member, seen)
 
-    def grid(self, grid: Element) -> tuple[Array, list[Block]]:
+    def grid(self, grid: Element) -> tuple[Array, list[CellBlock]]:
         topology, geometry = (next(self.children(grid, tag), None) for tag in ("Topology", "Geometry"))
         if topology is None or geometry is None:
             raise InputError("it needs a Topology and a Geometry")
@@ -146,7 +146,7 @@ class _Document:
                 data[name] = values[:, _TENSOR6] if is_tensor6 else values
             elif centre not in ("Node", "Grid"):
                 log.warning(f"the attribute '{name}' has Center={centre}, and is not used")
-        blocks = [Block(shape, nodes, {}, {n: v[rows] for n, v in data.items()}) for shape, nodes, rows in parts]
+        blocks = [CellBlock(shape, nodes, {}, {n: v[rows] for n, v in data.items()}) for shape, nodes, rows in parts]
         return self.points(geometry), blocks
 
     def points(self, geometry: Element) -> Array:
