@@ -14,7 +14,7 @@ import tifffile
 
 from aug_firedrake.common.arrays import Array
 from aug_firedrake.problem.file.load import read_problem
-from aug_firedrake.readers.grids.contents import Request
+from aug_firedrake.readers.grids.contents import GridRequest
 from aug_firedrake.readers.grids.grid_file import read_grid_file
 
 
@@ -60,7 +60,7 @@ def main(sizes: list[int]) -> None:
             for name, write in WRITERS.items():
                 write(path := Path(folder, name), k)
                 counts = None if path.suffix == ".asc" else [n] * 3
-                print(f"  {name:32}", measure(partial(read_grid_file, path, Request(counts))))
+                print(f"  {name:32}", measure(partial(read_grid_file, path, GridRequest(counts))))
         for name, field in (("domain", k), ("domain, half inactive at random", k * (k > 1))):
             problem = {"grid": {"spacing": 1, "permeability": field}}
             print(f"  {name:32}", measure(partial(read_problem, problem, flow=False)))

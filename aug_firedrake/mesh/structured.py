@@ -34,7 +34,7 @@ def grid_domain(lines: list[Array], active: Array, materials: list[Group]) -> Do
     walls = np.flatnonzero(patch_kind == 2 * dim)
     region = np.cumsum(active) - 1
     return Domain(
-        simplices=_Simplices(grid),
+        simplices=_LazyMesh(grid),
         origin=origin,
         materials=[Group(g.name, g.tag, region[g.members[active[g.members]]]) for g in materials],
         boundaries=[Group(WALLS, None, walls)] if len(walls) else [],
@@ -53,7 +53,7 @@ def grid_domain(lines: list[Array], active: Array, materials: list[Group]) -> Do
 
 def grid_simplices(lines: list[Array], solid: Array) -> Mesh:
     """Return the simplices of a refined grid, with the same patches as the original. Each `solid` cell is a region."""
-    return _Simplices(Grid(lines, np.flatnonzero(solid.T), _patches(solid)[3]))()
+    return _LazyMesh(Grid(lines, np.flatnonzero(solid.T), _patches(solid)[3]))()
 
 
 def _patches(solid: Array) -> tuple[Array, Array, Array, Array]:
@@ -73,7 +73,7 @@ def _patches(solid: Array) -> tuple[Array, Array, Array, Array]:
     return region_part, *np.divmod(keys, parts), face_patch
 
 
-class _Simplices:
+class _LazyMesh:
     """Makes a grid's mesh when first called, and returns the same mesh from then on."""
 
     def __init__(self, grid: Grid) -> None:

@@ -18,7 +18,7 @@ from ..mesh.quadrature import Singularities
 from ..mesh.simplices import Mesh, squared_diameters
 from .fields import Piecewise
 from .integrals.singularities import SingularEdges, singular_edges, singular_vertices
-from .permeability import CellPermeability, Varying
+from .permeability import CellPermeability, VaryingPermeability
 from .statement import Statement
 
 
@@ -44,7 +44,7 @@ class Problem:
     box: bool = False  # whether the geometry is known to be a box, apart from its holes
     title: str = ""
     flux_rule: str = "projection"  # whether g_N is projected on each facet, or taken at its midpoint
-    varying: Varying | None = None
+    varying: VaryingPermeability | None = None
     # Whether a permeability formula is reduced to its values at the cells' centres, to resume a run saved that way.
     at_centres: bool = False
     parameters: dict[str, float | str] = field(default_factory=dict)

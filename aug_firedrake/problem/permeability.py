@@ -19,8 +19,8 @@ from ..common.arrays import Array
 from ..common.polynomials import basis, degree_of, evaluate
 from ..mesh.quadrature import Rule, gauss
 from ..mesh.simplices import Mesh
-from .formulas.definite import Survey
-from .formulas.tensor import Bounds, Range, TensorField, dominating, without_rounding
+from .formulas.definite import ProvedRanges
+from .formulas.tensor import MatrixBounds, MatrixRange, TensorField, dominating, without_rounding
 
 # The two degrees of P that are tried, by dimension. The lower is used if it is all but exact in every cell.
 _DEGREES = {2: (5, 12), 3: (4, 7)}
@@ -29,7 +29,7 @@ _BATCH = 20_000  # the number of cells that are treated at once
 
 
 @dataclass(frozen=True, eq=False)
-class Varying:
+class VaryingPermeability:
     """The regions in which the permeability varies. Each is one cell of the first mesh.
 
     Attributes
@@ -42,11 +42,11 @@ class Varying:
 
     fields: list[TensorField]
     index: Array
-    survey: Survey
+    survey: ProvedRanges
     on_meshes: WeakKeyDictionary[Mesh, "CellPermeability"] = field(default_factory=WeakKeyDictionary)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Varying, (self.fields, self.index, self.survey)
+        return VaryingPermeability, (self.fields, self.index, self.survey)
 
     @cached_property
     def unproved(self) -> Array:
@@ -69,7 +69,9 @@ class CellPermeability:
     `tables` holds A and A⁻¹ by region. For a region in which they vary, it holds their values at the centre.
     """
 
-    def __init__(self, tables: tuple[Array, Array], varying: Varying | None, mesh: Mesh, origin: Array) -> None:
+    def __init__(
+        self, tables: tuple[Array, Array], varying: VaryingPermeability | None, mesh: Mesh, origin: Array
+    ) -> None:
         self._tables, self._varying, self.region, self.dim = tables, varying, mesh.region, mesh.dim
         self.varies = varying is not None
         if self.varies:
@@ -197,16 +199,16 @@ class CellPermeability:
                     distance[rows] = dominating(misfit, span.high)
 
 
-def _within(bounds: Bounds, first: Range) -> Bounds:
+def _within(bounds: MatrixBounds, first: MatrixRange) -> MatrixBounds:
     """Return the bounds, with each infinite range replaced by that of the cell's ancestor in the first mesh.
 
     The ancestor's range `first` can be finite, because it was found on smaller pieces.
     """
     finite = bounds.range.finite[:, None, None]
-    span = Range(*(np.where(finite, own, inherited) for own, inherited in zip(bounds.range, first, strict=True)))
-    return Bounds(span, np.minimum(bounds.misfit, (span.high - span.low) / 2))
+    span = MatrixRange(*(np.where(finite, own, inherited) for own, inherited in zip(bounds.range, first, strict=True)))
+    return MatrixBounds(span, np.minimum(bounds.misfit, (span.high - span.low) / 2))
 
 
-def _is_cut(bounds: Bounds) -> Array:
+def _is_cut(bounds: MatrixBounds) -> Array:
     (low, high), misfit = ([np.einsum("nii->ni", ends) for ends in bounds.range], np.einsum("nii->ni", bounds.misfit))
     return ((misfit >= (high - low) / 2) & (high > 1.5 * low)).any(axis=1)

@@ -121,7 +121,7 @@ def _flat(items: list[_Item]) -> Iterator[re.Match[str]]:
             yield from _flat(item) if isinstance(item, list) else (item,)
 
 
-class Fixed(NamedTuple):
+class FixedValues(NamedTuple):
     """The values that a format has read from some lines, with what may deserve a notice."""
 
     values: Array
@@ -129,7 +129,7 @@ class Fixed(NamedTuple):
     skipped: str  # the first text that lies in none of the columns
 
 
-def read_fixed(lines: list[str], row: list[FixedField], rows: int) -> Fixed | None:
+def read_fixed(lines: list[str], row: list[FixedField], rows: int) -> FixedValues | None:
     """Read `rows` rows, each starting on a new line. Return None if the lines do not keep to the columns of `row`."""
     height = row[-1].line + 1
     if len(lines) < rows * height or any(line.strip() for line in lines[rows * height :]):
@@ -148,4 +148,4 @@ def read_fixed(lines: list[str], row: list[FixedField], rows: int) -> Fixed | No
             blanks += not text.strip()
             skipped, end = skipped or line[end : column.start].strip(), max(end, column.end)
         skipped = skipped or line[end:].strip()
-    return Fixed(np.array(values), blanks, skipped)
+    return FixedValues(np.array(values), blanks, skipped)

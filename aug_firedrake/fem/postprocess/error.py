@@ -124,7 +124,7 @@ def _extrapolated(parents: Integrals, pieces: Integrals) -> Array:
     return (doubts / together[:, None] * np.maximum(together, change * q / (1 - q))[:, None]).reshape(-1, columns)
 
 
-class _Accurate:
+class _AdaptiveIntegrator:
     """Integrates the errors adaptively, on each mesh of a run. The results do not depend on the earlier meshes."""
 
     def __init__(self, problem: Problem, comm: Comm) -> None:
@@ -209,7 +209,7 @@ class _Accurate:
 
 def cell_errors(problem: Problem, solution: Discrete) -> Errors:
     """Return the errors in each cell, for a solution that lies wholly on this rank."""
-    return _Accurate(problem, MPI.COMM_SELF)(solution, Norm(), None)[0]
+    return _AdaptiveIntegrator(problem, MPI.COMM_SELF)(solution, Norm(), None)[0]
 
 
 class ErrorColumns:
@@ -220,7 +220,7 @@ class ErrorColumns:
 
     def __init__(self, problem: Problem, comm: Comm) -> None:
         self.problem, self.comm = problem, comm
-        self.accurate, self.seven_point = _Accurate(problem, comm), Integrator(problem, None)
+        self.accurate, self.seven_point = _AdaptiveIntegrator(problem, comm), Integrator(problem, None)
         self.warned = False
 
     def __call__(self, solution: Discrete, norm: Norm, g: Projection | None = None) -> dict[str, float]:

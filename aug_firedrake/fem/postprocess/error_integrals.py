@@ -31,7 +31,7 @@ class Integrals(NamedTuple):
     doubts: Array
 
 
-class _Split(NamedTuple):
+class _SplitFields(NamedTuple):
     """The exact ∇u and σ in each cell, each split into a polynomial and a remainder.
 
     `gradient` and `flux` are the polynomials' coefficients in an orthonormal basis. The four columns of `squares` are
@@ -54,7 +54,7 @@ class Integrator:
 
     def __init__(self, problem: Problem, features: Features | None) -> None:
         self.problem, self.features = problem, features
-        self.last: tuple[Mesh, _Split] | None = None
+        self.last: tuple[Mesh, _SplitFields] | None = None
         self.degrees = (0, 0)
 
     def __call__(self, solution: Discrete, schemes: Batches) -> Integrals:
@@ -72,7 +72,7 @@ class Integrator:
             new, old = cells[before[cells] < 0], cells[before[cells] >= 0]
             parts = [self._split(mesh, new, scheme, q_u, q_sigma)] if len(new) else []
             if self.last and len(old):
-                parts.append(_Split(*(array.take(before[old], axis=0) for array in self.last[1])))
+                parts.append(_SplitFields(*(array.take(before[old], axis=0) for array in self.last[1])))
             cells, split = np.concatenate([new, old]), _joined(parts)
             region, rest = mesh.region[cells], split.squares.copy()
             rest[:, 0] += _energy(problem.permeability[region], split.gradient - r_u @ solution.gradient[cells])
@@ -86,7 +86,7 @@ class Integrator:
             self.last = mesh.select(order), _joined([split for _, split in kept])
         return Integrals(squares * mesh.volumes[:, None], doubts)
 
-    def _split(self, mesh: Mesh, cells: Array, scheme: Scheme, q_u: Array, q_sigma: Array) -> _Split:
+    def _split(self, mesh: Mesh, cells: Array, scheme: Scheme, q_u: Array, q_sigma: Array) -> _SplitFields:
         """Return the split on `cells`. Products are taken cell by cell, so rounding does not depend on
         which are new.
         """
@@ -102,7 +102,7 @@ class Integrator:
         doubts = np.zeros((len(cells), 2))
         if self.features is not None:
             doubts = _doubts(self.features, mesh, cells, scheme, (A, grad_u), (resistance, sigma))
-        return _Split(gradient, flux, np.stack([*rests, *wholes], axis=1), doubts)
+        return _SplitFields(gradient, flux, np.stack([*rests, *wholes], axis=1), doubts)
 
 
 def field_errors(
@@ -158,8 +158,8 @@ def _doubts(features: Features, mesh: Mesh, cells: Array, scheme: Scheme, *field
     return waves * mesh.volumes[cells, None] + features.hidden_in(mesh, cells)
 
 
-def _joined(parts: list[_Split]) -> _Split:
-    return _Split(*map(np.concatenate, zip(*parts, strict=True)))
+def _joined(parts: list[_SplitFields]) -> _SplitFields:
+    return _SplitFields(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _times(tensors: Array, vectors: Array) -> Array:

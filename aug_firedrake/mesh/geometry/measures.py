@@ -14,7 +14,7 @@ import numpy as np
 from ...common.arrays import Array, points_by_box
 from .bodies import Ball, Body, Box, Cylinder, Flat, Prism, Shape
 from .outlines import Outlines, cross, cut_outlines, pairs
-from .sides import Claims, claim, facets_on
+from .sides import FacetClaims, claim, facets_on
 
 _CORNERS = 1024  # the corners of the polygon that stands for a circle in Shapely
 POLYGON_ERROR = 5e-6  # that polygon's distance from the circle, in radii
@@ -24,7 +24,7 @@ _DEVIATIONS = 5
 
 
 @dataclass
-class Measures:
+class MeasuredSizes:
     """Pairs of a size and its uncertainty. Each key says in words what was measured, for use in a message."""
 
     sizes: dict[str, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2)))
@@ -39,7 +39,7 @@ class Measures:
         where = "" if layer is None else f" in layer {layer + 1}"
         self.sizes[f"the volume of shape {shape + 1}{where}"] += (size, error)
 
-    def add_facets(self, claims: Claims, sizes: Array, errors: Array) -> None:
+    def add_facets(self, claims: FacetClaims, sizes: Array, errors: Array) -> None:
         both, named = np.column_stack([sizes, errors]), claims.name.astype(bool)
         for label, keys, chosen in (
             ("the outline of shape {}", claims.shape + 1, claims.shape >= 0),
@@ -52,7 +52,7 @@ class Measures:
                 self.sizes[label.format(key)] += row
 
 
-def measure(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool) -> Measures:
+def measure(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool) -> MeasuredSizes:
     """Return the true sizes of the shapes. `tops` has the layers' tops. Outlines within `tolerance` count as touching.
 
     With `clip`, only what lies within the first shape counts.
@@ -63,7 +63,7 @@ def measure(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool) 
     return _by_sampling(shapes, tolerance, clip)
 
 
-def _exactly(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool) -> Measures:
+def _exactly(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool) -> MeasuredSizes:
     """Measure 2D shapes or prisms exactly, slab by slab.
 
     A slab lies between two consecutive heights at which prisms end, so nothing in it varies with height. A 2D geometry
@@ -73,7 +73,11 @@ def _exactly(shapes: Sequence[Shape], tops: Array, tolerance: float, clip: bool)
     bases = [body.base if isinstance(body, Prism) else body for body in bodies]
     heights = np.array([body.heights if isinstance(body, Prism) else [0.0, 1.0] for body in bodies])
     outlines, levels = cut_outlines(bases, tolerance), np.unique(heights)
-    measures, inside, polygons = Measures(moved=outlines.moved), _inside(outlines, bases), list(map(_polygon, bases))
+    measures, inside, polygons = (
+        MeasuredSizes(moved=outlines.moved),
+        _inside(outlines, bases),
+        list(map(_polygon, bases)),
+    )
     piece = np.array([-1 if shape.material is None else number for number, shape in enumerate(shapes)])
     radii = np.array([base.radius if isinstance(base, Ball) else 0 for base in bases])
     present = (heights[:, 0] <= levels[:-1, None]) & (levels[1:, None] <= heights[:, 1])  # by slab and shape
@@ -165,8 +169,8 @@ def _visible_areas(polygons: list[Any], radii: Array) -> list[tuple[float, float
     return areas
 
 
-def _by_sampling(shapes: Sequence[Shape], tolerance: float, clip: bool) -> Measures:
-    measures, bodies = Measures(), [shape.body for shape in shapes]
+def _by_sampling(shapes: Sequence[Shape], tolerance: float, clip: bool) -> MeasuredSizes:
+    measures, bodies = MeasuredSizes(), [shape.body for shape in shapes]
     piece = np.array([-1 if shape.material is None else number for number, shape in enumerate(shapes)])
     bounds = np.array([body.bounds for body in bodies])
 
@@ -197,7 +201,9 @@ def _by_sampling(shapes: Sequence[Shape], tolerance: float, clip: bool) -> Measu
             error = _DEVIATIONS * area / 2 / np.sqrt(len(points))
             near = ((bounds[:, 0] <= bounds[number, 1]) & (bounds[number, 0] <= bounds[:, 1])).all(axis=1)
             names = {name for k in np.flatnonzero(near[: number + 1]) for name in shapes[int(k)].boundary} | {None}
-            blank = Claims(np.array([number] + [-1] * len(names)), np.zeros(0), np.array([None, *names], dtype=object))
+            blank = FacetClaims(
+                np.array([number] + [-1] * len(names)), np.zeros(0), np.array([None, *names], dtype=object)
+            )
             measures.add_facets(blank, np.zeros(len(names) + 1), np.full(len(names) + 1, error))
     points, exterior, source, share = map(np.concatenate, zip(*found, strict=True))
     if len(points):

@@ -25,7 +25,7 @@ from .extrude import mesh_plane, mesh_prisms
 from .measures import measure
 from .mesher import mesh_overlay, mesh_solids
 from .outlines import SEGMENTS
-from .sides import Claims, claim, facets_on, outline_facets
+from .sides import FacetClaims, claim, facets_on, outline_facets
 from .triangulate import triangulate
 from .verify import verify
 
@@ -184,7 +184,7 @@ def _by_triangulation(
 
 
 def _check(
-    raw: RawMesh, piece: Array, claims: Claims, shapes: list[Shape], tops: Array, frame: _Frame, tolerance: float
+    raw: RawMesh, piece: Array, claims: FacetClaims, shapes: list[Shape], tops: Array, frame: _Frame, tolerance: float
 ) -> None:
     local, points = _local(shapes, tops, frame), raw.points - frame.origin
     try:
@@ -205,7 +205,7 @@ def _local(shapes: list[Shape], tops: Array, frame: _Frame) -> tuple[list[Shape]
     return [shape._replace(body=body) for shape, body in zip(shapes, bodies, strict=True)], tops
 
 
-def _named(raw: RawMesh, shapes: list[Shape], tops: Array, facets: Array, claims: Claims) -> RawMesh:
+def _named(raw: RawMesh, shapes: list[Shape], tops: Array, facets: Array, claims: FacetClaims) -> RawMesh:
     """Give the facets their names and their curved surfaces."""
     raw.boundaries = [Group(name, None, facets[claims.name == name]) for name in sorted(set(claims.name) - {None})]
     for number in np.unique(claims.shape[claims.curved])[::-1]:

@@ -14,7 +14,7 @@ from .bodies import Body, BoxPrism, Cylinder, Prism, Shape
 Holds = Callable[[int, int], Array]
 
 
-class Claims(NamedTuple):
+class FacetClaims(NamedTuple):
     """For each facet: the last shape that has it on a side, or -1; whether that side is curved; and its name."""
 
     shape: Array
@@ -22,14 +22,14 @@ class Claims(NamedTuple):
     name: Array
 
 
-def claim(shapes: Sequence[Shape], exterior: Array, holds: Holds, among: Array | None = None) -> Claims:
+def claim(shapes: Sequence[Shape], exterior: Array, holds: Holds, among: Array | None = None) -> FacetClaims:
     """Return the shape and the name of each facet. Later shapes take precedence.
 
     On the boundary of the domain, a side without a name keeps the name from an earlier shape. Inside the domain it
     erases that name. A hole without a name also erases the name of an earlier hole, as a well's casing does. The end of
     a prism or a cylinder erases no name. If `among` is given, only the shapes with these numbers are considered.
     """
-    claims = Claims(np.full(len(exterior), -1), np.zeros_like(exterior), np.full(len(exterior), None))
+    claims = FacetClaims(np.full(len(exterior), -1), np.zeros_like(exterior), np.full(len(exterior), None))
     settled, cased = np.zeros_like(exterior), np.zeros_like(exterior)
     for number in reversed(range(len(shapes)) if among is None else among.tolist()):
         body, material, names = shapes[number]

@@ -10,8 +10,8 @@ from ..domain import RawMesh
 from ..simplices import area_vectors, local_edges, signed_volumes
 from ..surfaces import Round, distance
 from .bodies import Box, Prism, Shape
-from .measures import POLYGON_ERROR, Measures, measure
-from .sides import Claims, facets_on, outline_facets
+from .measures import POLYGON_ERROR, MeasuredSizes, measure
+from .sides import FacetClaims, facets_on, outline_facets
 
 EXACT = 1e-6  # the relative error that is allowed in a size whose sides are all flat
 _JOINED = 1e-4  # the relative error that is allowed where outlines that nearly touch were joined
@@ -20,7 +20,7 @@ _JOINED = 1e-4  # the relative error that is allowed where outlines that nearly 
 def verify(
     raw: RawMesh,
     piece: Array,
-    claims: Claims,
+    claims: FacetClaims,
     shapes: Sequence[Shape],
     tops: Array,
     tolerance: float,
@@ -48,7 +48,7 @@ def verify(
             raise InputError(f"{what} is {size:.7g} in the mesh, and should be {wanted:.7g}")
 
 
-def _check_names(raw: RawMesh, piece: Array, claims: Claims, shapes: Sequence[Shape], tolerance: float) -> None:
+def _check_names(raw: RawMesh, piece: Array, claims: FacetClaims, shapes: Sequence[Shape], tolerance: float) -> None:
     """Refuse a mesh in which a box's named side ends within a facet. Sizes that are only sampled would not
     show that.
     """
@@ -65,11 +65,11 @@ def _check_names(raw: RawMesh, piece: Array, claims: Claims, shapes: Sequence[Sh
 
 
 def _of_mesh(
-    raw: RawMesh, piece: Array, claims: Claims, shapes: Sequence[Shape], tops: Array, rounding: float
-) -> Measures:
+    raw: RawMesh, piece: Array, claims: FacetClaims, shapes: Sequence[Shape], tops: Array, rounding: float
+) -> MeasuredSizes:
     """Return the sizes as the mesh has them. Their uncertainties are what flat facets lose of curved sides."""
     facets, pieces = outline_facets(raw.cells, piece)
-    corners, measures = raw.points[facets], Measures()
+    corners, measures = raw.points[facets], MeasuredSizes()
     areas, ends = np.linalg.norm(area_vectors(corners), axis=1), local_edges(facets.shape[1] - 1)
     depth, radius, vertex_radius = np.zeros(len(facets)), np.full(len(facets), np.inf), np.zeros(len(raw.points))
     for number in np.unique(claims.shape[claims.curved]):

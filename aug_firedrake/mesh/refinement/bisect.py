@@ -33,7 +33,7 @@ def bisect(domain: Domain, mesh: Mesh, marked: Array, comm: Comm = MPI.COMM_SELF
     ends, edge = ends[first], edge.reshape(-1, len(pairs))
     length = _lengths(mesh.points[ends[:, 0]] - mesh.points[ends[:, 1]])
 
-    border = _Border(comm, mesh.ids, ends)
+    border = _SharedEdges(comm, mesh.ids, ends)
     cut = np.zeros(len(ends), dtype=bool)
     cut[_longest(edge[marked], length)] = True
     source, target = _implications(mesh.dim, edge, length)
@@ -119,7 +119,7 @@ def _split(mesh: Mesh, priority: Array, middle: Array) -> tuple[Array, Array, Ar
     return cells[order], patch[order], parent[order]
 
 
-class _Border:
+class _SharedEdges:
     """The edges that other ranks may hold too, on whose cutting the ranks must agree."""
 
     def __init__(self, comm: Comm, ids: Array, ends: Array) -> None:

@@ -25,8 +25,8 @@ _PATIENCE = 25  # Giving way ends after this many sweeps that hardly lower the n
 
 def snap(domain: Domain, mesh: Mesh, new: int, comm: Comm) -> Mesh:
     """Return the mesh with the vertices of curved facets on their surfaces. Its last `new` vertices are new."""
-    everyone = _Everyone(comm, mesh.ids)
-    tracks = _Tracks(domain, mesh, everyone)
+    everyone = _SharedVertices(comm, mesh.ids)
+    tracks = _VertexConstraints(domain, mesh, everyone)
     curved = np.flatnonzero(tracks.own[0] >= 0)
     late = tracks.astray(curved[curved < len(mesh.points) - new], mesh.points)
     moving = np.append(late, curved[curved >= len(mesh.points) - new])
@@ -47,7 +47,7 @@ def snap(domain: Domain, mesh: Mesh, new: int, comm: Comm) -> Mesh:
     return replace(mesh, points=points)
 
 
-class _Everyone:
+class _SharedVertices:
     """Reduces integers at the vertices over all ranks, so that every rank moves a shared vertex in the same way."""
 
     def __init__(self, comm: Comm, ids: Array) -> None:
@@ -62,10 +62,10 @@ class _Everyone:
         return values
 
 
-class _Tracks:
+class _VertexConstraints:
     """The surfaces on which each vertex must stay: up to two curved ones, and the planes that it lies in."""
 
-    def __init__(self, domain: Domain, mesh: Mesh, everyone: _Everyone) -> None:
+    def __init__(self, domain: Domain, mesh: Mesh, everyone: _SharedVertices) -> None:
         self.surfaces, self.start, self.tolerance = domain.surfaces, mesh.points, 1e-8 * domain.extent.max()
         cell, side = mesh.patched
         surface = domain.patch_surface[mesh.patch[cell, side]]
@@ -156,7 +156,7 @@ def _below(domain: Domain, mesh: Mesh, points: Array, share: float) -> tuple[Arr
     return cells[kept < share], kept[kept < share]
 
 
-def _give_way(domain: Domain, mesh: Mesh, points: Array, tracks: _Tracks, everyone: _Everyone) -> None:
+def _give_way(domain: Domain, mesh: Mesh, points: Array, tracks: _VertexConstraints, everyone: _SharedVertices) -> None:
     """Do one sweep of giving way, which changes `points` in place.
 
     Each squeezed cell asks for the least move of its vertices that restores it, and each vertex moves by the mean of
@@ -179,7 +179,7 @@ def _give_way(domain: Domain, mesh: Mesh, points: Array, tracks: _Tracks, everyo
     points[moving] = tracks.project(moving, points[moving] + unit * (np.stack(steps)[:, moving] / count[moving]).T)
 
 
-def _cut_short(domain: Domain, mesh: Mesh, points: Array, everyone: _Everyone, comm: Comm) -> None:
+def _cut_short(domain: Domain, mesh: Mesh, points: Array, everyone: _SharedVertices, comm: Comm) -> None:
     """Halve the moves of the flat cells' vertices until no cell is flat. After 12 halvings, undo these moves."""
     sweep = 0
     while total(comm, len(flat := _below(domain, mesh, points, _FLAT)[0])):

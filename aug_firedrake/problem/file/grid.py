@@ -13,7 +13,7 @@ from ...common.arrays import Array
 from ...errors import InputError, blame, log, point_text
 from ...mesh.domain import AXES, Domain, Group
 from ...mesh.structured import tensor_product
-from ...readers.grids.contents import DECK, GridFile, Request, check_counts
+from ...readers.grids.contents import DECK, GridFile, GridRequest, check_counts
 from ...readers.grids.grid_file import read_grid_file
 from ...readers.grids.numpy_array import from_array
 from ...readers.meshes.cells import ListedMesh, tagged
@@ -23,14 +23,14 @@ from . import values
 from .deck import deck_domain
 from .grid_lines import AGREE, grid_lines, grid_origin
 from .materials import Entries
-from .permeability import Sites, checked, evaluate
+from .permeability import PermeabilitySites, checked, evaluate
 
 MAX_MATERIALS = 65_536
 _KEYS = ("cells", "size", "spacing", "origin", "permeability", "source", "keywords", "first_row", "window", "dtype")
 _RANGE = re.compile(r"(-?\d+(?:\.\d+)?) *[-–] *(-?\d+(?:\.\d+)?)")
 
 
-class Layout(NamedTuple):
+class FileOrder(NamedTuple):
     """The order in which the permeability's file or array lists its cells."""
 
     counts: list[int]  # the numbers of cells along the axes, in the whole file
@@ -44,10 +44,10 @@ class GridCells(NamedTuple):
     active: Array
     materials: list[Group]
     permeability: Array | None  # scalars, diagonals or tensors, or None if the materials give it
-    layout: Layout | None = None
+    layout: FileOrder | None = None
 
     @property
-    def sites(self) -> Sites:
+    def sites(self) -> PermeabilitySites:
         return _sites(self.lines)
 
 
@@ -66,7 +66,7 @@ def read_grid(value: Any, folder: Path, entries: Entries) -> GridCells | Domain:
         dtype = values.word(spec["dtype"]).lower() if "dtype" in spec else None
     with blame("window"):
         window = _window(spec["window"]) if "window" in spec else None
-    request = Request(counts, len(counts) if counts else _dimension(spec), keywords, window, dtype)
+    request = GridRequest(counts, len(counts) if counts else _dimension(spec), keywords, window, dtype)
     with blame("permeability" if path is None else f"permeability: {path}"):
         file = read_grid_file(path, request) if path else from_array(np.asanyarray(field), request)
         if isinstance(file, ListedMesh):
@@ -79,10 +79,10 @@ def read_grid(value: Any, folder: Path, entries: Entries) -> GridCells | Domain:
             given = np.where(active.reshape(-1, *[1] * (file.values.ndim - 1)), file.values, 0.0)
             materials, permeability = [], checked(given, len(file.counts))
     lines = [line[cut.start : cut.stop + 1] for line, cut in zip(grid_lines(spec, file), part, strict=True)]
-    return GridCells(lines, active, materials, permeability, Layout(file.counts, file.backwards))
+    return GridCells(lines, active, materials, permeability, FileOrder(file.counts, file.backwards))
 
 
-def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Layout | None) -> Array:
+def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: FileOrder | None) -> Array:
     """Return the source in each region, from the file or the array under `source`.
 
     `layout` is the layout of the permeability's file, if there is such a file.
@@ -94,9 +94,9 @@ def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Lay
         raise InputError("this key is for level boxes, which these cells are not")
     path = None if isinstance(field, np.ndarray) else resolve(values.word(field), folder)
     counts = layout.counts if layout else [len(line) - 1 for line in domain.grid.lines]
-    request = Request(counts, domain.dim, None, _window(spec["window"]) if "window" in spec else None)
+    request = GridRequest(counts, domain.dim, None, _window(spec["window"]) if "window" in spec else None)
 
-    def read(request: Request) -> GridFile:
+    def read(request: GridRequest) -> GridFile:
         file = read_grid_file(path, request) if path else from_array(np.asanyarray(field), request)
         if isinstance(file, ListedMesh) or file.labels or file.values.ndim > 1:
             raise InputError("expected one number for each cell")
@@ -121,7 +121,7 @@ def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Lay
 
 
 def _placed_like(
-    layout: Layout, spec: dict[str, Any], read: Callable[[Request], GridFile], request: Request
+    layout: FileOrder, spec: dict[str, Any], read: Callable[[GridRequest], GridFile], request: GridRequest
 ) -> tuple[GridFile, list[slice]]:
     """Do for a source what `_placed` does. A bare array follows the permeability's order, and other files
     keep theirs.
@@ -160,7 +160,7 @@ def _window(value: Any) -> list[slice]:
     return [slice(int(low), int(high)) for low, high in ranges]
 
 
-def _placed(spec: dict[str, Any], file: GridFile, request: Request) -> tuple[GridFile, list[slice]]:
+def _placed(spec: dict[str, Any], file: GridFile, request: GridRequest) -> tuple[GridFile, list[slice]]:
     """Return the file cut to the window and ordered as `first_row` says, and the window's slices of the whole grid."""
     found = "ymax" if 1 in file.backwards else "ymin"
     with blame("first_row"):
@@ -181,7 +181,7 @@ def _placed(spec: dict[str, Any], file: GridFile, request: Request) -> tuple[Gri
     return _in_order(file, request, set(file.backwards) ^ ({1} if wanted != found else set()))
 
 
-def _in_order(file: GridFile, request: Request, backwards: set[int]) -> tuple[GridFile, list[slice]]:
+def _in_order(file: GridFile, request: GridRequest, backwards: set[int]) -> tuple[GridFile, list[slice]]:
     """Return the file cut to the window and ordered from the lowest coordinates, and the window's slices of the grid.
 
     `backwards` has the axes along which the file is taken to start at the highest coordinate.
@@ -231,9 +231,9 @@ def _without_file(spec: dict[str, Any], counts: list[int] | None, entries: Entri
     return GridCells(lines, np.ones(count, dtype=bool), [], permeability)
 
 
-def _sites(lines: list[Array]) -> Sites:
+def _sites(lines: list[Array]) -> PermeabilitySites:
     middles = [(line[:-1] + line[1:]) / 2 for line in lines]
-    return Sites(len(lines), math.prod(map(len, middles)), lambda: tensor_product(middles), {})
+    return PermeabilitySites(len(lines), math.prod(map(len, middles)), lambda: tensor_product(middles), {})
 
 
 def _path(field: Any, folder: Path) -> Path | None:

@@ -23,7 +23,7 @@ from . import values
 from .boundaries import read_boundaries
 from .exact.data import ExactData, is_exact
 from .exact.jumps import report_jumps
-from .grid import Layout, grid_sources
+from .grid import FileOrder, grid_sources
 from .materials import Materials
 from .medium import read_medium
 from .parameters import with_parameters
@@ -123,7 +123,7 @@ def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres
 
 
 def _source(
-    spec: dict[str, Any], folder: Path, materials: Materials, derived: ExactData, layout: Layout | None
+    spec: dict[str, Any], folder: Path, materials: Materials, derived: ExactData, layout: FileOrder | None
 ) -> Piecewise:
     def stated(value: Any, dim: int, place: str) -> Field:
         return constant_field(0) if is_exact(value) or isinstance(value, Mapping) else scalar_field(value, dim, place)

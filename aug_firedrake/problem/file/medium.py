@@ -11,13 +11,13 @@ from ...errors import InputError, blame, log, unknown
 from ...mesh.domain import Domain, Group
 from ...mesh.parts.regions import restrict, subdivide
 from ...mesh.structured import grid_domain
-from ..formulas.definite import Survey, survey
-from ..formulas.tensor import Range, TensorField
-from ..permeability import Varying
+from ..formulas.definite import ProvedRanges, survey
+from ..formulas.tensor import MatrixRange, TensorField
+from ..permeability import VaryingPermeability
 from .deck import with_deck
-from .grid import GridCells, Layout, read_grid
+from .grid import FileOrder, GridCells, read_grid
 from .materials import Entries, Materials, names, owners, read_entries, source_array
-from .permeability import Sites, as_tensors, check_zeros, evaluate, is_function, tensor_field, varies
+from .permeability import PermeabilitySites, as_tensors, check_zeros, evaluate, is_function, tensor_field, varies
 from .sources import domain_of, source_key
 
 _KEY = "permeability"
@@ -28,10 +28,10 @@ class StatedMedium(NamedTuple):
     permeability: Array  # A, by region
     materials: Materials
     box: bool  # whether the domain is a box by construction, apart from its holes
-    varying: Varying | None
+    varying: VaryingPermeability | None
     # The error to raise for a formula that is valid at the cells' centres, but not everywhere.
     refusal: InputError | None = None
-    layout: Layout | None = None  # the order of the cells in a grid's file
+    layout: FileOrder | None = None  # the order of the cells in a grid's file
 
 
 def read_medium(spec: dict[str, Any], folder: Path, name: str) -> StatedMedium:
@@ -51,7 +51,7 @@ def read_medium(spec: dict[str, Any], folder: Path, name: str) -> StatedMedium:
         return StatedMedium(domain, permeability, materials, box, None, refusal)
 
 
-def _varying(materials: Materials) -> Varying | None:
+def _varying(materials: Materials) -> VaryingPermeability | None:
     """Return where and how the permeability varies within cells, or None if it does so nowhere.
 
     Each region of a material with a formula is a single cell. A cell in which the formula is constant is left out,
@@ -64,7 +64,7 @@ def _varying(materials: Materials) -> Varying | None:
         return None
     fields: list[TensorField] = []
     index = np.full(count, -1)
-    whole = Survey(np.ones(count, dtype=bool), *(Range(*np.zeros((2, count, dim, dim))) for _ in range(2)))
+    whole = ProvedRanges(np.ones(count, dtype=bool), *(MatrixRange(*np.zeros((2, count, dim, dim))) for _ in range(2)))
     for number, key in functions:
         cells = np.flatnonzero(materials.owner[mesh.region] == number)
         if not len(cells):
@@ -78,7 +78,7 @@ def _varying(materials: Materials) -> Varying | None:
         if not found.constant.all():
             index[regions[~found.constant]] = len(fields)
             fields.append(field)
-    return Varying(fields, index, whole) if fields else None
+    return VaryingPermeability(fields, index, whole) if fields else None
 
 
 def _check_inactive(whole: Domain, entries: Entries, active: int) -> None:
@@ -93,12 +93,12 @@ def _check_inactive(whole: Domain, entries: Entries, active: int) -> None:
                 check_zeros(entry[_KEY], sites, mesh.corners[owner == number] + whole.origin)
 
 
-def _sites(domain: Domain) -> Sites:
+def _sites(domain: Domain) -> PermeabilitySites:
     """Return the sites at which to evaluate the permeability: one cell of each region."""
     mesh = domain.mesh
     cell = np.empty(len(domain.region_part), dtype=int)
     cell[mesh.region] = np.arange(len(mesh.cells))
-    return Sites(
+    return PermeabilitySites(
         domain.dim,
         len(cell),
         lambda: mesh.points[mesh.cells[cell]].mean(axis=1) + domain.origin,
@@ -162,7 +162,7 @@ def _on_mesh(domain: Domain, entries: Entries) -> tuple[Domain, Array]:
     return replace(domain, cell_data=sources), permeability[mesh.region[cell]]
 
 
-def _assign(entries: Entries, groups: list[Group], sites: Sites, wanted: Array) -> Array:
+def _assign(entries: Entries, groups: list[Group], sites: PermeabilitySites, wanted: Array) -> Array:
     """Return the tensor that its material gives to each `wanted` site, and 0 at the other sites."""
     owner = owners(entries, groups, sites.size)
     permeability = np.zeros((sites.size, sites.dim, sites.dim))

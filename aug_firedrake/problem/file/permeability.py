@@ -18,7 +18,7 @@ AT_CENTRES = "at_centres"
 _SYMMETRIC = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]  # VTK's six components: xx, yy, zz, xy, yz, xz
 
 
-class Sites(NamedTuple):
+class PermeabilitySites(NamedTuple):
     """The cells at which a permeability is evaluated. Each gets one tensor."""
 
     dim: int
@@ -46,7 +46,7 @@ def is_function(value: Any) -> bool:
     return varies(value) and not isinstance(value, Mapping)
 
 
-def evaluate(value: Any, sites: Sites, rows: Array) -> Array:
+def evaluate(value: Any, sites: PermeabilitySites, rows: Array) -> Array:
     """Return the tensors at the centres of the sites `rows`, or a single tensor if the permeability is constant."""
     dim = sites.dim
     if isinstance(value, Mapping) and AT_CENTRES in value:
@@ -65,7 +65,7 @@ def evaluate(value: Any, sites: Sites, rows: Array) -> Array:
     return tensors(entries, dim, lambda first: f"at {point_text(x[first])}")
 
 
-def _sampler(value: Any, sites: Sites) -> Callable[[Array], Array]:
+def _sampler(value: Any, sites: PermeabilitySites) -> Callable[[Array], Array]:
     """Return a function that maps points to the permeability's tensors there, and checks them."""
     field = cache(lambda entry: scalar_field(entry, sites.dim, "the formula"))
 
@@ -83,9 +83,9 @@ def _sampler(value: Any, sites: Sites) -> Callable[[Array], Array]:
     return sample
 
 
-def tensor_field(value: Any, sites: Sites, place: str) -> TensorField:
+def tensor_field(value: Any, sites: PermeabilitySites, place: str) -> TensorField:
     """Return the `TensorField` of a permeability for which `is_function` holds, and which `evaluate` has accepted."""
-    sample = _sampler(value, Sites(sites.dim, 0, sites.centres, {}, sites.axes))
+    sample = _sampler(value, PermeabilitySites(sites.dim, 0, sites.centres, {}, sites.axes))
 
     def function(x: Array) -> Array:
         with blame(place):
@@ -101,7 +101,7 @@ def tensor_field(value: Any, sites: Sites, place: str) -> TensorField:
     return TensorField(sites.dim, function, formulas, None if formulas is None else "".join(str(value).split()))
 
 
-def check_zeros(value: Any, sites: Sites, corners: Array) -> None:
+def check_zeros(value: Any, sites: PermeabilitySites, corners: Array) -> None:
     """Refuse a function that vanishes at the centre of one of these simplices, but not in all of it."""
     sample, field = _sampler(value, sites), tensor_field(value, sites, "")
     corners = without_rounding(corners[sample(corners.mean(axis=1))[:, 0, 0] == 0])
@@ -148,7 +148,7 @@ def _entries(value: Any, dim: int, read: Callable[[Any], Array]) -> Array:
     return row(value)
 
 
-def _components(array: Array, sites: Sites, what: str) -> Array:
+def _components(array: Array, sites: PermeabilitySites, what: str) -> Array:
     """Return the rows of a cell array as scalars, diagonals or tensors. Files may have three axes even in 2D."""
     if array.dtype.kind not in "fiub":
         raise InputError(f"{what} holds {array.dtype}, not real numbers")

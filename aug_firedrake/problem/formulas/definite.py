@@ -8,7 +8,7 @@ from ...common.arrays import Array
 from ...common.polynomials import nodes
 from ...errors import InputError, point_text
 from ...mesh.simplices import halves, longest_edges
-from .tensor import Range, TensorField, without_rounding
+from .tensor import MatrixRange, TensorField, without_rounding
 
 _BUDGET = 30_000  # the most pieces that are examined, in addition to four for each cell
 _DEPTH = 40  # the most halvings of a cell's diameter
@@ -16,15 +16,15 @@ _FOLLOWED = 64  # the number of pieces that the search for a zero follows
 _VANISHING = 1e-9  # An eigenvalue counts as 0 below this share of the largest eigenvalue at the cell's centre.
 
 
-class Survey(NamedTuple):
+class ProvedRanges(NamedTuple):
     """What interval arithmetic has proved of the permeability in each cell: whether it is constant, and its ranges."""
 
     constant: Array
-    own: Range  # the range of A, which is infinite where nothing is proved
-    inverse: Range
+    own: MatrixRange  # the range of A, which is infinite where nothing is proved
+    inverse: MatrixRange
 
 
-def survey(field: TensorField, corners: Array) -> Survey:
+def survey(field: TensorField, corners: Array) -> ProvedRanges:
     """Return the ranges of A and A⁻¹ on the simplices with these `corners`, or refuse A if it is not definite.
 
     The cells are halved until interval arithmetic bounds both on every piece. A piece without a bound is also sampled
@@ -32,7 +32,7 @@ def survey(field: TensorField, corners: Array) -> Survey:
     """
     count, dim = len(corners), field.dim
     typical = np.linalg.eigvalsh(field.function(corners.mean(axis=1)))[:, -1]
-    ranges = [Range(np.full((count, dim, dim), np.inf), np.full((count, dim, dim), -np.inf)) for _ in range(2)]
+    ranges = [MatrixRange(np.full((count, dim, dim), np.inf), np.full((count, dim, dim), -np.inf)) for _ in range(2)]
     cell, pieces, spent = np.arange(count), without_rounding(corners), 0
     for _ in range(dim * _DEPTH if field.formulas else 0):
         found = [bounds.range for bounds in field.enclose(pieces, 0)]
@@ -50,14 +50,14 @@ def survey(field: TensorField, corners: Array) -> Survey:
         _look_for_a_zero(field, pieces, typical[cell])
     for whole in ranges:
         whole.low[cell], whole.high[cell] = -np.inf, np.inf
-    return Survey((ranges[0].low == ranges[0].high).all(axis=(1, 2)), *ranges)
+    return ProvedRanges((ranges[0].low == ranges[0].high).all(axis=(1, 2)), *ranges)
 
 
 def _halves(pieces: Array) -> Array:
     return halves(pieces, longest_edges(pieces))
 
 
-def _check_edges(field: TensorField, pieces: Array, own: Range, inverse: Range, typical: Array) -> None:
+def _check_edges(field: TensorField, pieces: Array, own: MatrixRange, inverse: MatrixRange, typical: Array) -> None:
     """Refuse a permeability that tends to 0 or to infinity at the edge of a cell.
 
     The pieces stop just short of the cells' edges, so their bounds are finite even then. If shrinking a piece once more

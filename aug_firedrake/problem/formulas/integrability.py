@@ -19,12 +19,12 @@ _HALVINGS, _WINDOW = 22, 8
 _MOST_PIECES = 300  # If more pieces than this have no bound, a random sample stands for them all.
 
 
-class Divergence(NamedTuple):
+class DivergentSquare(NamedTuple):
     point: Array
     growth: float  # ∫formula² beyond the distance r grows like r^-growth. At 0 it grows like log r.
 
 
-def square_diverges(formula: Formula, corners: Array) -> Divergence | None:
+def square_diverges(formula: Formula, corners: Array) -> DivergentSquare | None:
     """Return where the formula's square is not integrable on the simplices with these corners, or None.
 
     A square whose integral within the distance r falls no faster than r^0.05 counts as divergent too.
@@ -50,4 +50,4 @@ def square_diverges(formula: Formula, corners: Array) -> Divergence | None:
     outer, inner = peels[-2 * _WINDOW :].reshape(2, -1).sum(axis=1)
     if not (outer > 0 and inner > 0) or (growth := float(np.log2(inner / outer)) / _WINDOW) < -0.05:
         return None
-    return Divergence(corners[0].mean(axis=0), growth)
+    return DivergentSquare(corners[0].mean(axis=0), growth)

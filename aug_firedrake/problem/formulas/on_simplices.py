@@ -21,7 +21,7 @@ _COMPARISONS = ("less", "less_equal", "greater", "greater_equal")
 
 
 @dataclass(frozen=True)
-class Term:
+class SimplexBounds:
     """The bounds and the tangent plane of a function on each of some simplices."""
 
     series: Series
@@ -31,24 +31,24 @@ class Term:
     undefined: Array  # a mask of the simplices in which the function may be undefined
     corners: int
 
-    def number(self, value: float) -> "Term":
+    def number(self, value: float) -> "SimplexBounds":
         series = enclosure.constant(value, len(self.value), len(self.series.terms))
-        return Term(series, series.low, np.zeros_like(self.rise), np.zeros_like(self.undefined), self.corners)
+        return SimplexBounds(series, series.low, np.zeros_like(self.rise), np.zeros_like(self.undefined), self.corners)
 
-    def __add__(self, other: "Term") -> "Term":
+    def __add__(self, other: "SimplexBounds") -> "SimplexBounds":
         return _apply(OPERATORS[ast.Add], [self, other])
 
-    def __sub__(self, other: "Term") -> "Term":
+    def __sub__(self, other: "SimplexBounds") -> "SimplexBounds":
         return _apply(OPERATORS[ast.Sub], [self, other])
 
-    def __mul__(self, other: "Term") -> "Term":
+    def __mul__(self, other: "SimplexBounds") -> "SimplexBounds":
         return _apply(OPERATORS[ast.Mult], [self, other])
 
-    def __truediv__(self, other: "Term") -> "Term":
+    def __truediv__(self, other: "SimplexBounds") -> "SimplexBounds":
         return _apply(OPERATORS[ast.Div], [self, other])
 
 
-def enclose_on_simplices(formula: Formula, corners: Array, order: int) -> Term:
+def enclose_on_simplices(formula: Formula, corners: Array, order: int) -> SimplexBounds:
     """Return bounds on a formula over simplices, as `Formula.enclose` does over boxes. `order` must be 2 or more.
 
     The derivatives are bounded only within the simplex, so the centre of Taylor's polynomials must lie in it. A
@@ -58,20 +58,20 @@ def enclose_on_simplices(formula: Formula, corners: Array, order: int) -> Term:
     centre = (low + high) / 2 if dim == 2 else corners.mean(axis=1)
     radius = np.maximum(high - centre, centre - low)
 
-    def coordinate(axis: int) -> Term:
+    def coordinate(axis: int) -> SimplexBounds:
         series = enclosure.coordinate(low[:, axis], high[:, axis], order)
         series.terms[0] = radius[:, axis]
         rise = np.hstack([corners[:, :, axis] - centre[:, [axis]], radius * np.eye(dim)[axis]])
-        return Term(series, centre[:, axis], rise, np.zeros(len(low), dtype=bool), dim + 1)
+        return SimplexBounds(series, centre[:, axis], rise, np.zeros(len(low), dtype=bool), dim + 1)
 
-    def leaf(head: Any) -> Term:
+    def leaf(head: Any) -> SimplexBounds:
         return coordinate(head) if isinstance(head, int) else coordinate(0).number(head)
 
     with np.errstate(all="ignore"):
         return fold(formula.steps, leaf, _apply)
 
 
-def _apply(operation: Operation, operands: list[Term]) -> Term:
+def _apply(operation: Operation, operands: list[SimplexBounds]) -> SimplexBounds:
     function, _, partials = operation
     first, name = operands[0], function.__name__
     if name in _COMPARISONS:
@@ -94,4 +94,4 @@ def _apply(operation: Operation, operands: list[Term]) -> Term:
     high = np.fmin(series.high, value + to_corners.max(axis=1) + curvature)
     terms = series.terms.copy()
     terms[0] = np.fmin(terms[0], np.abs(along_axes).sum(axis=1) + 2 * curvature)
-    return Term(Series(np.minimum(low, high), high, terms), value, rise, undefined, first.corners)
+    return SimplexBounds(Series(np.minimum(low, high), high, terms), value, rise, undefined, first.corners)

@@ -8,12 +8,14 @@ import numpy as np
 
 from ...common.arrays import Array
 from .formula import Formula
-from .on_simplices import Term, enclose_on_simplices
+from .on_simplices import SimplexBounds, enclose_on_simplices
 
-Entries = dict[tuple[int, int], Term]  # The entries (i, j) of a symmetric matrix, with i ≤ j. Missing entries are 0.
+Entries = dict[
+    tuple[int, int], SimplexBounds
+]  # The entries (i, j) of a symmetric matrix, with i ≤ j. Missing entries are 0.
 
 
-class Range(NamedTuple):
+class MatrixRange(NamedTuple):
     """Lower and upper bounds on each entry of a matrix, with the shape (simplices, dim, dim)."""
 
     low: Array
@@ -24,8 +26,8 @@ class Range(NamedTuple):
         with np.errstate(invalid="ignore"):
             return np.isfinite(self.high - self.low).all(axis=(1, 2))
 
-    def select(self, rows: Array) -> "Range":
-        return Range(self.low[rows], self.high[rows])
+    def select(self, rows: Array) -> "MatrixRange":
+        return MatrixRange(self.low[rows], self.high[rows])
 
     def upper(self) -> Array:
         """Return, for each simplex, a matrix that is at least as large as all in the range, as a quadratic form."""
@@ -48,10 +50,10 @@ def dominating(sizes: Array, like: Array) -> Array:
     return (sizes / scale[:, None, :]).sum(axis=2) * scale
 
 
-class Bounds(NamedTuple):
+class MatrixBounds(NamedTuple):
     """Bounds on A, or on A⁻¹, over each simplex."""
 
-    range: Range
+    range: MatrixRange
     misfit: Array  # a bound on each entry's distance from the polynomials of the degree asked for
 
 
@@ -77,7 +79,7 @@ class TensorField:
     def diagonal(self) -> bool:
         return self.formulas is not None and all(i == j for i, j in self.formulas)
 
-    def enclose(self, corners: Array, degree: int) -> tuple[Bounds, Bounds]:
+    def enclose(self, corners: Array, degree: int) -> tuple[MatrixBounds, MatrixBounds]:
         """Return bounds on A and on A⁻¹ over simplices. Those on A⁻¹ are infinite unless A is proved
         positive definite.
         """
@@ -102,11 +104,11 @@ class TensorField:
             inverses = {key: one / entry for key, entry in {id(entry): entry for entry in A.values()}.items()}
             return {place: inverses[id(entry)] for place, entry in A.items()}, _positive(*A.values())
 
-        def entry(i: int, j: int) -> Term:
+        def entry(i: int, j: int) -> SimplexBounds:
             i, j = sorted((i % self.dim, j % self.dim))
             return A.get((i, j), zero)
 
-        def cofactor(i: int, j: int) -> Term:
+        def cofactor(i: int, j: int) -> SimplexBounds:
             if self.dim == 2:
                 return entry(i + 1, j + 1) if i == j else zero - entry(i, j)
             return entry(i + 1, j + 1) * entry(i + 2, j + 2) - entry(i + 1, j + 2) * entry(i + 2, j + 1)
@@ -117,16 +119,16 @@ class TensorField:
         definite = _positive(entry(0, 0), cofactors[self.dim - 1, self.dim - 1], determinant)
         return {place: each * reciprocal for place, each in cofactors.items()}, definite
 
-    def _bounds(self, entries: Entries, degree: int) -> Bounds:
+    def _bounds(self, entries: Entries, degree: int) -> MatrixBounds:
         low, high, misfit = np.zeros((3, len(entries[0, 0].value), self.dim, self.dim))
         for (i, j), term in entries.items():
             series = term.series
             for matrices, values in ((low, series.low), (high, series.high), (misfit, series.misfit(degree))):
                 matrices[:, i, j] = matrices[:, j, i] = values
-        return Bounds(Range(low, high), np.fmin(misfit, np.inf))
+        return MatrixBounds(MatrixRange(low, high), np.fmin(misfit, np.inf))
 
 
-def _positive(*terms: Term) -> Array:
+def _positive(*terms: SimplexBounds) -> Array:
     return np.all([(term.series.low > 0) & ~term.undefined for term in terms], axis=0)
 
 

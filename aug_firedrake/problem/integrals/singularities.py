@@ -28,7 +28,7 @@ class SingularEdges(NamedTuple):
     resolution: Array  # the least distance from the edge at which the gradient can be evaluated
 
 
-class _Approach(NamedTuple):
+class _Growth(NamedTuple):
     """How a field behaves on the way to each of some points."""
 
     power: Array  # The field's square behaves like r^power, with power ≤ 0.
@@ -113,12 +113,12 @@ def _suspects(gradient: Piecewise | None, x: Array, centres: Array, region: Arra
     return ~np.isfinite(at), at > 10 * beside
 
 
-def _approach(domain: Domain, data: Piecewise | None, points: Array, cells: Array) -> _Approach:
+def _approach(domain: Domain, data: Piecewise | None, points: Array, cells: Array) -> _Growth:
     """Measure how a field grows along the ray from the centre of each of `cells` to the matching one of `points`."""
     mesh, start = domain.mesh, points + domain.origin
     resolution = np.maximum(1e-13 * np.abs(start).max(axis=1, initial=0), 1e-90)
     if data is None or not len(points):
-        return _Approach(np.zeros(len(points)), resolution, np.zeros(len(points), dtype=bool))
+        return _Growth(np.zeros(len(points)), resolution, np.zeros(len(points), dtype=bool))
     ray, size, region = mesh.corners[cells].mean(axis=1) - points, mesh.diameters[cells], mesh.region[cells]
 
     def along(t: Array) -> Array:
@@ -137,7 +137,7 @@ def _approach(domain: Domain, data: Piecewise | None, points: Array, cells: Arra
     t = np.maximum(nearest, usable.clip(max=1e-2))[:, None] * np.column_stack([np.ones(len(ratio)), ratio])
     values = finite_values(data, along(t), region, strict=False)
     density = (values.reshape(len(t), 2, -1) ** 2).sum(axis=2) + 1e-300
-    return _Approach(np.minimum(np.log(density[:, 1] / density[:, 0]) / np.log(ratio), 0), resolution, usable > 0)
+    return _Growth(np.minimum(np.log(density[:, 1] / density[:, 0]) / np.log(ratio), 0), resolution, usable > 0)
 
 
 def _rounding_errors(data: Piecewise, x: Array, region: Array) -> Array:

@@ -49,7 +49,7 @@ class GridFile(NamedTuple):
         return self._replace(values=flip(self.values), active=active, backwards=sorted(set(self.backwards) ^ {axis}))
 
 
-class Request(NamedTuple):
+class GridRequest(NamedTuple):
     """What the problem file says about a grid's file, and which part of it to read."""
 
     counts: list[int] | None = None

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...errors import InputError
 from ..meshes.cells import ListedMesh
 from ..text import read_bytes, read_text
-from .contents import MAX_BYTES, GridFile, Request, check_counts, required
+from .contents import MAX_BYTES, GridFile, GridRequest, check_counts, required
 from .csv_table import read_csv
 from .eclipse.grid import read_eclipse
 from .eclipse.keywords import SUFFIXES as _ECLIPSE
@@ -29,7 +29,7 @@ _REFUSED = {
 }
 
 
-def read_grid_file(path: Path, request: Request) -> GridFile | ListedMesh:
+def read_grid_file(path: Path, request: GridRequest) -> GridFile | ListedMesh:
     suffix = path.suffix.lower()
     is_image = suffix in images.SUFFIXES or path.is_dir()
     if request.dtype and (is_image or suffix == ".npy"):

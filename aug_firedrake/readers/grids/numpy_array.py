@@ -7,10 +7,10 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...errors import InputError
-from .contents import GridFile, Request, required
+from .contents import GridFile, GridRequest, required
 
 
-def read_npy(path: Path, request: Request) -> GridFile:
+def read_npy(path: Path, request: GridRequest) -> GridFile:
     try:
         array = np.lib.format.open_memmap(path, mode="r")
     except OSError as error:
@@ -20,7 +20,7 @@ def read_npy(path: Path, request: Request) -> GridFile:
     return from_array(array, request)
 
 
-def from_array(array: Array, request: Request) -> GridFile:
+def from_array(array: Array, request: GridRequest) -> GridFile:
     """Return an array as a grid. Its leading axes are (cells,), (ny, nx) or (nz, ny, nx). Masked entries
     are inactive.
     """

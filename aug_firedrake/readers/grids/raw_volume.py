@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError, log, shorten
 from ..text import read_bytes
-from .contents import GridFile, Request, required
+from .contents import GridFile, GridRequest, required
 
 # The default type, by the number of bytes in a voxel. Four bytes have no default, since they are as often integers as
 # floats.
@@ -20,7 +20,7 @@ def looks_like_raw(path: Path) -> bool:
     return not (re.fullmatch(rb"[\t\n\r -~]*", head) and re.search(rb"\d[\s,]", head))
 
 
-def read_raw(path: Path, request: Request) -> GridFile:
+def read_raw(path: Path, request: GridRequest) -> GridFile:
     counts = required(request.counts)
     read_bytes(path, math.inf, 0)
     size, cells = path.stat().st_size, math.prod(counts)

@@ -42,7 +42,7 @@ for _shape, (_full, _hollow) in _CODES.items():
     _TYPES |= {code: (_shape, SHAPES[_shape][1] + inner * _EDGES[_shape]) for inner, code in enumerate(_hollow, 1)}
 
 
-class _Numbers:
+class _SectionReader:
     """Reads the numbers of one section in order, whether they are stored as text or as bytes."""
 
     def __init__(self, name: str, body: bytes, binary: dict[str, str] | None) -> None:
@@ -107,9 +107,9 @@ def read_gmsh(path: Path) -> ListedMesh:
             raise InputError(f"the file is truncated: it has no ${name} section")
     order = "<" if rest[:1] == b"\x01" else ">"
     binary = {"int": order + "i4", "size": f"{order}u{size}", "real": order + "f8"} if int(is_binary) else None
-    nodes, elements = (_Numbers(name, sections[name], binary) for name in ("Nodes", "Elements"))
+    nodes, elements = (_SectionReader(name, sections[name], binary) for name in ("Nodes", "Elements"))
     if version == "4.1":
-        groups = _entities(_Numbers("Entities", sections["Entities"], binary)) if "Entities" in sections else {}
+        groups = _entities(_SectionReader("Entities", sections["Entities"], binary)) if "Entities" in sections else {}
         (tags, points), blocks = _nodes_4(nodes), _elements_4(elements, groups)
     else:
         (tags, points), blocks = (_parametric_nodes if parametric else _nodes_2)(nodes), _elements_2(elements)
@@ -153,7 +153,7 @@ def _type(code: int) -> tuple[str, int]:
     return _TYPES[code]
 
 
-def _nodes_2(numbers: _Numbers) -> tuple[Array, Array]:
+def _nodes_2(numbers: _SectionReader) -> tuple[Array, Array]:
     count = numbers.count_line()
     if numbers.binary:
         record = np.dtype([("tag", numbers.binary["int"]), ("x", numbers.binary["real"], 3)])
@@ -164,7 +164,7 @@ def _nodes_2(numbers: _Numbers) -> tuple[Array, Array]:
     return table[:, 0].astype(np.int64), table[:, 1:]
 
 
-def _parametric_nodes(numbers: _Numbers) -> tuple[Array, Array]:
+def _parametric_nodes(numbers: _SectionReader) -> tuple[Array, Array]:
     """Return the nodes' tags and coordinates from $ParametricNodes.
 
     Each node is followed by the dimension and the tag of its entity, and on a curve or a surface by u or u, v.
@@ -191,7 +191,9 @@ def _element_data(bodies: list[bytes], binary: dict[str, str] | None) -> dict[st
             rows = np.frombuffer(body, [("tag", binary["int"]), ("values", binary["real"], (width,))], count)
             table = np.column_stack([rows["tag"], rows["values"]])
         else:
-            table = _Numbers("ElementData", body, None).take("real", count * (1 + width)).reshape(count, 1 + width)
+            table = (
+                _SectionReader("ElementData", body, None).take("real", count * (1 + width)).reshape(count, 1 + width)
+            )
         parts[label(b"".join(header[0][:1])).strip('"')].append(table)
     arrays = {}
     for name, tables in parts.items():
@@ -209,7 +211,7 @@ def _rows(elements: Array, tags: Array, values: Array) -> Array:
     return np.where((tags[at] == elements)[:, None], values[at], np.nan)
 
 
-def _elements_2(numbers: _Numbers) -> list[CellBlock]:
+def _elements_2(numbers: _SectionReader) -> list[CellBlock]:
     left = numbers.count_line()
     start, size = numbers.at, 4 if numbers.binary else 1
     words = numbers.take("int", (len(numbers.body if numbers.binary else numbers.words) - start) // size)
@@ -241,7 +243,7 @@ def _elements_2(numbers: _Numbers) -> list[CellBlock]:
     return blocks
 
 
-def _entities(numbers: _Numbers) -> dict[tuple[int, int], list[int]]:
+def _entities(numbers: _SectionReader) -> dict[tuple[int, int], list[int]]:
     groups = {}
     for dim, count in enumerate(numbers.take("size", 4)):
         for _ in range(count):
@@ -253,7 +255,7 @@ def _entities(numbers: _Numbers) -> dict[tuple[int, int], list[int]]:
     return groups
 
 
-def _nodes_4(numbers: _Numbers) -> tuple[Array, Array]:
+def _nodes_4(numbers: _SectionReader) -> tuple[Array, Array]:
     tags, points = [], []
     for _ in range(numbers.take("size", 4)[0]):
         dim, _, parametric = numbers.take("int", 3)
@@ -263,7 +265,7 @@ def _nodes_4(numbers: _Numbers) -> tuple[Array, Array]:
     return np.concatenate(tags), np.concatenate(points)
 
 
-def _elements_4(numbers: _Numbers, groups: dict[tuple[int, int], list[int]]) -> list[CellBlock]:
+def _elements_4(numbers: _SectionReader, groups: dict[tuple[int, int], list[int]]) -> list[CellBlock]:
     blocks = []
     for _ in range(numbers.take("size", 4)[0]):
         _, entity, code = numbers.take("int", 3).tolist()

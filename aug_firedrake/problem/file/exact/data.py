@@ -22,7 +22,7 @@ from ...formulas.trees import Tree
 from .. import values
 from ..materials import Materials
 from ..permeability import varies
-from .limits import FromWithin
+from .limits import BoundaryLimit
 
 MAX_PIECES = 500  # the most formulas for one entry. Each must be bounded by interval arithmetic at every step.
 Vector = list[Tree]
@@ -47,7 +47,7 @@ def _field(tree: Tree, place: str) -> Field:
     return Field(formula, (), None, f"exact {hashlib.sha256(repr(steps).encode()).hexdigest()}", place, (formula,))
 
 
-class InMaterial:
+class MaterialSolution:
     """The exact solution in one material, as trees of formulas."""
 
     def __init__(self, entry: dict[str, Any], everywhere: Any, domain: Domain) -> None:
@@ -110,13 +110,13 @@ class ExactData:
 
     def __init__(self, everywhere: Any, materials: Materials, permeability: Array) -> None:
         self.everywhere, self.materials, self.permeability = everywhere, materials, permeability
-        self._known: dict[int, InMaterial] = {}
+        self._known: dict[int, MaterialSolution] = {}
 
-    def of(self, owner: int) -> InMaterial:
+    def of(self, owner: int) -> MaterialSolution:
         """Return the exact solution in the material whose entry has the number `owner`."""
         if owner not in self._known:
             entry = list(self.materials.entries.values())[owner] if owner >= 0 else {}
-            self._known[owner] = InMaterial(entry, self.everywhere, self.materials.domain)
+            self._known[owner] = MaterialSolution(entry, self.everywhere, self.materials.domain)
         return self._known[owner]
 
     def _pieces(self, regions: Array) -> Array:
@@ -160,7 +160,9 @@ class ExactData:
                 value = call("subtract", material.pressure, call("multiply", np.float64(1 / leakance), value))
             field, outward = _field(value, place), normal(facet)
             if field.formulas and all(isinstance(part, float) for part in outward):
-                field = replace(field, function=FromWithin(field.formulas[0], np.array(outward), domain.extent.max()))
+                field = replace(
+                    field, function=BoundaryLimit(field.formulas[0], np.array(outward), domain.extent.max())
+                )
             fields.append(field)
         return fields, which
 

@@ -17,7 +17,7 @@ from ....mesh.surfaces import Round
 from ...formulas.formula import Formula
 from ...formulas.switches import crossings
 from ...formulas.trees import Tree
-from .data import ExactData, InMaterial
+from .data import ExactData, MaterialSolution
 
 _MOST = 5_000  # the most facets or cells of each kind that are examined
 # The two distances from the interface at which the solution is sampled, relative to the cell's height.
@@ -77,7 +77,7 @@ def _between_cells(domain: Domain) -> _Interface:
     return _Interface(points + domain.origin, normals, cells)
 
 
-def _trees(material: InMaterial) -> list[Tree]:
+def _trees(material: MaterialSolution) -> list[Tree]:
     tensor = [] if material.has_table else [entry for row in material.formulas for entry in row]
     return [*material.drive, *tensor, *([material.pressure] if "pressure" in material.given else [])]
 

@@ -15,7 +15,7 @@ _ROUNDING, _SETTLED = 1e-6, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class FromWithin:
+class BoundaryLimit:
     """A formula on a flat boundary. Where it has no finite value, its limit from within the domain is used."""
 
     formula: Formula

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....common.arrays import Array
 from ....errors import InputError, blame, log
-from .arrays import Arrays, real
+from .arrays import DeckArrays, real
 from .keywords import MULTIPLIERS
 from .records import Keyword, items
 
@@ -12,7 +12,11 @@ _BARREL = 9702 / 1728  # in cubic feet
 
 
 def active_cells(
-    given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], volume: Array | None, thickness: Array | None
+    given: dict[str, Keyword],
+    state: DeckArrays,
+    arrays: dict[str, Array],
+    volume: Array | None,
+    thickness: Array | None,
 ) -> Array:
     """Return the mask of the active cells, indexed by k, j, i. `arrays` are those of the section GRID.
 
@@ -48,7 +52,7 @@ def active_cells(
 
 
 def _pore_volume(
-    given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], volume: Array | None, active: Array
+    given: dict[str, Keyword], state: DeckArrays, arrays: dict[str, Array], volume: Array | None, active: Array
 ) -> Array:
     """Return each cell's pore volume: volume × PORO × NTG × MULTPV, as changed by EDIT, times EDIT's own MULTPV."""
     factors = {name: arrays[name] for name in ("NTG", "PORO", "MULTPV") if name in arrays}

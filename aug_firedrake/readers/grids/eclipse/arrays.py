@@ -49,7 +49,7 @@ def _count(record: str) -> int:
     return int(runs(record.replace(",", " "))[1].sum())
 
 
-class Arrays:
+class DeckArrays:
     """A deck's arrays of cells, built by running its keywords. They are indexed by k, j, i, with NaN where
     not given.
     """

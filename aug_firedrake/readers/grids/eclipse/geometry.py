@@ -18,7 +18,7 @@ class NotBoxes(Exception):
     """The cells are not level boxes."""
 
 
-class Geometry(NamedTuple):
+class BoxGeometry(NamedTuple):
     """The geometry of a grid of level boxes."""
 
     widths: list[Array | None]  # the cells' widths along i, j and k, or None where the deck lacks them
@@ -26,20 +26,20 @@ class Geometry(NamedTuple):
     backwards: list[int]  # the axes along which the coordinate falls
 
 
-def read_boxes(given: dict[str, Keyword], arrays: dict[str, Array], counts: list[int]) -> Geometry:
+def read_boxes(given: dict[str, Keyword], arrays: dict[str, Array], counts: list[int]) -> BoxGeometry:
     if "COORD" not in given and "ZCORN" not in given:
         widths = [_widths(name, axis, given, arrays, counts) for axis, name in enumerate(("DX", "DY", "DZ"))]
         tops = _tops(given, arrays, counts, widths[2])
         if np.ptp(tops) > (0.0 if widths[2] is None else _tolerance(widths[2], tops)):
             raise NotBoxes
-        return Geometry(widths, np.array([0, 0, tops[0, 0]]), [])
+        return BoxGeometry(widths, np.array([0, 0, tops[0, 0]]), [])
     pillars, depths = _corner_point(given, arrays, counts)
     z = _levels(depths.reshape(2 * counts[2], -1))
     if (plan := _rectangles(pillars)) is None:
         raise NotBoxes
     lines = [*plan, z]
     backwards = [axis for axis, line in enumerate(lines) if line[-1] < line[0]]
-    return Geometry([np.abs(np.diff(line)) for line in lines], np.array([line.min() for line in lines]), backwards)
+    return BoxGeometry([np.abs(np.diff(line)) for line in lines], np.array([line.min() for line in lines]), backwards)
 
 
 def read_corners(given: dict[str, Keyword], arrays: dict[str, Array], counts: list[int]) -> Array:

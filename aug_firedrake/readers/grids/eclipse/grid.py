@@ -12,7 +12,7 @@ from ...text import read_text
 from ..contents import MAX_BYTES, GridFile, check_counts, matching_axes, required
 from . import corner_point
 from .activity import active_cells
-from .arrays import Arrays, whole
+from .arrays import DeckArrays, whole
 from .geometry import NotBoxes, read_boxes, read_corners
 from .keywords import LATER_SECTIONS, OPERATIONS, PERMEABILITIES, REGION_NUMBERS
 from .records import Deck, Keyword, items
@@ -33,7 +33,7 @@ def read_eclipse(
     given = {keyword.name: keyword for keyword in deck}
     regions = regions if keywords else _only_regions(deck)
     shape, axes, stated = _layout(deck, counts, dim, None if regions else keywords)
-    state = Arrays(deck, shape, regions)
+    state = DeckArrays(deck, shape, regions)
     arrays = state.run_grid()
     _check_settings(given, regions is not None)
     if regions and regions not in arrays:
@@ -74,7 +74,7 @@ def read_eclipse_mesh(path: Path) -> ListedMesh:
     given = {keyword.name: keyword for keyword in deck}
     if not {"DIMENS", "SPECGRID"} & set(given) and not {"DXV", "DYV", "DZV"} <= set(given):
         raise InputError("a mesh needs DIMENS or SPECGRID: give this file under 'grid', with its 'cells'")
-    state = Arrays(deck, _layout(deck, None, 3, None)[0])
+    state = DeckArrays(deck, _layout(deck, None, 3, None)[0])
     arrays = state.run_grid()
     _check_settings(given, False)
     names = _choose(arrays, [0, 1, 2], True, None) if set(PERMEABILITIES) & set(arrays) else []
@@ -82,7 +82,7 @@ def read_eclipse_mesh(path: Path) -> ListedMesh:
 
 
 def _as_mesh(
-    given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], names: list[tuple[str, int]]
+    given: dict[str, Keyword], state: DeckArrays, arrays: dict[str, Array], names: list[tuple[str, int]]
 ) -> ListedMesh:
     """Return the deck's mesh. `names` is the result of `_choose`, or is empty if the deck has no permeability."""
     corners = read_corners(given, arrays, state.counts)
@@ -100,7 +100,7 @@ def _as_mesh(
 
 
 def _regions_as_mesh(
-    given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], regions: str, axes: list[int]
+    given: dict[str, Keyword], state: DeckArrays, arrays: dict[str, Array], regions: str, axes: list[int]
 ) -> ListedMesh:
     """Return a mesh without a permeability, whose tags are the region numbers."""
     corners = read_corners(given, arrays, state.counts)

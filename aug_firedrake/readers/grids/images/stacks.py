@@ -11,7 +11,7 @@ import numpy as np
 from ....errors import InputError, blame, log
 from ...libraries import relayed
 from ...text import read_bytes
-from ..contents import GridFile, Request
+from ..contents import GridFile, GridRequest
 from . import gdal
 from .pixels import Image, proportions
 from .tiff import open_tiff
@@ -19,7 +19,7 @@ from .tiff import open_tiff
 SUFFIXES = (".png", ".tif", ".tiff")
 
 
-def read_image(path: Path, request: Request) -> GridFile:
+def read_image(path: Path, request: GridRequest) -> GridFile:
     """Return an image as a grid. The picture stays upright: its first row has the largest y."""
     with _open(path, request.dim) as image:
         axes, part = request.part(image.counts, "the image")

@@ -12,7 +12,7 @@ from ....errors import InputError, blame, shorten
 from ..cells import FACET_SHAPES, SHAPES, CellBlock, Key, ListedMesh
 from ..groups import dimension, facets, node_boundaries, skin
 from .cards import read_cards
-from .model import SPAN, Model
+from .model import SPAN, AbaqusModel
 
 
 class _Numbering:
@@ -38,7 +38,7 @@ class _Numbering:
 
 
 def read_abaqus(path: Path) -> ListedMesh:
-    model = Model(read_cards(path))
+    model = AbaqusModel(read_cards(path))
     node = _Numbering("node", [numbers for numbers, _ in model.nodes])
     element = _Numbering("element", [block.numbers for block in model.elements])
     points = np.concatenate([points for _, points in model.nodes])
@@ -88,7 +88,7 @@ def read_abaqus(path: Path) -> ListedMesh:
     )
 
 
-def _names(model: Model, key: str, others: dict[str, Array] | dict[str, list[CellBlock]]) -> Iterator[str]:
+def _names(model: AbaqusModel, key: str, others: dict[str, Array] | dict[str, list[CellBlock]]) -> Iterator[str]:
     """Yield the names under which a set is offered.
 
     A part's set is INSTANCE.NAME. NAME alone stands for that set in all instances, unless the assembly has a set of
@@ -101,7 +101,7 @@ def _names(model: Model, key: str, others: dict[str, Array] | dict[str, list[Cel
         yield name
 
 
-def _by_name(model: Model, sets: dict[str, Array]) -> dict[str, Array]:
+def _by_name(model: AbaqusModel, sets: dict[str, Array]) -> dict[str, Array]:
     parts = defaultdict(list)
     for key, members in sets.items():
         for name in _names(model, key, sets):
@@ -144,7 +144,9 @@ def _surface(
     return found
 
 
-def _tied(model: Model, points: Array, surfaces: dict[str, list[CellBlock]], node_sets: dict[str, Array]) -> Array:
+def _tied(
+    model: AbaqusModel, points: Array, surfaces: dict[str, list[CellBlock]], node_sets: dict[str, Array]
+) -> Array:
     """Return, for each node, the node that replaces it once tied nodes are merged."""
     if not model.ties:
         return np.arange(len(points))

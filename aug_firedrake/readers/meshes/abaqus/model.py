@@ -29,7 +29,7 @@ class Elements(NamedTuple):
     nodes: Array
 
 
-class Model:
+class AbaqusModel:
     """The mesh that an input file describes. Sets and surfaces are keyed in capitals, as NAME or INSTANCE.NAME."""
 
     def __init__(self, cards: list[Card]) -> None:
