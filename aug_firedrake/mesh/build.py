@@ -119,7 +119,7 @@ def plane_axes(used: Array) -> list[int]:
     if len(extent) == 3 and not flat:
         raise InputError(
             "the mesh has only surface cells, and they do not lie in a plane x, y or z = constant. If a volume "
-            "mesh was meant: Gmsh saves only the cells of physical groups, so give the volume one"
+            "mesh was meant: Gmsh saves only the cells of physical groups, so give the volume a physical group"
         )
     return [axis for axis in range(3) if axis != flat[-1]] if len(extent) == 3 else [0, 1]
 

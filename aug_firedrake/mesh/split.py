@@ -65,7 +65,7 @@ def _corners(listed: ListedMesh) -> tuple[int, list[CellBlock]]:
     if dim < 2:
         raise InputError(
             "the mesh has no 2D or 3D cells. Gmsh saves only the cells of physical groups, "
-            "so give the surface or volume one"
+            "so give the surface or volume a physical group"
         )
     if any(block.nodes.min() < 0 or block.nodes.max() >= len(listed.points) for block in blocks):
         raise InputError("a cell refers to a node that does not exist")

@@ -86,7 +86,8 @@ class _LazyMesh:
             if len(cells) > MAX_CUT[len(lines)]:
                 raise InputError(
                     f"the grid has more than the limit of {MAX_CUT[len(lines)]} active cells that are cut into "
-                    "simplices. Only upscale, on the grid's own cells, takes more: or choose a part with 'window'"
+                    "simplices. Only upscale, on the grid's own cells, can take more. Otherwise choose a part of "
+                    "the grid with 'window'"
                 )
             mesh, solid = _kuhn(lines, cells, face_patch), self._grid.active
             if not solid.all():

@@ -111,7 +111,10 @@ def _goal(problem: Problem, text: str) -> Quantity:
             raise unknown("boundary", part, problem.reported)
     patches = np.concatenate([problem.reported[part] for part in names])
     if not len(patches) or not problem.open[patches].all():
-        raise InputError(f"{text}: the flux is given on this boundary, or on part of it. Name a pressure or leaky one")
+        raise InputError(
+            f"{text}: the flux is given on this boundary, or on part of it. "
+            "Name a boundary that has a pressure or a leakance"
+        )
     quantity = _flux(problem, _sum_name(problem, names), patches)
     if quantity.reason:
         raise InputError(f"{text}: {quantity.reason}. Ask for it as {FLUX}.ONE+OTHER")

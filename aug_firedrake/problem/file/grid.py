@@ -111,7 +111,7 @@ def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Fil
                 grid_lines(spec, file), part, domain.grid.lines, domain.origin, strict=True
             ):
                 if np.abs(own[cut.start : cut.stop + 1] - shift - line).max() > AGREE * np.ptp(line):
-                    raise InputError("its cells do not lie where the grid's do")
+                    raise InputError("the source's cells do not lie where the grid's do")
         sources = np.asarray(file.values if file.active is None else np.where(file.active, file.values, 0), dtype=float)
         if not np.isfinite(sources[domain.grid.cells]).all():
             raise InputError("an active cell has no finite value")
@@ -246,7 +246,7 @@ def _path(field: Any, folder: Path) -> Path | None:
     try:
         Formula(field, 3)
     except InputError as error:
-        raise InputError(f"permeability: there is no file {path}, and it is no formula: {error}") from None
+        raise InputError(f"permeability: there is no file {path}, and the text is no formula either: {error}") from None
     return None
 
 
@@ -286,11 +286,11 @@ def _materials(labels: Array, active: Array, entries: Entries) -> list[Group]:
     chosen = np.flatnonzero(single)
     if labels.ndim > 1:
         raise InputError(
-            "it has several values for each cell, and only whole numbers name materials: list only 'all', or choose "
-            "one array under 'keywords', such as an Eclipse deck's SATNUM"
+            "the file has several values for each cell, and only whole numbers name materials: list only 'all', or "
+            "choose one array under 'keywords', such as an Eclipse deck's SATNUM"
         )
     if not (np.abs(labels[chosen]) < 2**31).all() or (labels[chosen] % 1).any():
-        raise InputError("its values must be whole numbers to name materials: list ranges of them, or only 'all'")
+        raise InputError("the values must be whole numbers to name materials: list ranges of them, or only 'all'")
     if len(np.unique(labels[chosen])) > MAX_MATERIALS:
-        raise InputError(f"its values name more than the limit of {MAX_MATERIALS} materials")
+        raise InputError(f"the values name more than the limit of {MAX_MATERIALS} materials")
     return groups + [Group(None, int(tag), chosen[members]) for tag, members in tagged(labels[chosen]).items()]

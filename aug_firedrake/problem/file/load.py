@@ -65,7 +65,10 @@ def _read_description(path: Path) -> Any:
     with suppress(InputError):
         if isinstance(description := read_yaml(path), Mapping):
             return description
-    raise InputError("this is a grid or a mesh. 'aug-firedrake inspect FILE --write PROBLEM.yaml' starts its problem")
+    raise InputError(
+        "this is a grid or a mesh, not a problem file. 'aug-firedrake inspect FILE --write PROBLEM.yaml' "
+        "writes a problem file for it"
+    )
 
 
 def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres: bool) -> Problem:

@@ -75,14 +75,16 @@ def _read(stated: dict[str, Any]) -> tuple[dict[str, str], dict[str, float | str
     for name, value in stated.items():
         with blame(name):
             if not _NAME.fullmatch(name):
-                raise InputError("a name has only letters, digits and _, and starts with no digit")
+                raise InputError("a name has only letters, digits and _, and must not start with a digit")
             if name in RESERVED or name.lower() in _WORDS:
                 raise InputError("this name has a meaning of its own in a formula")
             if values.literal(value) is not None:
                 texts[name] = repr(values.number(value))
             elif isinstance(value, str) and not values.is_empty(value):
                 if later := [used for used in _NAME.findall(value) if used in stated and used not in texts]:
-                    raise InputError(f"a parameter may use only earlier ones, and '{later[0]}' is not")
+                    raise InputError(
+                        f"a parameter may use only earlier ones, and '{later[0]}' is not defined before it"
+                    )
                 texts[name] = _substituted(value, texts)
             else:
                 raise InputError(f"expected a number or a formula, found {values.describe(value)}")
@@ -115,5 +117,7 @@ def _substituted(text: str, texts: dict[str, str]) -> str:
         return name
 
     if (length := sum(len(texts.get(name, "")) for name in _NAME.findall(text))) > MAX_LENGTH:
-        raise InputError(f"its parameters, written out, have {length} characters, and the limit is {MAX_LENGTH}")
+        raise InputError(
+            f"the formula's parameters, written out, have {length} characters, and the limit is {MAX_LENGTH}"
+        )
     return _NAME.sub(value, text)

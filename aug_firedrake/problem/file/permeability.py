@@ -92,8 +92,8 @@ def tensor_field(value: Any, sites: PermeabilitySites, place: str) -> TensorFiel
             found = sample(x)
             if not (active := found[:, 0, 0] > 0).all():
                 raise InputError(
-                    f"it is not positive definite at {point_text(x[active.argmin()])}: only whole cells can be "
-                    f"inactive, as with {{{AT_CENTRES}: FORMULA}}"
+                    f"the tensor is not positive definite at {point_text(x[active.argmin()])}: only whole cells "
+                    f"can be inactive, as with {{{AT_CENTRES}: FORMULA}}"
                 )
         return found
 
@@ -113,8 +113,8 @@ def check_zeros(value: Any, sites: PermeabilitySites, corners: Array) -> None:
         )
     if partly.any():
         raise InputError(
-            f"it is not positive definite at {point_text(corners[partly.argmax()].mean(axis=0))}, and not 0 in all of "
-            f"that cell: only whole cells can be inactive, as with {{{AT_CENTRES}: FORMULA}}"
+            f"the tensor is not positive definite at {point_text(corners[partly.argmax()].mean(axis=0))}, and not 0 in "
+            f"all of that cell: only whole cells can be inactive, as with {{{AT_CENTRES}: FORMULA}}"
         )
 
 

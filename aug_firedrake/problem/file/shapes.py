@@ -42,7 +42,7 @@ def read_geometry(value: Any) -> tuple[RawMesh, bool]:
     bounds = np.concatenate([body.bounds for body in outer_bodies(shapes, clip)])
     extent = np.ptp(bounds, axis=0)
     if layers and np.diff([base, *(layer.top for layer in layers)]).min() < 1e-7 * extent.max():
-        raise InputError("layers: one is thinner than 1e-7 of the domain's size")
+        raise InputError("layers: a layer is thinner than 1e-7 of the domain's size")
     with blame("max_h"):
         size = values.positive(spec.get("max_h", extent.max() / 4))
         if box_cells(extent, size) > MAX_CELLS:
@@ -68,7 +68,7 @@ def _layers(value: Any, height: float) -> list[Layer]:
             with blame("material"):
                 layers.append(Layer(height, values.word(entry.get("material", "domain"))))
     if not layers:
-        raise InputError("give at least one")
+        raise InputError("give at least one layer")
     return layers
 
 
@@ -93,7 +93,7 @@ def _shape(value: Any, layers: list[Layer], base: float) -> Shape:
             raise InputError(f"'{given[0]}' needs 'layers' beside 'shapes'")
         return Shape(body, material, boundary)
     if isinstance(body, Cylinder) or _DIMENSIONS[kinds[0]] == 3:
-        raise InputError(f"only 2D shapes are extruded in layers, and a {kinds[0]} is none")
+        raise InputError(f"only 2D shapes are extruded in layers, and a {kinds[0]} is a 3D shape")
     for end in ("bottom", "top"):
         with blame(end):
             boundary.append(values.word(entry[end]) if end in entry else None)

@@ -74,7 +74,7 @@ def _check_edges(field: TensorField, pieces: Array, own: MatrixRange, inverse: M
     if infinite.any():
         corners = pieces[infinite.argmax()]
         largest = np.einsum("nii->n", field.function(corners)).argmax()
-        raise InputError(f"it is not bounded near {_text(corners[largest])}")
+        raise InputError(f"the tensor is not bounded near {_text(corners[largest])}")
     if vanishing.any():
         _look_for_a_zero(field, pieces[vanishing], typical[steep][vanishing])
 
@@ -95,6 +95,6 @@ def _look_for_a_zero(field: TensorField, pieces: Array, typical: Array) -> None:
         least /= typical[:, None]
         if field.formulas and least.min() < _VANISHING:
             where = _text(points.reshape(-1, field.dim)[least.argmin()])
-            raise InputError(f"it is not positive definite near {where}, where it tends to 0")
+            raise InputError(f"the tensor is not positive definite near {where}, where it tends to 0")
         followed = np.argsort(least.min(axis=1), kind="stable")[:_FOLLOWED]
         pieces, typical = _halves(pieces[followed]), np.repeat(typical[followed], 2)

@@ -85,7 +85,7 @@ def check_counts(counts: Sequence[int]) -> list[int]:
 def required(counts: list[int] | None) -> list[int]:
     if counts is None:
         raise InputError(
-            "the file does not give the number of cells along each axis: a problem file must, under 'cells'"
+            "the file does not give the number of cells along each axis: the problem file must give it under 'cells'"
         )
     return counts
 

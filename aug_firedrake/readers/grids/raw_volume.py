@@ -40,7 +40,7 @@ def _dtype(name: str | None, size: int, cells: int) -> np.dtype:
             raise InputError(f"the file has {size} bytes, which is not 1, 2, 4 or 8 for each of {cells} cells")
         name = _USUAL[size // cells]
         if size > cells:
-            log.warning(f"the bytes are read as {np.dtype(name).name}, lowest first; the key 'dtype' changes that")
+            log.warning(f"the bytes are read as {np.dtype(name).name}, little-endian; the key 'dtype' changes that")
     if not re.fullmatch(r"u?int(8|16|32|64)|float(16|32|64)|[<>]?([ui][1248]|f[248])", name):
         raise InputError(
             f"dtype: expected uint8, int16, float32 or the like, or '>u2' if big-endian, not '{shorten(name)}'"

@@ -104,5 +104,8 @@ def _markers(column: Array) -> dict[Key, Array]:
 
 def _from_nodes(blocks: list[CellBlock], markers: Array, better: Path) -> list[CellBlock]:
     if mixed := sum(int((np.ptp(markers[nodes], axis=1) > 0).sum()) for nodes, _ in skin(blocks)):
-        log.warning(f"{mixed} boundary facet(s) have nodes with different markers and get none: write {better.name}")
+        log.warning(
+            f"{mixed} boundary facet(s) have nodes with different markers and get none: "
+            f"let the mesher write {better.name}"
+        )
     return node_boundaries(blocks, _markers(markers))

@@ -57,7 +57,7 @@ def _method(rows: list[Row], method: str) -> Row:
             min(other.get("target_dofs", math.inf) for other in select(rows, problem=r["problem"])) for r in reached
         ]
         ratio = median(row["target_dofs"] / dofs for row, dofs in zip(reached, least, strict=True))
-        parts.append(f"In the median, {ratio:.2g} times the fewest dofs of any method.")
+        parts.append(f"In the median, it needs {ratio:.2g} times the fewest dofs of any method.")
     good = sum(row["outcome"] in (CONVERGES, EXACT) for row in own)
     parts.append(f"Converges or is exact on {good} of {len(own)} problems.")
     for outcome in (STALLED, TIMED_OUT, FAILED):

@@ -40,8 +40,8 @@ LEGEND = (
 write_table(snakemake.output.table, f"{snakemake.params.caption}\n\n{LEGEND}", columns, rows, blocks="problem")
 
 caption = (
-    f"On each problem, the best of the augmented methods ({', '.join(AUGMENTED)}) meets the best of all the others."
-    f" The last rows take each method alone.\n\n{snakemake.params.caption}"
+    f"On each problem, the best of the augmented methods ({', '.join(AUGMENTED)}) is compared with the best of all the"
+    f" others. The last rows take each method alone.\n\n{snakemake.params.caption}"
 )
 columns = [Column("topic", "topic"), Column("verdict", "the augmented methods"), Column("finding", "finding")]
 write_table(snakemake.output.findings, caption, columns, findings(rows))

@@ -86,7 +86,9 @@ class DeckArrays:
             with blame(keyword.place), np.errstate(all="ignore"):
                 self._apply(keyword)
         if self.foreign:
-            log.warning(f"these arrays are not Eclipse's for the grid, and are not used: {', '.join(self.foreign)}")
+            log.warning(
+                f"these are not among Eclipse's arrays for the grid, and are not used: {', '.join(self.foreign)}"
+            )
 
     def _apply(self, keyword: Keyword) -> None:
         name, records = keyword.name, keyword.records
@@ -176,7 +178,7 @@ class DeckArrays:
                 raise InputError(f"{array}: {why}")
         if name not in self.needed:
             if section != "REGIONS" and not keywords.HARMLESS.fullmatch(name):
-                raise InputError(f"{shorten(name)} is not an array that this can change")
+                raise InputError(f"{shorten(name)} is not an array that this keyword can change")
             return
         if operation != "EQUALS" and first != "PORV" and np.isnan(self._view(first, box)).all():
             raise InputError(f"{shorten(first)} has no values yet")
