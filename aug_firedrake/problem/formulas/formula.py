@@ -153,7 +153,7 @@ def _too_deep() -> InputError:
 
 
 def _evaluate(steps: list[Instruction], x: Array, differentiate: bool) -> tuple[Any, Any]:
-    """Return the values at `x`, and with `differentiate` the gradient. A gradient that is not computed is None or 0."""
+    """Return the values at `x`, and with `differentiate` the gradient. That of a plain number is None."""
 
     def leaf(head: Any) -> tuple[Any, Any]:
         if isinstance(head, int):
