@@ -13,28 +13,28 @@ from ...common.arrays import Array
 from ...errors import InputError, blame, log, point_text
 from ...mesh.domain import AXES, Domain, Group
 from ...mesh.structured import tensor_product
-from ...readers.grids.contents import DECK, GridFile, Request, check_counts
+from ...readers.grids.contents import DECK, GridFile, GridRequest, check_counts
 from ...readers.grids.grid_file import read_grid_file
 from ...readers.grids.numpy_array import from_array
-from ...readers.meshes.cells import Cells, tagged
+from ...readers.meshes.cells import ListedMesh, tagged
 from ...readers.paths import resolve
 from ..formulas.formula import Formula
 from . import values
 from .deck import deck_domain
 from .grid_lines import AGREE, grid_lines, grid_origin
 from .materials import Entries
-from .permeability import Sites, checked, evaluate
+from .permeability import PermeabilitySites, checked, evaluate
 
 MAX_MATERIALS = 65_536
 _KEYS = ("cells", "size", "spacing", "origin", "permeability", "source", "keywords", "first_row", "window", "dtype")
 _RANGE = re.compile(r"(-?\d+(?:\.\d+)?) *[-–] *(-?\d+(?:\.\d+)?)")
 
 
-class Layout(NamedTuple):
-    """How the permeability's file or array lists its cells."""
+class FileOrder(NamedTuple):
+    """The order in which the permeability's file or array lists its cells."""
 
-    counts: list[int]  # of the whole file
-    backwards: Sequence[int]  # the axes along which it starts at the highest coordinate
+    counts: list[int]  # the numbers of cells along the axes, in the whole file
+    backwards: Sequence[int]  # the axes along which the file starts at the highest coordinate
 
 
 class GridCells(NamedTuple):
@@ -44,14 +44,15 @@ class GridCells(NamedTuple):
     active: Array
     materials: list[Group]
     permeability: Array | None  # scalars, diagonals or tensors, or None if the materials give it
-    layout: Layout | None = None
+    layout: FileOrder | None = None
 
     @property
-    def sites(self) -> Sites:
+    def sites(self) -> PermeabilitySites:
         return _sites(self.lines)
 
 
 def read_grid(value: Any, folder: Path, entries: Entries) -> GridCells | Domain:
+    """Return the grid that the key `grid` describes, or a `Domain` for a deck whose cells are not level boxes."""
     spec = values.mapping(value, _KEYS)
     counts = _counts(spec)
     field = spec.get("permeability")
@@ -65,10 +66,10 @@ def read_grid(value: Any, folder: Path, entries: Entries) -> GridCells | Domain:
         dtype = values.word(spec["dtype"]).lower() if "dtype" in spec else None
     with blame("window"):
         window = _window(spec["window"]) if "window" in spec else None
-    request = Request(counts, len(counts) if counts else _dimension(spec), keywords, window, dtype)
+    request = GridRequest(counts, len(counts) if counts else _dimension(spec), keywords, window, dtype)
     with blame("permeability" if path is None else f"permeability: {path}"):
         file = read_grid_file(path, request) if path else from_array(np.asanyarray(field), request)
-        if isinstance(file, Cells):
+        if isinstance(file, ListedMesh):
             return _corner_point(spec, file, entries)
         file, part = _placed(spec, file, request)
         active = np.ones(len(file.values), dtype=bool) if file.active is None else file.active
@@ -78,11 +79,14 @@ def read_grid(value: Any, folder: Path, entries: Entries) -> GridCells | Domain:
             given = np.where(active.reshape(-1, *[1] * (file.values.ndim - 1)), file.values, 0.0)
             materials, permeability = [], checked(given, len(file.counts))
     lines = [line[cut.start : cut.stop + 1] for line, cut in zip(grid_lines(spec, file), part, strict=True)]
-    return GridCells(lines, active, materials, permeability, Layout(file.counts, file.backwards))
+    return GridCells(lines, active, materials, permeability, FileOrder(file.counts, file.backwards))
 
 
-def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Layout | None) -> Array:
-    """By region, the values of the file or the array under `source`. `layout` is that of the permeability's file."""
+def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: FileOrder | None) -> Array:
+    """Return the source in each region, from the file or the array under `source`.
+
+    `layout` is the layout of the permeability's file, if there is such a file.
+    """
     field = spec["source"]
     if not isinstance(field, str | os.PathLike | np.ndarray) or values.literal(field) is not None:
         raise InputError("expected a file or an array: a number or a formula belongs under 'materials'")
@@ -90,11 +94,11 @@ def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Lay
         raise InputError("this key is for level boxes, which these cells are not")
     path = None if isinstance(field, np.ndarray) else resolve(values.word(field), folder)
     counts = layout.counts if layout else [len(line) - 1 for line in domain.grid.lines]
-    request = Request(counts, domain.dim, None, _window(spec["window"]) if "window" in spec else None)
+    request = GridRequest(counts, domain.dim, None, _window(spec["window"]) if "window" in spec else None)
 
-    def read(request: Request) -> GridFile:
+    def read(request: GridRequest) -> GridFile:
         file = read_grid_file(path, request) if path else from_array(np.asanyarray(field), request)
-        if isinstance(file, Cells) or file.labels or file.values.ndim > 1:
+        if isinstance(file, ListedMesh) or file.labels or file.values.ndim > 1:
             raise InputError("expected one number for each cell")
         return file
 
@@ -107,7 +111,7 @@ def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Lay
                 grid_lines(spec, file), part, domain.grid.lines, domain.origin, strict=True
             ):
                 if np.abs(own[cut.start : cut.stop + 1] - shift - line).max() > AGREE * np.ptp(line):
-                    raise InputError("its cells do not lie where the grid's do")
+                    raise InputError("the source's cells do not lie where the grid's do")
         sources = np.asarray(file.values if file.active is None else np.where(file.active, file.values, 0), dtype=float)
         if not np.isfinite(sources[domain.grid.cells]).all():
             raise InputError("an active cell has no finite value")
@@ -117,9 +121,11 @@ def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Lay
 
 
 def _placed_like(
-    layout: Layout, spec: dict[str, Any], read: Callable[[Request], GridFile], request: Request
+    layout: FileOrder, spec: dict[str, Any], read: Callable[[GridRequest], GridFile], request: GridRequest
 ) -> tuple[GridFile, list[slice]]:
-    """As `_placed`, for a source. A bare array follows the permeability's order, and any other file keeps its own."""
+    """Do for a source what `_placed` does. A bare array follows the permeability's order, and other files
+    keep theirs.
+    """
     file = read(request)
     own = set(file.backwards)
     if not (file.oriented or file.ordered):
@@ -133,7 +139,7 @@ def _placed_like(
             f"the source's file starts at {_ends(own, differ)}, and the permeability at "
             f"{_ends(set(layout.backwards), differ)}: each keeps its own order"
         )
-        if request.window:  # It counts cells in the permeability's order.
+        if request.window:  # The window counts cells in the permeability's order.
             window = [
                 slice(count - cut.stop, count - cut.start) if axis in differ else cut
                 for axis, (count, cut) in enumerate(zip(layout.counts, request.window, strict=True))
@@ -154,8 +160,8 @@ def _window(value: Any) -> list[slice]:
     return [slice(int(low), int(high)) for low, high in ranges]
 
 
-def _placed(spec: dict[str, Any], file: GridFile, request: Request) -> tuple[GridFile, list[slice]]:
-    """The window's values, with the first row where it belongs, and the window's place in the whole grid."""
+def _placed(spec: dict[str, Any], file: GridFile, request: GridRequest) -> tuple[GridFile, list[slice]]:
+    """Return the file cut to the window and ordered as `first_row` says, and the window's slices of the whole grid."""
     found = "ymax" if 1 in file.backwards else "ymin"
     with blame("first_row"):
         wanted = values.word(spec.get("first_row", found)).lower()
@@ -175,8 +181,11 @@ def _placed(spec: dict[str, Any], file: GridFile, request: Request) -> tuple[Gri
     return _in_order(file, request, set(file.backwards) ^ ({1} if wanted != found else set()))
 
 
-def _in_order(file: GridFile, request: Request, backwards: set[int]) -> tuple[GridFile, list[slice]]:
-    """The window's values and its place, if the file starts at the highest coordinate along the axes `backwards`."""
+def _in_order(file: GridFile, request: GridRequest, backwards: set[int]) -> tuple[GridFile, list[slice]]:
+    """Return the file cut to the window and ordered from the lowest coordinates, and the window's slices of the grid.
+
+    `backwards` has the axes along which the file is taken to start at the highest coordinate.
+    """
     part = request._replace(counts=None, dim=len(file.counts)).part(file.counts, "the file")[1]
     for axis in backwards ^ set(file.backwards):
         file = file.mirrored(axis, [cut.stop - cut.start for cut in part] if file.cut else None)
@@ -188,8 +197,11 @@ def _in_order(file: GridFile, request: Request, backwards: set[int]) -> tuple[Gr
     return file, part
 
 
-def _corner_point(spec: dict[str, Any], cells: Cells, entries: Entries) -> Domain:
-    """Cells that are no level boxes are a mesh. The problem may move it, and may repeat its size."""
+def _corner_point(spec: dict[str, Any], cells: ListedMesh, entries: Entries) -> Domain:
+    """Return the domain of a deck whose cells are not level boxes, which is read as a mesh.
+
+    The problem may move it with `origin`, and may give a `size` only if that agrees with the deck's.
+    """
     if given := [key for key in ("spacing", "first_row", "window") if key in spec]:
         raise InputError(f"'{given[0]}' is for level boxes, which these cells are not")
     if DECK in cells.blocks[0].data and any("permeability" in entry for entry in entries.values()):
@@ -219,13 +231,13 @@ def _without_file(spec: dict[str, Any], counts: list[int] | None, entries: Entri
     return GridCells(lines, np.ones(count, dtype=bool), [], permeability)
 
 
-def _sites(lines: list[Array]) -> Sites:
+def _sites(lines: list[Array]) -> PermeabilitySites:
     middles = [(line[:-1] + line[1:]) / 2 for line in lines]
-    return Sites(len(lines), math.prod(map(len, middles)), lambda: tensor_product(middles), {})
+    return PermeabilitySites(len(lines), math.prod(map(len, middles)), lambda: tensor_product(middles), {})
 
 
 def _path(field: Any, folder: Path) -> Path | None:
-    """The file that `field` names, unless it is a number or a formula."""
+    """Return the path that `field` names, or None if it is a number, a formula or anything else but a file name."""
     if not isinstance(field, str | os.PathLike) or values.literal(field) is not None or values.is_empty(field):
         return None
     path = resolve(values.word(field), folder)
@@ -234,7 +246,7 @@ def _path(field: Any, folder: Path) -> Path | None:
     try:
         Formula(field, 3)
     except InputError as error:
-        raise InputError(f"permeability: there is no file {path}, and it is no formula: {error}") from None
+        raise InputError(f"permeability: there is no file {path}, and the text is no formula either: {error}") from None
     return None
 
 
@@ -250,7 +262,7 @@ def _counts(spec: dict[str, Any]) -> list[int] | None:
             counts = [] if (given % 1).any() else [int(count) for count in given]
             check_counts(
                 [min(count, 1) for count in counts] if "window" in spec else counts
-            )  # Limits are the window's.
+            )  # With a window, the limits on size apply to the window alone.
             return counts
     if values.is_list(spec.get("spacing")) and all(map(values.is_list, spec["spacing"])):
         with blame("spacing"):
@@ -259,7 +271,7 @@ def _counts(spec: dict[str, Any]) -> list[int] | None:
 
 
 def _materials(labels: Array, active: Array, entries: Entries) -> list[Group]:
-    """A group for each listed range of values, ends included, and one for each value outside them."""
+    """Return the materials: a group for each listed range of values, ends included, and for each value outside them."""
     groups, single = [], active.copy()
     ranges = {key: (float(ends[1]), float(ends[2])) for key in entries if (ends := _RANGE.fullmatch(key))}
     for key, (low, high) in ranges.items() if labels.ndim == 1 else ():
@@ -274,11 +286,11 @@ def _materials(labels: Array, active: Array, entries: Entries) -> list[Group]:
     chosen = np.flatnonzero(single)
     if labels.ndim > 1:
         raise InputError(
-            "it has several values for each cell, and only whole numbers name materials: list only 'all', or choose "
-            "one array under 'keywords', such as an Eclipse deck's SATNUM"
+            "the file has several values for each cell, and only whole numbers name materials: list only 'all', or "
+            "choose one array under 'keywords', such as an Eclipse deck's SATNUM"
         )
     if not (np.abs(labels[chosen]) < 2**31).all() or (labels[chosen] % 1).any():
-        raise InputError("its values must be whole numbers to name materials: list ranges of them, or only 'all'")
+        raise InputError("the values must be whole numbers to name materials: list ranges of them, or only 'all'")
     if len(np.unique(labels[chosen])) > MAX_MATERIALS:
-        raise InputError(f"its values name more than the limit of {MAX_MATERIALS} materials")
+        raise InputError(f"the values name more than the limit of {MAX_MATERIALS} materials")
     return groups + [Group(None, int(tag), chosen[members]) for tag, members in tagged(labels[chosen]).items()]

@@ -23,7 +23,7 @@ from . import values
 from .boundaries import read_boundaries
 from .exact.data import ExactData, is_exact
 from .exact.jumps import report_jumps
-from .grid import Layout, grid_sources
+from .grid import FileOrder, grid_sources
 from .materials import Materials
 from .medium import read_medium
 from .parameters import with_parameters
@@ -42,9 +42,11 @@ def read_problem(
     at_centres: bool = False,
     parameters: Mapping[str, Any] | None = None,
 ) -> Problem:
-    """With `flow` false, only the domain and its permeability are read, which is all that upscaling needs.
+    """Return the problem that a file or a mapping describes.
 
-    `at_centres` accepts a permeability formula that is positive definite only at the first cells' centres.
+    With `flow` false, the boundary conditions and probes are not read, because upscaling needs only the domain and its
+    permeability. `at_centres` accepts a permeability formula that is positive definite only at the centres of the first
+    mesh's cells.
     """
     name = "problem" if isinstance(source, Mapping) else os.fspath(source)
     with recording() as notices, blame(name):
@@ -63,7 +65,10 @@ def _read_description(path: Path) -> Any:
     with suppress(InputError):
         if isinstance(description := read_yaml(path), Mapping):
             return description
-    raise InputError("this is a grid or a mesh. 'aug-firedrake inspect FILE --write PROBLEM.yaml' starts its problem")
+    raise InputError(
+        "this is a grid or a mesh, not a problem file. 'aug-firedrake inspect FILE --write PROBLEM.yaml' "
+        "writes a problem file for it"
+    )
 
 
 def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres: bool) -> Problem:
@@ -121,7 +126,7 @@ def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres
 
 
 def _source(
-    spec: dict[str, Any], folder: Path, materials: Materials, derived: ExactData, layout: Layout | None
+    spec: dict[str, Any], folder: Path, materials: Materials, derived: ExactData, layout: FileOrder | None
 ) -> Piecewise:
     def stated(value: Any, dim: int, place: str) -> Field:
         return constant_field(0) if is_exact(value) or isinstance(value, Mapping) else scalar_field(value, dim, place)
@@ -158,7 +163,7 @@ def _defaults(spec: dict[str, Any]) -> dict[str, Any]:
 
 
 def _exact(value: Any, dim: int, place: str) -> Field:
-    """The gradient of an exact pressure: with A, f and g it determines the error."""
+    """Return the gradient of the exact pressure. Together with A, f and g it determines the error."""
     entry = values.mapping(value, ("pressure", "gradient"))
     if "gradient" in entry:
         with blame("gradient"):

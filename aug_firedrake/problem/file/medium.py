@@ -1,4 +1,4 @@
-"""The domain with its permeability: all that upscaling needs of a problem."""
+"""Reads the domain and its permeability, which is all that upscaling needs of a problem."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -11,29 +11,30 @@ from ...errors import InputError, blame, log, unknown
 from ...mesh.domain import Domain, Group
 from ...mesh.parts.regions import restrict, subdivide
 from ...mesh.structured import grid_domain
-from ..formulas.definite import Survey, survey
-from ..formulas.tensor import Range, TensorField
-from ..permeability import Varying
+from ..formulas.definite import ProvedRanges, survey
+from ..formulas.tensor import MatrixRange, TensorField
+from ..permeability import VaryingPermeability
 from .deck import with_deck
-from .grid import GridCells, Layout, read_grid
+from .grid import FileOrder, GridCells, read_grid
 from .materials import Entries, Materials, names, owners, read_entries, source_array
-from .permeability import Sites, as_tensors, check_zeros, evaluate, is_function, tensor_field, varies
+from .permeability import PermeabilitySites, as_tensors, check_zeros, evaluate, is_function, tensor_field, varies
 from .sources import domain_of, source_key
 
 _KEY = "permeability"
 
 
-class Medium(NamedTuple):
+class StatedMedium(NamedTuple):
     domain: Domain
     permeability: Array  # A, by region
     materials: Materials
-    box: bool  # whether the domain is a box by construction, less its holes
-    varying: Varying | None
-    refusal: InputError | None = None  # of a formula that is sound at the centres, and only there
-    layout: Layout | None = None  # of a grid's file
+    box: bool  # whether the domain is a box by construction, apart from its holes
+    varying: VaryingPermeability | None
+    # The error to raise for a formula that is valid at the cells' centres, but not everywhere.
+    refusal: InputError | None = None
+    layout: FileOrder | None = None  # the order of the cells in a grid's file
 
 
-def read_medium(spec: dict[str, Any], folder: Path, name: str) -> Medium:
+def read_medium(spec: dict[str, Any], folder: Path, name: str) -> StatedMedium:
     with blame("materials"):
         entries = read_entries(spec.get("materials"))
     source, box = read_source(spec, folder, entries)
@@ -41,17 +42,21 @@ def read_medium(spec: dict[str, Any], folder: Path, name: str) -> Medium:
     with blame("materials"):
         materials = Materials(entries, domain, name)
     if isinstance(source, GridCells):
-        return Medium(domain, permeability, materials, box, None, layout=source.layout)
+        return StatedMedium(domain, permeability, materials, box, None, layout=source.layout)
     try:
         with blame("materials"):
             _check_inactive(source, entries, len(domain.mesh.cells))
-            return Medium(domain, permeability, materials, box, _varying(materials))
+            return StatedMedium(domain, permeability, materials, box, _varying(materials))
     except InputError as refusal:
-        return Medium(domain, permeability, materials, box, None, refusal)
+        return StatedMedium(domain, permeability, materials, box, None, refusal)
 
 
-def _varying(materials: Materials) -> Varying | None:
-    """Each region of a material with a formula is one cell. Those in which it is constant need no more than a table."""
+def _varying(materials: Materials) -> VaryingPermeability | None:
+    """Return where and how the permeability varies within cells, or None if it does so nowhere.
+
+    Each region of a material with a formula is a single cell. A cell in which the formula is constant is left out,
+    because the table by region serves for it.
+    """
     domain, mesh = materials.domain, materials.domain.mesh
     count, dim = len(materials.owner), domain.dim
     functions = [(n, key) for n, (key, entry) in enumerate(materials.entries.items()) if is_function(entry.get(_KEY))]
@@ -59,7 +64,7 @@ def _varying(materials: Materials) -> Varying | None:
         return None
     fields: list[TensorField] = []
     index = np.full(count, -1)
-    whole = Survey(np.ones(count, dtype=bool), *(Range(*np.zeros((2, count, dim, dim))) for _ in range(2)))
+    whole = ProvedRanges(np.ones(count, dtype=bool), *(MatrixRange(*np.zeros((2, count, dim, dim))) for _ in range(2)))
     for number, key in functions:
         cells = np.flatnonzero(materials.owner[mesh.region] == number)
         if not len(cells):
@@ -73,11 +78,11 @@ def _varying(materials: Materials) -> Varying | None:
         if not found.constant.all():
             index[regions[~found.constant]] = len(fields)
             fields.append(field)
-    return Varying(fields, index, whole) if fields else None
+    return VaryingPermeability(fields, index, whole) if fields else None
 
 
 def _check_inactive(whole: Domain, entries: Entries, active: int) -> None:
-    """A formula that is 0 at a cell's centre has made the cell inactive, and must be 0 in all of it."""
+    """Refuse a formula that is 0 at a cell's centre, which makes the cell inactive, but is not 0 in the whole cell."""
     mesh = whole.mesh
     if active == len(mesh.cells):
         return
@@ -88,12 +93,12 @@ def _check_inactive(whole: Domain, entries: Entries, active: int) -> None:
                 check_zeros(entry[_KEY], sites, mesh.corners[owner == number] + whole.origin)
 
 
-def _sites(domain: Domain) -> Sites:
-    """One cell of each region."""
+def _sites(domain: Domain) -> PermeabilitySites:
+    """Return the sites at which to evaluate the permeability: one cell of each region."""
     mesh = domain.mesh
     cell = np.empty(len(domain.region_part), dtype=int)
     cell[mesh.region] = np.arange(len(mesh.cells))
-    return Sites(
+    return PermeabilitySites(
         domain.dim,
         len(cell),
         lambda: mesh.points[mesh.cells[cell]].mean(axis=1) + domain.origin,
@@ -104,7 +109,7 @@ def _sites(domain: Domain) -> Sites:
 
 
 def read_source(spec: dict[str, Any], folder: Path, entries: Entries) -> tuple[GridCells | Domain, bool]:
-    """The cells before any is known to be impermeable, and whether they fill a box by construction."""
+    """Return all cells, including those that will prove inactive, and whether they fill a box by construction."""
     if source_key(spec) != "grid":
         return domain_of(spec, folder)
     with blame("grid"):
@@ -113,6 +118,7 @@ def read_source(spec: dict[str, Any], folder: Path, entries: Entries) -> tuple[G
 
 
 def with_permeability(source: GridCells | Domain, entries: Entries) -> tuple[Domain, Array]:
+    """Return the domain of the active cells, and the tensor A in each of its regions."""
     if isinstance(source, GridCells):
         return _on_grid(source, entries)
     with blame("materials"):
@@ -156,8 +162,8 @@ def _on_mesh(domain: Domain, entries: Entries) -> tuple[Domain, Array]:
     return replace(domain, cell_data=sources), permeability[mesh.region[cell]]
 
 
-def _assign(entries: Entries, groups: list[Group], sites: Sites, wanted: Array) -> Array:
-    """The tensor that its material gives to each wanted site, and 0 at the others."""
+def _assign(entries: Entries, groups: list[Group], sites: PermeabilitySites, wanted: Array) -> Array:
+    """Return the tensor that its material gives to each `wanted` site, and 0 at the other sites."""
     owner = owners(entries, groups, sites.size)
     permeability = np.zeros((sites.size, sites.dim, sites.dim))
     for number, (key, entry) in enumerate(entries.items()):

@@ -12,9 +12,10 @@ from ...readers.paths import resolve
 from ..formulas.formula import MAX_LENGTH, RESERVED, Formula
 from . import values
 
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")  # not the e of 1e3
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")  # a name in a formula, but not the e of 1e3
 _WORDS = ("exact", "null", "nan", "inf", "infinity")
-# For each key that holds numbers or formulas, the keys within it that hold names.
+# Parameters are substituted under these top-level keys. Each maps to the keys within it whose values are names, which
+# stay as they are.
 _NAMES = {
     "geometry": ("material", "boundary", "bottom", "top", "hole", "clip"),
     "mesh": ("materials",),
@@ -31,7 +32,7 @@ _NAMES = {
 def with_parameters(
     spec: dict[str, Any], overrides: Mapping[str, Any] | None, folder: Path
 ) -> tuple[dict[str, Any], dict[str, float | str]]:
-    """The description in plain numbers and formulas, and each parameter's value or formula."""
+    """Return the description with the parameters written out, and a record of each parameter's value or formula."""
     with blame("parameters"):
         stated, overrides = values.mapping(spec.get("parameters")), values.mapping(overrides)
         for name in overrides:
@@ -74,14 +75,16 @@ def _read(stated: dict[str, Any]) -> tuple[dict[str, str], dict[str, float | str
     for name, value in stated.items():
         with blame(name):
             if not _NAME.fullmatch(name):
-                raise InputError("a name has only letters, digits and _, and starts with no digit")
+                raise InputError("a name has only letters, digits and _, and must not start with a digit")
             if name in RESERVED or name.lower() in _WORDS:
                 raise InputError("this name has a meaning of its own in a formula")
             if values.literal(value) is not None:
                 texts[name] = repr(values.number(value))
             elif isinstance(value, str) and not values.is_empty(value):
                 if later := [used for used in _NAME.findall(value) if used in stated and used not in texts]:
-                    raise InputError(f"a parameter may use only earlier ones, and '{later[0]}' is not")
+                    raise InputError(
+                        f"a parameter may use only earlier ones, and '{later[0]}' is not defined before it"
+                    )
                 texts[name] = _substituted(value, texts)
             else:
                 raise InputError(f"expected a number or a formula, found {values.describe(value)}")
@@ -97,7 +100,10 @@ def _is_file(value: str, texts: dict[str, str], folder: Path) -> bool:
 
 
 def _substituted(text: str, texts: dict[str, str]) -> str:
-    """Constants stay formulas, whose text is the same on every processor."""
+    """Return `text` with each parameter replaced by its text.
+
+    A constant formula is not evaluated, because its text, unlike its value, is the same on every processor.
+    """
     if text.strip() in texts:
         return texts[text.strip()]
 
@@ -111,5 +117,7 @@ def _substituted(text: str, texts: dict[str, str]) -> str:
         return name
 
     if (length := sum(len(texts.get(name, "")) for name in _NAME.findall(text))) > MAX_LENGTH:
-        raise InputError(f"its parameters, written out, have {length} characters, and the limit is {MAX_LENGTH}")
+        raise InputError(
+            f"the formula's parameters, written out, have {length} characters, and the limit is {MAX_LENGTH}"
+        )
     return _NAME.sub(value, text)

@@ -18,15 +18,15 @@ AT_CENTRES = "at_centres"
 _SYMMETRIC = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]  # VTK's six components: xx, yy, zz, xy, yz, xz
 
 
-class Sites(NamedTuple):
-    """The cells that each take one tensor."""
+class PermeabilitySites(NamedTuple):
+    """The cells at which a permeability is evaluated. Each gets one tensor."""
 
     dim: int
     size: int
     centres: Callable[[], Array]
     data: Mapping[str, Array]
     axes: str = AXES
-    one_value: bool = True  # whether a formula is taken at their centres, as on a grid
+    one_value: bool = True  # whether a formula is reduced to its values at the centres, as on a grid
 
 
 def varies(value: Any) -> bool:
@@ -46,8 +46,8 @@ def is_function(value: Any) -> bool:
     return varies(value) and not isinstance(value, Mapping)
 
 
-def evaluate(value: Any, sites: Sites, rows: Array) -> Array:
-    """The tensors at the centres of the sites `rows`, or a single one for them all."""
+def evaluate(value: Any, sites: PermeabilitySites, rows: Array) -> Array:
+    """Return the tensors at the centres of the sites `rows`, or a single tensor if the permeability is constant."""
     dim = sites.dim
     if isinstance(value, Mapping) and AT_CENTRES in value:
         value = values.mapping(value, [AT_CENTRES])[AT_CENTRES]
@@ -65,8 +65,8 @@ def evaluate(value: Any, sites: Sites, rows: Array) -> Array:
     return tensors(entries, dim, lambda first: f"at {point_text(x[first])}")
 
 
-def _sampler(value: Any, sites: Sites) -> Callable[[Array], Array]:
-    """From points to checked tensors."""
+def _sampler(value: Any, sites: PermeabilitySites) -> Callable[[Array], Array]:
+    """Return a function that maps points to the permeability's tensors there, and checks them."""
     field = cache(lambda entry: scalar_field(entry, sites.dim, "the formula"))
 
     def sample(x: Array) -> Array:
@@ -83,17 +83,17 @@ def _sampler(value: Any, sites: Sites) -> Callable[[Array], Array]:
     return sample
 
 
-def tensor_field(value: Any, sites: Sites, place: str) -> TensorField:
-    """A permeability for which `is_function` holds, and which `evaluate` has read."""
-    sample = _sampler(value, Sites(sites.dim, 0, sites.centres, {}, sites.axes))
+def tensor_field(value: Any, sites: PermeabilitySites, place: str) -> TensorField:
+    """Return the `TensorField` of a permeability for which `is_function` holds, and which `evaluate` has accepted."""
+    sample = _sampler(value, PermeabilitySites(sites.dim, 0, sites.centres, {}, sites.axes))
 
     def function(x: Array) -> Array:
         with blame(place):
             found = sample(x)
             if not (active := found[:, 0, 0] > 0).all():
                 raise InputError(
-                    f"it is not positive definite at {point_text(x[active.argmin()])}: only whole cells can be "
-                    f"inactive, as with {{{AT_CENTRES}: FORMULA}}"
+                    f"the tensor is not positive definite at {point_text(x[active.argmin()])}: only whole cells "
+                    f"can be inactive, as with {{{AT_CENTRES}: FORMULA}}"
                 )
         return found
 
@@ -101,7 +101,7 @@ def tensor_field(value: Any, sites: Sites, place: str) -> TensorField:
     return TensorField(sites.dim, function, formulas, None if formulas is None else "".join(str(value).split()))
 
 
-def check_zeros(value: Any, sites: Sites, corners: Array) -> None:
+def check_zeros(value: Any, sites: PermeabilitySites, corners: Array) -> None:
     """Refuse a function that vanishes at the centre of one of these simplices, but not in all of it."""
     sample, field = _sampler(value, sites), tensor_field(value, sites, "")
     corners = without_rounding(corners[sample(corners.mean(axis=1))[:, 0, 0] == 0])
@@ -113,8 +113,8 @@ def check_zeros(value: Any, sites: Sites, corners: Array) -> None:
         )
     if partly.any():
         raise InputError(
-            f"it is not positive definite at {point_text(corners[partly.argmax()].mean(axis=0))}, and not 0 in all of "
-            f"that cell: only whole cells can be inactive, as with {{{AT_CENTRES}: FORMULA}}"
+            f"the tensor is not positive definite at {point_text(corners[partly.argmax()].mean(axis=0))}, and not 0 in "
+            f"all of that cell: only whole cells can be inactive, as with {{{AT_CENTRES}: FORMULA}}"
         )
 
 
@@ -133,7 +133,10 @@ def _formulas(value: Any, dim: int) -> dict[tuple[int, int], list[Formula]] | No
 
 
 def _entries(value: Any, dim: int, read: Callable[[Any], Array]) -> Array:
-    """Read one entry, a list of d or d lists of d. `read` gives a column, which becomes the first axis."""
+    """Read a scalar, a list of d diagonal entries, or d lists of d entries, into one array.
+
+    `read` turns an entry into its values at all points. The points run along the first axis of the result.
+    """
 
     def row(entries: Any) -> Array:
         return np.stack([read(entry) for entry in values.sequence(entries, dim)], axis=1)
@@ -145,8 +148,8 @@ def _entries(value: Any, dim: int, read: Callable[[Any], Array]) -> Array:
     return row(value)
 
 
-def _components(array: Array, sites: Sites, what: str) -> Array:
-    """Scalars, diagonals or tensors from the rows of an array. Files have three axes in 2D too."""
+def _components(array: Array, sites: PermeabilitySites, what: str) -> Array:
+    """Return the rows of a cell array as scalars, diagonals or tensors. Files may have three axes even in 2D."""
     if array.dtype.kind not in "fiub":
         raise InputError(f"{what} holds {array.dtype}, not real numbers")
     dim, axes = sites.dim, [AXES.index(axis) for axis in sites.axes[: sites.dim]]
@@ -168,7 +171,7 @@ def _components(array: Array, sites: Sites, what: str) -> Array:
 
 
 def tensors(entries: Array, dim: int, place: Callable[[int], str] | None = None, what: str = "cell") -> Array:
-    """Checked tensors from an array of scalars, of diagonals or of full tensors."""
+    """Check an array of scalars, diagonals or full tensors, and return it as tensors of shape (n, dim, dim)."""
     return as_tensors(checked(entries, dim, place, what), dim)
 
 
@@ -177,7 +180,7 @@ def as_tensors(entries: Array, dim: int) -> Array:
 
 
 def checked(entries: Array, dim: int, place: Callable[[int], str] | None = None, what: str = "cell") -> Array:
-    """Scalars, diagonals or full tensors, if they are permeabilities. Full ones are made exactly symmetric."""
+    """Refuse scalars, diagonals or tensors that are not permeabilities. Return them, with tensors exactly symmetric."""
     flat = entries.reshape(len(entries), dim ** (entries.ndim - 1))
     inactive = (flat == 0).all(axis=1)
 

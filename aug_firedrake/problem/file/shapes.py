@@ -14,13 +14,13 @@ from ...mesh.geometry.shapes import Layer, mesh_shapes, outer_bodies
 from . import values
 
 MAX_CORNERS = 5_000
-THINNEST = 1e-8  # of the domain's size
+THINNEST = 1e-8  # the least thickness of a shape, relative to the domain's size
 _DIMENSIONS = {"rectangle": 2, "polygon": 2, "circle": 2, "box": 3, "sphere": 3, "cylinder": 3}
 _IN_LAYERS = ("layers", "bottom", "top")
 
 
 def read_geometry(value: Any) -> tuple[RawMesh, bool]:
-    """The mesh, and whether it fills a box but for holes."""
+    """Mesh the shapes under `geometry`. Return the mesh, and whether it fills a box apart from holes."""
     keys = ("shapes", "max_h", "layers", "base", "clip")
     spec = values.mapping({"shapes": value} if values.is_list(value) else value, keys, ["shapes"])
     with blame("clip"):
@@ -42,7 +42,7 @@ def read_geometry(value: Any) -> tuple[RawMesh, bool]:
     bounds = np.concatenate([body.bounds for body in outer_bodies(shapes, clip)])
     extent = np.ptp(bounds, axis=0)
     if layers and np.diff([base, *(layer.top for layer in layers)]).min() < 1e-7 * extent.max():
-        raise InputError("layers: one is thinner than 1e-7 of the domain's size")
+        raise InputError("layers: a layer is thinner than 1e-7 of the domain's size")
     with blame("max_h"):
         size = values.positive(spec.get("max_h", extent.max() / 4))
         if box_cells(extent, size) > MAX_CELLS:
@@ -68,7 +68,7 @@ def _layers(value: Any, height: float) -> list[Layer]:
             with blame("material"):
                 layers.append(Layer(height, values.word(entry.get("material", "domain"))))
     if not layers:
-        raise InputError("give at least one")
+        raise InputError("give at least one layer")
     return layers
 
 
@@ -93,7 +93,7 @@ def _shape(value: Any, layers: list[Layer], base: float) -> Shape:
             raise InputError(f"'{given[0]}' needs 'layers' beside 'shapes'")
         return Shape(body, material, boundary)
     if isinstance(body, Cylinder) or _DIMENSIONS[kinds[0]] == 3:
-        raise InputError(f"only 2D shapes are extruded in layers, and a {kinds[0]} is none")
+        raise InputError(f"only 2D shapes are extruded in layers, and a {kinds[0]} is a 3D shape")
     for end in ("bottom", "top"):
         with blame(end):
             boundary.append(values.word(entry[end]) if end in entry else None)
@@ -104,7 +104,7 @@ def _shape(value: Any, layers: list[Layer], base: float) -> Shape:
 
 
 def _names(value: Any, body: Solid, in_layers: bool) -> list[str | None]:
-    """The name of each side, from one name, a list, or a mapping from a box's sides."""
+    """Return the name of each side of a body. `value` is one name, a list, or a mapping from a box's sides to names."""
     if values.is_list(value):
         return [values.word(name) for name in values.sequence(value, body.sides)]
     if not isinstance(value, Mapping):
@@ -123,7 +123,7 @@ def _names(value: Any, body: Solid, in_layers: bool) -> list[str | None]:
 
 
 def _chosen(value: Any, layers: list[Layer]) -> Sequence[int]:
-    """The layers that a shape fills, given by their materials or their numbers."""
+    """Return the indices of the layers that a shape fills. `value` names them by material or by number."""
     numbers, materials = [str(i + 1) for i in range(len(layers))], [layer.material for layer in layers]
     chosen: set[int] = set()
     for key in map(values.word, value if values.is_list(value) else [value]):

@@ -8,13 +8,15 @@ import numpy as np
 
 from ...common.arrays import Array
 from .formula import Formula
-from .on_simplices import Term, enclose_on_simplices
+from .on_simplices import SimplexBounds, enclose_on_simplices
 
-Entries = dict[tuple[int, int], Term]  # of a symmetric matrix, with i ≤ j. Those that are missing are 0.
+Entries = dict[
+    tuple[int, int], SimplexBounds
+]  # The entries (i, j) of a symmetric matrix, with i ≤ j. Missing entries are 0.
 
 
-class Range(NamedTuple):
-    """Entry by entry, for each simplex."""
+class MatrixRange(NamedTuple):
+    """Lower and upper bounds on each entry of a matrix, with the shape (simplices, dim, dim)."""
 
     low: Array
     high: Array
@@ -24,11 +26,11 @@ class Range(NamedTuple):
         with np.errstate(invalid="ignore"):
             return np.isfinite(self.high - self.low).all(axis=(1, 2))
 
-    def select(self, rows: Array) -> "Range":
-        return Range(self.low[rows], self.high[rows])
+    def select(self, rows: Array) -> "MatrixRange":
+        return MatrixRange(self.low[rows], self.high[rows])
 
     def upper(self) -> Array:
-        """A matrix above all those in the range, as quadratic forms."""
+        """Return, for each simplex, a matrix that is at least as large as all in the range, as a quadratic form."""
         return (self.low + self.high) / 2 + dominating((self.high - self.low) / 2, self.high)[
             :, :, None
         ] * self._identity
@@ -39,30 +41,33 @@ class Range(NamedTuple):
 
 
 def dominating(sizes: Array, like: Array) -> Array:
-    """A diagonal D with |Ma·b| ≤ (Da·a)^½ (Db·b)^½ for all symmetric M whose entries are within `sizes`.
+    """Return a diagonal D with |Ma·b| ≤ (Da·a)^½ (Db·b)^½ for all symmetric M whose entries are within `sizes`.
 
-    It is D_i = Σ_j sizes_ij s_i/s_j, for any scales s. Those of the matrices `like` keep anisotropy from spreading.
+    D_i = Σ_j sizes_ij s_i/s_j will do, for any scales s. Here s_i is the root of the i-th diagonal entry of `like`, so
+    that in an anisotropic medium the large entries do not spoil the bound in the weak directions.
     """
     scale = np.sqrt(np.einsum("nii->ni", like))
     return (sizes / scale[:, None, :]).sum(axis=2) * scale
 
 
-class Bounds(NamedTuple):
-    """On A or on A⁻¹."""
+class MatrixBounds(NamedTuple):
+    """Bounds on A, or on A⁻¹, over each simplex."""
 
-    range: Range
-    misfit: Array  # each entry's distance from the polynomials of some degree
+    range: MatrixRange
+    misfit: Array  # a bound on each entry's distance from the polynomials of the degree asked for
 
 
 @dataclass(frozen=True, eq=False)
 class TensorField:
-    """
+    """A permeability that is a formula or a Python function.
+
     Attributes
     ----------
     function
-        From points to checked, symmetric positive definite tensors.
+        Maps points to tensors, and checks that these are symmetric positive definite.
     formulas
-        For the entries (i, j) that are not 0, the one or two formulas whose mean they are. None for a Python function.
+        For each entry (i, j) with i ≤ j that is not 0, its formula. If the user wrote (j, i) differently, there are
+        two formulas, and the entry is their mean. For a Python function this attribute is None.
     """
 
     dim: int
@@ -74,8 +79,10 @@ class TensorField:
     def diagonal(self) -> bool:
         return self.formulas is not None and all(i == j for i, j in self.formulas)
 
-    def enclose(self, corners: Array, degree: int) -> tuple[Bounds, Bounds]:
-        """For A and for A⁻¹. The second are infinite unless A is proved to be positive definite."""
+    def enclose(self, corners: Array, degree: int) -> tuple[MatrixBounds, MatrixBounds]:
+        """Return bounds on A and on A⁻¹ over simplices. Those on A⁻¹ are infinite unless A is proved
+        positive definite.
+        """
         assert self.formulas is not None
         distinct = {id(formula): formula for formulas in self.formulas.values() for formula in formulas}
         terms = {key: enclose_on_simplices(formula, corners, max(degree + 1, 2)) for key, formula in distinct.items()}
@@ -91,17 +98,17 @@ class TensorField:
         return own, inverted
 
     def _inverse(self, A: Entries) -> tuple[Entries, Array]:
-        """By Cramer's rule; and by Sylvester's criterion, where A is definite."""
+        """Return A⁻¹ by Cramer's rule, and a mask of the simplices on which Sylvester's criterion proves A definite."""
         one, zero = A[0, 0].number(1), A[0, 0].number(0)
         if self.diagonal:
             inverses = {key: one / entry for key, entry in {id(entry): entry for entry in A.values()}.items()}
             return {place: inverses[id(entry)] for place, entry in A.items()}, _positive(*A.values())
 
-        def entry(i: int, j: int) -> Term:
+        def entry(i: int, j: int) -> SimplexBounds:
             i, j = sorted((i % self.dim, j % self.dim))
             return A.get((i, j), zero)
 
-        def cofactor(i: int, j: int) -> Term:
+        def cofactor(i: int, j: int) -> SimplexBounds:
             if self.dim == 2:
                 return entry(i + 1, j + 1) if i == j else zero - entry(i, j)
             return entry(i + 1, j + 1) * entry(i + 2, j + 2) - entry(i + 1, j + 2) * entry(i + 2, j + 1)
@@ -112,21 +119,25 @@ class TensorField:
         definite = _positive(entry(0, 0), cofactors[self.dim - 1, self.dim - 1], determinant)
         return {place: each * reciprocal for place, each in cofactors.items()}, definite
 
-    def _bounds(self, entries: Entries, degree: int) -> Bounds:
+    def _bounds(self, entries: Entries, degree: int) -> MatrixBounds:
         low, high, misfit = np.zeros((3, len(entries[0, 0].value), self.dim, self.dim))
         for (i, j), term in entries.items():
             series = term.series
             for matrices, values in ((low, series.low), (high, series.high), (misfit, series.misfit(degree))):
                 matrices[:, i, j] = matrices[:, j, i] = values
-        return Bounds(Range(low, high), np.fmin(misfit, np.inf))
+        return MatrixBounds(MatrixRange(low, high), np.fmin(misfit, np.inf))
 
 
-def _positive(*terms: Term) -> Array:
+def _positive(*terms: SimplexBounds) -> Array:
     return np.all([(term.series.low > 0) & ~term.undefined for term in terms], axis=0)
 
 
 def without_rounding(corners: Array) -> Array:
-    """The simplices, shrunk by the last digits of their coordinates: a vertex meant for an interface is on it."""
+    """Return the simplices, shrunk by the last digits of their coordinates.
+
+    A vertex that is meant to lie on an interface may be rounded to its other side. The shrunk simplex does not cross
+    it.
+    """
     centre = corners.mean(axis=1, keepdims=True)
     size = np.ptp(corners, axis=1).max(axis=1)
     shrink = np.minimum(256 * np.finfo(float).eps * np.abs(corners).max(axis=(1, 2)) / size, 0.01)

@@ -8,9 +8,11 @@ import numpy as np
 
 from ...errors import InputError, log, shorten
 from ..text import read_bytes
-from .contents import GridFile, Request, required
+from .contents import GridFile, GridRequest, required
 
-_USUAL = {1: "uint8", 2: "<u2", 8: "<f8"}  # by the bytes a voxel. Four are as often whole numbers as not.
+# The default type, by the number of bytes in a voxel. Four bytes have no default, since they are as often integers as
+# floats.
+_USUAL = {1: "uint8", 2: "<u2", 8: "<f8"}
 
 
 def looks_like_raw(path: Path) -> bool:
@@ -18,7 +20,7 @@ def looks_like_raw(path: Path) -> bool:
     return not (re.fullmatch(rb"[\t\n\r -~]*", head) and re.search(rb"\d[\s,]", head))
 
 
-def read_raw(path: Path, request: Request) -> GridFile:
+def read_raw(path: Path, request: GridRequest) -> GridFile:
     counts = required(request.counts)
     read_bytes(path, math.inf, 0)
     size, cells = path.stat().st_size, math.prod(counts)
@@ -38,7 +40,7 @@ def _dtype(name: str | None, size: int, cells: int) -> np.dtype:
             raise InputError(f"the file has {size} bytes, which is not 1, 2, 4 or 8 for each of {cells} cells")
         name = _USUAL[size // cells]
         if size > cells:
-            log.warning(f"the bytes are read as {np.dtype(name).name}, lowest first; the key 'dtype' changes that")
+            log.warning(f"the bytes are read as {np.dtype(name).name}, little-endian; the key 'dtype' changes that")
     if not re.fullmatch(r"u?int(8|16|32|64)|float(16|32|64)|[<>]?([ui][1248]|f[248])", name):
         raise InputError(
             f"dtype: expected uint8, int16, float32 or the like, or '>u2' if big-endian, not '{shorten(name)}'"

@@ -13,7 +13,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...errors import InputError, log
 from ..text import MAX_MESH_BYTES, label, read_bytes, read_text
-from .cells import SHAPES, Block, Cells, tagged
+from .cells import SHAPES, CellBlock, ListedMesh, tagged
 
 # shape → the types of order 1, 2, …, and those without inner nodes of order 2, 3, …
 _CODES = {
@@ -30,7 +30,7 @@ _NUMBER = "gmsh:number"  # the key of the elements' own numbers, to which $Eleme
 
 
 def _complete(shape: str, n: int) -> int:
-    """The nodes of a cell that has n along each edge."""
+    """Return the number of nodes of a complete Lagrange cell that has n nodes along each edge."""
     triangle = n * (n + 1) // 2
     solids = {"tetra": triangle * (n + 2) // 3, "pyramid": triangle * (2 * n + 1) // 3, "wedge": triangle * n}
     return ({"line": n, "triangle": triangle, "quad": n**2, "hexahedron": n**3} | solids)[shape]
@@ -42,8 +42,8 @@ for _shape, (_full, _hollow) in _CODES.items():
     _TYPES |= {code: (_shape, SHAPES[_shape][1] + inner * _EDGES[_shape]) for inner, code in enumerate(_hollow, 1)}
 
 
-class _Numbers:
-    """The numbers of one section, in order, whether they are stored as text or as bytes."""
+class _SectionReader:
+    """Reads the numbers of one section in order, whether they are stored as text or as bytes."""
 
     def __init__(self, name: str, body: bytes, binary: dict[str, str] | None) -> None:
         self.name, self.body, self.binary, self.at = name, body, binary, 0
@@ -64,7 +64,7 @@ class _Numbers:
         return int(self.take(kind, 1)[0])
 
     def count_line(self) -> int:
-        """The count that opens a section of format 2, which is text in binary files too."""
+        """Read the count that opens a section of format 2, which is text in binary files too."""
         if not self.binary:
             return self.one("int")
         self.at = self.body.index(b"\n") + 1
@@ -80,7 +80,7 @@ def looks_like_gmsh(head: bytes) -> bool:
     return b"$MeshFormat" in plain or plain.lstrip().startswith((b"$NOD", b"$Comments"))
 
 
-def read_gmsh(path: Path) -> Cells:
+def read_gmsh(path: Path) -> ListedMesh:
     data = read_bytes(path, MAX_MESH_BYTES)
     if data[:2] in (b"\xff\xfe", b"\xfe\xff") or b"\0" in data[:4] or b"\n" not in data[:100]:
         data = read_text(path, MAX_MESH_BYTES).encode()
@@ -107,9 +107,9 @@ def read_gmsh(path: Path) -> Cells:
             raise InputError(f"the file is truncated: it has no ${name} section")
     order = "<" if rest[:1] == b"\x01" else ">"
     binary = {"int": order + "i4", "size": f"{order}u{size}", "real": order + "f8"} if int(is_binary) else None
-    nodes, elements = (_Numbers(name, sections[name], binary) for name in ("Nodes", "Elements"))
+    nodes, elements = (_SectionReader(name, sections[name], binary) for name in ("Nodes", "Elements"))
     if version == "4.1":
-        groups = _entities(_Numbers("Entities", sections["Entities"], binary)) if "Entities" in sections else {}
+        groups = _entities(_SectionReader("Entities", sections["Entities"], binary)) if "Entities" in sections else {}
         (tags, points), blocks = _nodes_4(nodes), _elements_4(elements, groups)
     else:
         (tags, points), blocks = (_parametric_nodes if parametric else _nodes_2)(nodes), _elements_2(elements)
@@ -125,7 +125,7 @@ def read_gmsh(path: Path) -> Cells:
         index = by_tag[np.searchsorted(tags, block.nodes, sorter=by_tag).clip(max=len(tags) - 1)]
         rows = {name: _rows(block.data[_NUMBER], *array) for name, array in arrays.items()}
         renumbered.append(block._replace(nodes=np.where(tags[index] == block.nodes, index, -1), data=rows))
-    return Cells(points, renumbered, _names(sections.get("PhysicalNames", b"")))
+    return ListedMesh(points, renumbered, _names(sections.get("PhysicalNames", b"")))
 
 
 def _sections(data: bytes) -> list[tuple[str, bytes]]:
@@ -153,7 +153,7 @@ def _type(code: int) -> tuple[str, int]:
     return _TYPES[code]
 
 
-def _nodes_2(numbers: _Numbers) -> tuple[Array, Array]:
+def _nodes_2(numbers: _SectionReader) -> tuple[Array, Array]:
     count = numbers.count_line()
     if numbers.binary:
         record = np.dtype([("tag", numbers.binary["int"]), ("x", numbers.binary["real"], 3)])
@@ -164,8 +164,11 @@ def _nodes_2(numbers: _Numbers) -> tuple[Array, Array]:
     return table[:, 0].astype(np.int64), table[:, 1:]
 
 
-def _parametric_nodes(numbers: _Numbers) -> tuple[Array, Array]:
-    """Each node is followed by the dimension and the tag of its entity, and on a curve or a surface by u or u, v."""
+def _parametric_nodes(numbers: _SectionReader) -> tuple[Array, Array]:
+    """Return the nodes' tags and coordinates from $ParametricNodes.
+
+    Each node is followed by the dimension and the tag of its entity, and on a curve or a surface by u or u, v.
+    """
     tags, points = [], []
     for _ in range(numbers.count_line()):
         tags.append(numbers.one("int"))
@@ -175,10 +178,10 @@ def _parametric_nodes(numbers: _Numbers) -> tuple[Array, Array]:
 
 
 def _element_data(bodies: list[bytes], binary: dict[str, str] | None) -> dict[str, tuple[Array, Array]]:
-    """For each view, the numbers of its elements in ascending order, and their values."""
+    """Return, for each view, the numbers of its elements in ascending order, and their values."""
     parts = defaultdict(list)
     for body in bodies:
-        header = []  # lists of texts, of reals and of integers, each after its length
+        header = []  # The header has a list of texts, one of reals and one of integers, each after its length.
         for _ in range(3):
             length, body = body.split(b"\n", 1)
             *lines, body = body.split(b"\n", int(length))
@@ -188,7 +191,9 @@ def _element_data(bodies: list[bytes], binary: dict[str, str] | None) -> dict[st
             rows = np.frombuffer(body, [("tag", binary["int"]), ("values", binary["real"], (width,))], count)
             table = np.column_stack([rows["tag"], rows["values"]])
         else:
-            table = _Numbers("ElementData", body, None).take("real", count * (1 + width)).reshape(count, 1 + width)
+            table = (
+                _SectionReader("ElementData", body, None).take("real", count * (1 + width)).reshape(count, 1 + width)
+            )
         parts[label(b"".join(header[0][:1])).strip('"')].append(table)
     arrays = {}
     for name, tables in parts.items():
@@ -206,7 +211,7 @@ def _rows(elements: Array, tags: Array, values: Array) -> Array:
     return np.where((tags[at] == elements)[:, None], values[at], np.nan)
 
 
-def _elements_2(numbers: _Numbers) -> list[Block]:
+def _elements_2(numbers: _SectionReader) -> list[CellBlock]:
     left = numbers.count_line()
     start, size = numbers.at, 4 if numbers.binary else 1
     words = numbers.take("int", (len(numbers.body if numbers.binary else numbers.words) - start) // size)
@@ -214,12 +219,12 @@ def _elements_2(numbers: _Numbers) -> list[Block]:
     starts: dict[tuple[int, int], list[int]] = defaultdict(list)  # (type, tags) → each cell's first tag
     at = 0
     while left > 0 and at + 3 <= len(values):
-        if numbers.binary:  # type, count, tags; then for each cell: number, tags, nodes
+        if numbers.binary:  # A block is: type, count, number of tags. Then each cell is: number, tags, nodes.
             code, count, tags = values[at : at + 3]
             width = 1 + tags + _type(code)[1]
             starts[code, tags].extend(range(at + 4, min(at + 4 + count * width, len(values)), width))
             at += 3 + max(count * width, 0)
-        else:  # number, type, tags; tags, nodes
+        else:  # Each cell is: number, type, number of tags, tags, nodes.
             count, (code, tags) = 1, values[at + 1 : at + 3]
             starts[code, tags].append(at + 3)
             at += 3 + max(tags, 0) + _type(code)[1]
@@ -233,12 +238,12 @@ def _elements_2(numbers: _Numbers) -> list[Block]:
         table = words[np.add.outer(first, np.arange(tags + nodes))]
         groups = {tag: cells for tag, cells in tagged(table[:, 0]).items() if tag} if tags else {}
         blocks.append(
-            Block(shape, table[:, tags:], groups, {_NUMBER: words[np.subtract(first, 1 if numbers.binary else 3)]})
+            CellBlock(shape, table[:, tags:], groups, {_NUMBER: words[np.subtract(first, 1 if numbers.binary else 3)]})
         )
     return blocks
 
 
-def _entities(numbers: _Numbers) -> dict[tuple[int, int], list[int]]:
+def _entities(numbers: _SectionReader) -> dict[tuple[int, int], list[int]]:
     groups = {}
     for dim, count in enumerate(numbers.take("size", 4)):
         for _ in range(count):
@@ -250,7 +255,7 @@ def _entities(numbers: _Numbers) -> dict[tuple[int, int], list[int]]:
     return groups
 
 
-def _nodes_4(numbers: _Numbers) -> tuple[Array, Array]:
+def _nodes_4(numbers: _SectionReader) -> tuple[Array, Array]:
     tags, points = [], []
     for _ in range(numbers.take("size", 4)[0]):
         dim, _, parametric = numbers.take("int", 3)
@@ -260,12 +265,14 @@ def _nodes_4(numbers: _Numbers) -> tuple[Array, Array]:
     return np.concatenate(tags), np.concatenate(points)
 
 
-def _elements_4(numbers: _Numbers, groups: dict[tuple[int, int], list[int]]) -> list[Block]:
+def _elements_4(numbers: _SectionReader, groups: dict[tuple[int, int], list[int]]) -> list[CellBlock]:
     blocks = []
     for _ in range(numbers.take("size", 4)[0]):
         _, entity, code = numbers.take("int", 3).tolist()
         count, (shape, nodes) = numbers.one("size"), _type(code)
         table = numbers.take("size", count * (1 + nodes)).reshape(count, 1 + nodes)
         physical = groups.get((SHAPES[shape][0], entity), [])
-        blocks.append(Block(shape, table[:, 1:], {tag: np.arange(count) for tag in physical}, {_NUMBER: table[:, 0]}))
+        blocks.append(
+            CellBlock(shape, table[:, 1:], {tag: np.arange(count) for tag in physical}, {_NUMBER: table[:, 0]})
+        )
     return blocks

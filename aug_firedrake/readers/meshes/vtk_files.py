@@ -1,4 +1,4 @@
-"""Reads VTK's formats through VTK. meshio drops all pieces but the last, and every voxel."""
+"""Reads VTK's formats through VTK itself, because meshio drops all pieces but the last, and every voxel."""
 
 import math
 import re
@@ -18,7 +18,7 @@ from ...errors import InputError, blame, log, shorten
 from ..libraries import extra, relayed
 from ..paths import resolve
 from ..text import MAX_MESH_BYTES, read_bytes
-from .cells import SHAPES, Block, Cells
+from .cells import SHAPES, CellBlock, ListedMesh
 from .groups import with_tags
 from .other_meshes import read_meshio
 from .pieces import join, weld
@@ -38,15 +38,20 @@ _CODES = {
 _SHAPE = {code: shape for shape, codes in _CODES.items() for code in codes}
 _EMPTY, _POLYLINE, _POLYGON, _PIXEL, _VOXEL = 0, 4, 7, 8, 11
 _ABSENT = 1 | 8 | 32  # the bits of vtkGhostType for a cell that is a copy, is refined, or is hidden
-_BYTES_A_VOXEL, _BYTES_AN_ENTRY = {True: 1000, False: 4000}, 100  # less than reading takes; a box by whether it is flat
+# Low estimates of the memory that reading takes: for each cell of a structured grid, by whether the grid is flat, and
+# for each entry of an array.
+_BYTES_A_VOXEL, _BYTES_AN_ENTRY = {True: 1000, False: 4000}, 100
 _LEGACY_COUNTS = re.compile(
     rb"(?im)^[ \t]*(?:POINTS|CELLS|CELL_TYPES|POLYGONS|LINES|VERTICES|TRIANGLE_STRIPS|[XYZ]_COORDINATES"
     rb"|[\w%]+(?=[ \t]+\d+[ \t]+\d+[ \t]+[a-z_]{3,}\d*\s*$))((?:[ \t]+\d+){1,2})"
 )
 
 
-def read_vtk(path: Path) -> Cells:
-    """meshio stands in where it is safe: without VTK, and for its own files, some of which VTK rejects."""
+def read_vtk(path: Path) -> ListedMesh:
+    """Read a VTK file. meshio reads a plain file of one piece if VTK is missing or rejects it.
+
+    VTK rejects some of the files that meshio writes.
+    """
     plain = path.suffix.lower() in (".vtk", ".vtu") and len(_piece_sizes(path)) < 2
     if plain and not find_spec("vtkmodules"):
         with blame("without VTK (pip install vtk)"):
@@ -60,7 +65,7 @@ def read_vtk(path: Path) -> Cells:
         raise
 
 
-def _with_vtk(path: Path) -> Cells:
+def _with_vtk(path: Path) -> ListedMesh:
     files = listed_files(path) if path.suffix.lower() in PARALLEL else [path]
     if not (files := [file for file in files if file.suffix.lower() not in PARALLEL]):
         raise InputError("the file lists no pieces")
@@ -74,11 +79,11 @@ def _with_vtk(path: Path) -> Cells:
         pieces.append((piece.points, piece.blocks))
         names |= dict(piece.names)
     points, blocks = join(pieces)
-    return Cells(points, with_tags(blocks), names)
+    return ListedMesh(points, with_tags(blocks), names)
 
 
 def listed_files(path: Path) -> list[Path]:
-    """The files that a parallel file lists, or those of a collection's last time and their pieces."""
+    """Return the files that a parallel file lists, or those of a collection's last time together with their pieces."""
     try:
         root = ElementTree.fromstring(read_bytes(path, MAX_MESH_BYTES))
     except (ElementTree.ParseError, LookupError) as error:
@@ -101,7 +106,9 @@ def _piece_sizes(path: Path) -> list[int]:
 
 
 def _check_size(files: list[Path]) -> None:
-    """VTK makes room for whatever a header announces, and ends the process where there is none."""
+    """Refuse files that announce more data than fit in memory. VTK would allocate it, and end the process
+    on failure.
+    """
     needed = 0.0
     for file in files:
         with blame(file.name) if len(files) > 1 else nullcontext():
@@ -139,7 +146,7 @@ def _integers(text: bytes) -> list[float]:
 
 @contextmanager
 def _watched() -> Iterator[None]:
-    """VTK reports a fault in a window, and carries on."""
+    """Turn VTK's messages into errors and notices. VTK only writes a fault to its output window, and carries on."""
     core = import_module("vtkmodules.vtkCommonCore")
     before, window = core.vtkOutputWindow.GetInstance(), core.vtkStringOutputWindow()
     core.vtkOutputWindow.SetInstance(window)
@@ -155,7 +162,7 @@ def _watched() -> Iterator[None]:
         log.warning(f"VTK: {shorten(said, 300)}")
 
 
-def _read(path: Path) -> Cells:
+def _read(path: Path) -> ListedMesh:
     sizes = _piece_sizes(path)
     with _watched():
         grid = _unstructured(path)
@@ -166,7 +173,7 @@ def _read(path: Path) -> Cells:
             return {array.GetName(): np.array(to_numpy(array)) for array in listed}
 
         if not grid.GetNumberOfCells():
-            return Cells(np.empty((0, 3)), [], {})
+            return ListedMesh(np.empty((0, 3)), [], {})
         points = np.array(to_numpy(grid.GetPoints().GetData()), dtype=float)
         cells = grid.GetCells()
         listed = (grid.GetCellTypes(), cells.GetOffsetsArray(), cells.GetConnectivityArray())
@@ -176,7 +183,7 @@ def _read(path: Path) -> Cells:
         names = {
             (int(v.flat[1]), int(v.flat[0])): name for name, v in fields.items() if v.size == 2 and v.dtype.kind in "iu"
         }
-        return Cells(points, weld(points, blocks, sizes), names)
+        return ListedMesh(points, weld(points, blocks, sizes), names)
 
 
 def _unstructured(path: Path) -> Any:
@@ -200,7 +207,7 @@ def _unstructured(path: Path) -> Any:
     return converter.GetOutput()
 
 
-def _blocks(types: Array, offsets: Array, nodes: Array, data: dict[str, Array]) -> list[Block]:
+def _blocks(types: Array, offsets: Array, nodes: Array, data: dict[str, Array]) -> list[CellBlock]:
     sizes = np.diff(offsets)
     present = (types != _EMPTY) & (data.pop("vtkGhostType", np.zeros_like(types)).astype(int) & _ABSENT == 0)
     blocks = []
@@ -220,5 +227,5 @@ def _blocks(types: Array, offsets: Array, nodes: Array, data: dict[str, Array]) 
             raise InputError(f"cells of type {name} ({code}) with {size} nodes are not supported")
         if code in (_PIXEL, _VOXEL):  # Their corners run with x fastest, and not around the face.
             table = table[:, [0, 1, 3, 2, 4, 5, 7, 6][:size]]
-        blocks.append(Block(shape, table, {}, {name: array[rows] for name, array in data.items()}))
+        blocks.append(CellBlock(shape, table, {}, {name: array[rows] for name, array in data.items()}))
     return blocks

@@ -6,13 +6,13 @@ import numpy as np
 
 from ....common.arrays import Array
 from ....errors import InputError, blame, log, unknown
-from ...meshes.cells import Cells, tagged
+from ...meshes.cells import ListedMesh, tagged
 from ...stream import runs
 from ...text import read_text
 from ..contents import MAX_BYTES, GridFile, check_counts, matching_axes, required
 from . import corner_point
 from .activity import active_cells
-from .arrays import Arrays, whole
+from .arrays import DeckArrays, whole
 from .geometry import NotBoxes, read_boxes, read_corners
 from .keywords import LATER_SECTIONS, OPERATIONS, PERMEABILITIES, REGION_NUMBERS
 from .records import Deck, Keyword, items
@@ -20,8 +20,10 @@ from .records import Deck, Keyword, items
 
 def read_eclipse(
     path: Path, text: str, counts: list[int] | None, dim: int | None, keywords: list[str] | None
-) -> GridFile | Cells:
-    """Level boxes with the diagonal of each one's tensor, or else a mesh. Both are in the file's own units.
+) -> GridFile | ListedMesh:
+    """Return a grid with a diagonal tensor for each cell, or a mesh if the cells are not level boxes.
+
+    Both are in the file's own units.
 
     If `keywords` names one array that is no permeability, its numbers name the cells' materials instead.
     """
@@ -31,7 +33,7 @@ def read_eclipse(
     given = {keyword.name: keyword for keyword in deck}
     regions = regions if keywords else _only_regions(deck)
     shape, axes, stated = _layout(deck, counts, dim, None if regions else keywords)
-    state = Arrays(deck, shape, regions)
+    state = DeckArrays(deck, shape, regions)
     arrays = state.run_grid()
     _check_settings(given, regions is not None)
     if regions and regions not in arrays:
@@ -66,21 +68,23 @@ def read_eclipse(
     )
 
 
-def read_eclipse_mesh(path: Path) -> Cells:
-    """A mesh, whatever the cells' shapes. It need not have a permeability."""
+def read_eclipse_mesh(path: Path) -> ListedMesh:
+    """Return a deck as a mesh, whatever the cells' shapes. The deck need not have a permeability."""
     deck = list(Deck(path, read_text(path, MAX_BYTES)))
     given = {keyword.name: keyword for keyword in deck}
     if not {"DIMENS", "SPECGRID"} & set(given) and not {"DXV", "DYV", "DZV"} <= set(given):
         raise InputError("a mesh needs DIMENS or SPECGRID: give this file under 'grid', with its 'cells'")
-    state = Arrays(deck, _layout(deck, None, 3, None)[0])
+    state = DeckArrays(deck, _layout(deck, None, 3, None)[0])
     arrays = state.run_grid()
     _check_settings(given, False)
     names = _choose(arrays, [0, 1, 2], True, None) if set(PERMEABILITIES) & set(arrays) else []
     return _as_mesh(given, state, arrays, names)
 
 
-def _as_mesh(given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], names: list[tuple[str, int]]) -> Cells:
-    """`names` has the permeability for each of the problem's axes, or is empty."""
+def _as_mesh(
+    given: dict[str, Keyword], state: DeckArrays, arrays: dict[str, Array], names: list[tuple[str, int]]
+) -> ListedMesh:
+    """Return the deck's mesh. `names` is the result of `_choose`, or is empty if the deck has no permeability."""
     corners = read_corners(given, arrays, state.counts)
     active = active_cells(given, state, arrays, corner_point.volumes(corners), corner_point.thicknesses(corners))
     diagonal = None
@@ -96,9 +100,9 @@ def _as_mesh(given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array],
 
 
 def _regions_as_mesh(
-    given: dict[str, Keyword], state: Arrays, arrays: dict[str, Array], regions: str, axes: list[int]
-) -> Cells:
-    """A mesh without a permeability, whose tags are the region numbers."""
+    given: dict[str, Keyword], state: DeckArrays, arrays: dict[str, Array], regions: str, axes: list[int]
+) -> ListedMesh:
+    """Return a mesh without a permeability, whose tags are the region numbers."""
     corners = read_corners(given, arrays, state.counts)
     active = active_cells(given, state, arrays, corner_point.volumes(corners), corner_point.thicknesses(corners))
     numbers = _region_numbers(regions, arrays, active)
@@ -112,7 +116,7 @@ def _regions_as_mesh(
 
 
 def _only_regions(deck: list[Keyword]) -> str | None:
-    """The name of the file's one array of region numbers, if it has no permeability."""
+    """Return the name of the file's only array of region numbers if it has no permeability, and otherwise None."""
     records = [record for keyword in deck if keyword.name in OPERATIONS for record in keyword.records]
     named = {keyword.name for keyword in deck} | {item for record in records for item in items(record, 2) if item}
     found = sorted(filter(REGION_NUMBERS.fullmatch, named))
@@ -139,7 +143,10 @@ def _region_numbers(name: str, arrays: dict[str, Array], active: Array) -> Array
 def _layout(
     deck: list[Keyword], counts: list[int] | None, dim: int | None, keywords: list[str] | None
 ) -> tuple[list[int], list[int], bool]:
-    """The cells along i, j and k, the axes that the problem keeps, and whether the file settles them."""
+    """Return the numbers of cells along i, j and k, the axes that the problem keeps, and whether both are certain.
+
+    They are a guess if the file has no dimensions and the problem gives only two numbers of cells.
+    """
     sources = {keyword.name: _dimensions(keyword) for keyword in deck if keyword.name in ("DIMENS", "SPECGRID")}
     vectors = {keyword.name: keyword for keyword in deck if keyword.name in ("DXV", "DYV", "DZV")}
     if not sources and len(vectors) == 3:
@@ -190,7 +197,7 @@ def _check_settings(given: dict[str, Keyword], regions: bool) -> None:
 def _choose(
     arrays: dict[str, Array], axes: list[int], stated: bool, keywords: list[str] | None
 ) -> list[tuple[str, int]]:
-    """The array for each of the problem's axes."""
+    """Return, for each of the problem's axes, the name of its permeability array and the deck's axis."""
     present = [name for name in PERMEABILITIES if name in arrays]
     for name in keywords or ["PERMX"]:
         if name not in present:

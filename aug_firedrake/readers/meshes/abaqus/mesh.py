@@ -9,14 +9,14 @@ import numpy as np
 
 from ....common.arrays import Array
 from ....errors import InputError, blame, shorten
-from ..cells import FACET_SHAPES, SHAPES, Block, Cells, Key
+from ..cells import FACET_SHAPES, SHAPES, CellBlock, Key, ListedMesh
 from ..groups import dimension, facets, node_boundaries, skin
 from .cards import read_cards
-from .model import SPAN, Model
+from .model import SPAN, AbaqusModel
 
 
 class _Numbering:
-    """From the file's numbers to places."""
+    """Maps the numbers that the file gives to nodes or elements to their positions in our arrays."""
 
     def __init__(self, kind: str, parts: list[Array]) -> None:
         if not sum(map(len, parts)):
@@ -33,23 +33,23 @@ class _Numbering:
         return self.places[at]
 
     def known(self, numbers: Array) -> Array:
-        """The places in ascending order. Sets may hold numbers that are not in use, as GENERATE makes them."""
+        """Return the sorted positions of the numbers that exist. A set made by GENERATE may hold unused numbers."""
         return np.unique(self(numbers[np.isin(numbers, self.numbers)]))
 
 
-def read_abaqus(path: Path) -> Cells:
-    model = Model(read_cards(path))
+def read_abaqus(path: Path) -> ListedMesh:
+    model = AbaqusModel(read_cards(path))
     node = _Numbering("node", [numbers for numbers, _ in model.nodes])
     element = _Numbering("element", [block.numbers for block in model.elements])
     points = np.concatenate([points for _, points in model.nodes])
     if not (np.abs(points) < 1e100).all():
         raise InputError("a node's coordinates are not finite")
-    blocks = [Block(shape, _ends_first(shape, node(nodes), points), {}) for shape, _, nodes in model.elements]
+    blocks = [CellBlock(shape, _ends_first(shape, node(nodes), points), {}) for shape, _, nodes in model.elements]
     dim = dimension(blocks)
     if dim == 2 and len(model.thicknesses) > 1:
         raise InputError("*SOLID SECTION: sections of different thickness are not supported in 2D")
 
-    surfaces: dict[str, list[Block]] = {}
+    surfaces: dict[str, list[CellBlock]] = {}
     node_sets = {key: node.known(members) for key, members in model.sets["NSET"].items() if key not in model.surfaces}
     for key, entries in model.surfaces.items():
         with blame(f"*SURFACE {key}"):
@@ -70,7 +70,7 @@ def read_abaqus(path: Path) -> Cells:
         for index, rows in enumerate(np.split(members, np.searchsorted(members, starts[1:-1]))):
             if len(rows):
                 groups[index][name] = rows - starts[index]
-    blocks = [Block(block.shape, merged[block.nodes], named) for block, named in zip(blocks, groups, strict=True)]
+    blocks = [CellBlock(block.shape, merged[block.nodes], named) for block, named in zip(blocks, groups, strict=True)]
 
     # Abaqus/CAE writes a set of nodes beside each set of elements, with the same name.
     node_sets = {
@@ -79,13 +79,21 @@ def read_abaqus(path: Path) -> Cells:
     boundaries = node_boundaries(blocks, dict(_by_name(model, node_sets).items()))
     for key, parts in surfaces.items():
         names = list(_names(model, key, surfaces))
-        boundaries += [Block(b.shape, merged[b.nodes], dict.fromkeys(names, np.arange(len(b.nodes)))) for b in parts]
+        boundaries += [
+            CellBlock(b.shape, merged[b.nodes], dict.fromkeys(names, np.arange(len(b.nodes)))) for b in parts
+        ]
     blocks += boundaries
-    return Cells(points, blocks, {}, {(SHAPES[b.shape][0], key) for b in blocks for key in b.groups if key not in own})
+    return ListedMesh(
+        points, blocks, {}, {(SHAPES[b.shape][0], key) for b in blocks for key in b.groups if key not in own}
+    )
 
 
-def _names(model: Model, key: str, others: dict[str, Array] | dict[str, list[Block]]) -> Iterator[str]:
-    """A part's set is INSTANCE.NAME, and NAME stands for it in all instances unless the assembly has that name."""
+def _names(model: AbaqusModel, key: str, others: dict[str, Array] | dict[str, list[CellBlock]]) -> Iterator[str]:
+    """Yield the names under which a set is offered.
+
+    A part's set is INSTANCE.NAME. NAME alone stands for that set in all instances, unless the assembly has a set of
+    that name.
+    """
     instance, name = model.spelling[key]
     if instance:
         yield f"{instance}.{name}"
@@ -93,7 +101,7 @@ def _names(model: Model, key: str, others: dict[str, Array] | dict[str, list[Blo
         yield name
 
 
-def _by_name(model: Model, sets: dict[str, Array]) -> dict[str, Array]:
+def _by_name(model: AbaqusModel, sets: dict[str, Array]) -> dict[str, Array]:
     parts = defaultdict(list)
     for key, members in sets.items():
         for name in _names(model, key, sets):
@@ -102,7 +110,9 @@ def _by_name(model: Model, sets: dict[str, Array]) -> dict[str, Array]:
 
 
 def _ends_first(shape: str, nodes: Array, points: Array) -> Array:
-    """Abaqus lists a line's middle node second, and some writers last."""
+    """Return the nodes with each quadratic line's ends first. Abaqus lists the middle node second, some
+    writers last.
+    """
     if shape != "line" or nodes.shape[1] == 2:
         return nodes
     second, third = (np.linalg.norm(points[nodes[:, i]] - points[nodes[:, 0]], axis=1) for i in (1, 2))
@@ -110,8 +120,8 @@ def _ends_first(shape: str, nodes: Array, points: Array) -> Array:
 
 
 def _surface(
-    blocks: list[Block], entries: list[tuple[Array, str | None]], element: _Numbering, key: str
-) -> list[Block]:
+    blocks: list[CellBlock], entries: list[tuple[Array, str | None]], element: _Numbering, key: str
+) -> list[CellBlock]:
     by_face = defaultdict(list)
     for members, face in entries:
         by_face[face].append(members)
@@ -121,9 +131,9 @@ def _surface(
         if face is not None and (side := re.fullmatch("[SE]([1-6])", face)):
             found += facets(blocks, cells, np.full(len(cells), int(side[1]) - 1), key)
         elif face in ("", "SPOS", "SNEG"):
-            # The free faces of solid elements, and shells or lines themselves.
+            # Without a face's number, the surface has the free faces of solid elements, and shells or lines themselves.
             for nodes, owners in skin(blocks) if not face else ():
-                found.append(Block(FACET_SHAPES[nodes.shape[1]], nodes[np.isin(owners, cells)], {}))
+                found.append(CellBlock(FACET_SHAPES[nodes.shape[1]], nodes[np.isin(owners, cells)], {}))
             start, dim = 0, dimension(blocks)
             for block in blocks:
                 if SHAPES[block.shape][0] == dim - 1:
@@ -134,8 +144,10 @@ def _surface(
     return found
 
 
-def _tied(model: Model, points: Array, surfaces: dict[str, list[Block]], node_sets: dict[str, Array]) -> Array:
-    """For each node, the one that stands for it."""
+def _tied(
+    model: AbaqusModel, points: Array, surfaces: dict[str, list[CellBlock]], node_sets: dict[str, Array]
+) -> Array:
+    """Return, for each node, the node that replaces it once tied nodes are merged."""
     if not model.ties:
         return np.arange(len(points))
     from scipy.sparse import coo_array

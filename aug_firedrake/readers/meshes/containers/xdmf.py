@@ -1,4 +1,4 @@
-"""Reads XDMF. meshio reads one grid only, and DOLFINx puts tags and functions in grids of their own."""
+"""Reads XDMF. meshio is not used, as it reads only one grid, and DOLFINx puts tags and functions in further grids."""
 
 import math
 import re
@@ -14,7 +14,7 @@ from ....errors import InputError, blame, log
 from ...paths import resolve
 from ...stream import numbers
 from ...text import MAX_MESH_BYTES, read_bytes
-from ..cells import SHAPES, Block, Cells
+from ..cells import SHAPES, CellBlock, ListedMesh
 from ..groups import with_tags
 from ..pieces import join
 from .hdf5 import array_of, open_hdf5
@@ -30,9 +30,9 @@ _COUNTED = {(1, 1): "vertex", (2, 2): "line", (3, 3): "triangle", (3, 4): "quad"
 _TENSOR6 = [0, 1, 2, 1, 3, 4, 2, 4, 5]
 
 
-def read_xdmf(path: Path) -> Cells:
+def read_xdmf(path: Path) -> ListedMesh:
     document = _Document(path)
-    meshes: list[tuple[Array, list[Block]]] = []
+    meshes: list[tuple[Array, list[CellBlock]]] = []
     for grid in document.grids(document.root):
         with blame(f"grid '{grid.get('Name', '')}'"):
             points, blocks = document.grid(grid)
@@ -45,7 +45,7 @@ def read_xdmf(path: Path) -> Cells:
     if not meshes:
         raise InputError("the file holds no grid")
     points, blocks = join(meshes)
-    return Cells(points, with_tags(blocks), document.names())
+    return ListedMesh(points, with_tags(blocks), document.names())
 
 
 def heavy_files(path: Path) -> list[Path]:
@@ -53,8 +53,8 @@ def heavy_files(path: Path) -> list[Path]:
     return [document.file(item) for item in document.root.iter("DataItem") if item.get("Format", "XML") != "XML"]
 
 
-def _merge(blocks: list[Block], new: Block) -> None:
-    """Hand a further grid's arrays to the cells that are known, and add the others."""
+def _merge(blocks: list[CellBlock], new: CellBlock) -> None:
+    """Merge a further grid's block into `blocks`: known cells get its arrays, and its other cells are added."""
     corners, left = SHAPES[new.shape][1], np.ones(len(new.nodes), dtype=bool)
     for index, block in enumerate(blocks):
         if block.shape == new.shape:
@@ -72,7 +72,7 @@ def _merge(blocks: list[Block], new: Block) -> None:
             blocks[index] = block._replace(data=data)
             left &= row < 0
     if left.any():
-        blocks.append(Block(new.shape, new.nodes[left], {}, {name: rows[left] for name, rows in new.data.items()}))
+        blocks.append(CellBlock(new.shape, new.nodes[left], {}, {name: rows[left] for name, rows in new.data.items()}))
 
 
 class _Document:
@@ -85,7 +85,7 @@ class _Document:
             raise InputError(f"not valid XML: {error}") from None
 
     def select(self, xpath: str) -> list[Element]:
-        """What an XPath selects, as far as writers of XDMF use them."""
+        """Return the elements that an XPath selects. Only the forms that writers of XDMF use are supported."""
         wrapper = Element("")
         wrapper.append(self.root)
         stem, _, last = xpath.strip().partition("/*[")
@@ -127,7 +127,7 @@ class _Document:
                 raise InputError(f"grids of the type {kind} are not supported")
             yield from [member] if kind == "Uniform" else self.grids(member, seen)
 
-    def grid(self, grid: Element) -> tuple[Array, list[Block]]:
+    def grid(self, grid: Element) -> tuple[Array, list[CellBlock]]:
         topology, geometry = (next(self.children(grid, tag), None) for tag in ("Topology", "Geometry"))
         if topology is None or geometry is None:
             raise InputError("it needs a Topology and a Geometry")
@@ -146,7 +146,7 @@ class _Document:
                 data[name] = values[:, _TENSOR6] if is_tensor6 else values
             elif centre not in ("Node", "Grid"):
                 log.warning(f"the attribute '{name}' has Center={centre}, and is not used")
-        blocks = [Block(shape, nodes, {}, {n: v[rows] for n, v in data.items()}) for shape, nodes, rows in parts]
+        blocks = [CellBlock(shape, nodes, {}, {n: v[rows] for n, v in data.items()}) for shape, nodes, rows in parts]
         return self.points(geometry), blocks
 
     def points(self, geometry: Element) -> Array:
@@ -161,7 +161,7 @@ class _Document:
         return (points if points.ndim == 2 else points.reshape(-1, len(kind))).astype(float, copy=False)
 
     def topology(self, topology: Element) -> list[tuple[str, Array, Array]]:
-        """For each shape its cells' nodes, and their places in the grid's attributes."""
+        """Return, for each shape, its name, its cells' nodes, and these cells' rows in the grid's attributes."""
         kind = topology.get("TopologyType", topology.get("Type", ""))
         stem, _, count = kind.lower().partition("_")
         width = int(count if count.isdecimal() else topology.get("NodesPerElement", 0))
@@ -228,7 +228,7 @@ class _Document:
             return values
 
     def names(self) -> dict[tuple[int, int], str]:
-        """meshio keeps the names of Gmsh's groups in an Information element."""
+        """Return the names of Gmsh's groups by dimension and tag. meshio writes them into an Information element."""
         texts = [node.text for node in self.root.iter("Information") if node.text and "<map" in node.text]
         entries = [entry for text in texts for entry in ElementTree.fromstring(text)]
         return {(int(entry.attrib["dim"]), int(entry.text or "")): entry.attrib["key"] for entry in entries}
