@@ -5,7 +5,7 @@ first gets bounds from the lowest order.
 """
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -64,7 +64,7 @@ class FirstBounds(NamedTuple):
     outcome: Outcome | None  # if the axis needs no further step
 
 
-def lowest_order_first(run: Run, steps: dict[str, Callable[..., Step]]) -> dict[str, FirstBounds]:
+def lowest_order_first(run: Run, steps: Mapping[str, Callable[..., Step]]) -> dict[str, FirstBounds]:
     """Solve each axis on the first mesh with rt0, and show its bounds. Axes that are resumed are left out.
 
     `steps` has a function for each axis. It takes the settings, the route, the ranks, a mesh and a guess.
