@@ -108,6 +108,26 @@ def test_changing_an_option_that_chooses_the_steps_is_refused(cells, change, tmp
         af.solve(grid(cells), out=tmp_path, resume=True, **QUICK | change)
 
 
+@pytest.mark.parametrize(
+    "data",
+    [
+        lambda a: {
+            "boundaries": {"all": {"pressure": lambda x: np.where(x[:, 0] < 1e-9, a * x[:, 1] * (1 - x[:, 1]), 0)}}
+        },
+        lambda a: {"materials": {"all": {"permeability": lambda x: 3 + np.round(a * np.sin(3 * np.pi * x[:, 0]), 12)}}},
+    ],
+    ids=["on one side only", "between the centres only"],
+)
+def test_a_python_function_is_compared_where_it_acts(data, tmp_path):
+    square = {"mesh": {"points": POINTS, "cells": [[0, 1, 4], [0, 4, 3], [1, 2, 5], [1, 5, 4]]}}
+    square |= {"materials": {"all": {"permeability": 1}}, "boundaries": {"all": {"pressure": "x"}}}
+    options = {"out": tmp_path, "max_steps": 1, "guarantee": False, **QUICK}
+    af.solve(square | data(1), **options)
+    af.solve(square | data(1), resume=True, **options)
+    with pytest.raises(af.InputError, match="the problem has changed, in its Python functions"):
+        af.solve(square | data(2), resume=True, **options)
+
+
 def as_released(folder):
     """Take from a checkpoint the keys that earlier releases did not write."""
     for path in folder.glob("checkpoint*.json"):

@@ -31,7 +31,7 @@ _MESH, _FORMULA = "first mesh", "meaning of a permeability formula"
 _AT_CENTRES = "its value at the centre of each first cell"
 _ITSELF = "its value at every point"
 _FIRST_MEANINGS = {_FORMULA: _AT_CENTRES}  # those of a checkpoint that does not say
-_GRID = "grid"
+_GRID, _FUNCTIONS = "grid", "Python functions"
 _BLOCKS = 32
 _AFRESH = "Its results stay readable. Without --resume, the run starts again"
 
@@ -95,6 +95,24 @@ def _data(problem: Problem) -> Sketch:
     return _sketch(np.concatenate(numbers), *whole)
 
 
+def _function_samples(problem: Problem) -> Sketch | None:
+    """Samples that `_data` and the fingerprint lack: on the boundary itself, and of a permeability off the centres."""
+    samples = []
+    if any(field.text is None for field in problem.boundary_value.fields):
+        mesh, weights = problem.domain.mesh, np.sqrt(np.arange(2, problem.dim + 2))
+        cell, side = mesh.patched
+        order = np.lexsort([side, *mesh.cells[cell].T])
+        points = problem.points(mesh.facet_corners(cell[order], side[order]), weights[None] / weights.sum())
+        values = np.nan_to_num(problem.boundary_value(points, mesh.patch[cell, side][order], check=False).ravel())
+        size = np.abs(values).max(initial=0) or 1.0
+        samples += [values / size, np.log([size])]
+    if problem.varying and any(field.formulas is None for field in problem.varying.fields):
+        mesh, weights = problem.domain.mesh, np.sqrt(np.arange(2, problem.dim + 3))
+        tensors = problem.permeability_on(mesh).at(weights[None] / weights.sum())[np.lexsort(mesh.cells.T), 0]
+        samples.append(np.array(_permeability(tensors).sums))
+    return _sketch(np.concatenate(samples)) if samples else None
+
+
 def _grid_digest(problem: Problem) -> str:
     """In place of the problem's fingerprint, which needs the simplices."""
     grid, source = problem.domain.grid, problem.source
@@ -132,6 +150,8 @@ def _reading(problem: Problem, structured: bool) -> dict[str, Sketch]:
         cells = {_GRID: _sketch(np.append(np.concatenate(grid.lines) / size, place), grid.shape, grid.cells)}
     else:
         cells = {_MESH: _sketch(np.append(domain.mesh.points / size, place), _cells_key(domain.mesh))}
+    if not structured and (samples := _function_samples(problem)):
+        cells[_FUNCTIONS] = samples
     return cells | {
         "permeability": _permeability(problem.permeability),
         "sources and boundary conditions": _data(problem),
@@ -242,7 +262,8 @@ class Identity:
 
     def _check_problem(self, saved: dict[str, Any]) -> None:
         same_names = saved.get("names", self.record["names"]) == self.record["names"]
-        if self._same_bits(saved) and same_names:  # Other words for the same numbers are no change.
+        same_numbers = self._same_bits(saved) and _FUNCTIONS not in self._read_otherwise(saved)
+        if same_numbers and same_names:  # Other words for the same numbers are no change.
             return
         keys, files = self.record["statement"], self.record["files"]
         changed = [f"'{key}'" for key in keys | saved["statement"] if keys.get(key) != saved["statement"].get(key)]
@@ -268,7 +289,8 @@ class Identity:
         """Functions and arrays are known by the reading alone. A formula may lose digits where terms cancel."""
         tolerance = 1e-12 if self.problem.statement.has_computed_parts else 1e-6
         new, old = self._numbers(saved)[1], saved["reading"]
-        return [part for part in old if part not in new or not new[part].agrees(Sketch(*old[part]), tolerance)]
+        tolerances = dict.fromkeys(old, tolerance) | {_FUNCTIONS: 1e-8}
+        return [part for part in old if part not in new or not new[part].agrees(Sketch(*old[part]), tolerances[part])]
 
     def same_first_mesh(self, saved: dict[str, Any]) -> bool:
         """False also if that is not known."""
