@@ -10,7 +10,7 @@ from ..common.arrays import Array
 from ..common.polynomials import basis, nodes
 from ..errors import InputError
 from ..fem.backend.assembly import sum_over_ranks
-from ..fem.backend.pins import Pin
+from ..fem.backend.pins import pinned
 from ..mesh.simplices import local_facets
 from ..problem.integrals.projection import in_degree
 from .task import Task
@@ -93,7 +93,7 @@ def pressure_bcs(task: Task, space: Any) -> list[Any]:
     if tags and space.finat_element.entity_closure_dofs()[task.mesh.dim - 1][0]:
         found.append(fd.DirichletBC(space, interpolated_pressure(task, space), tags))
     if task.problem.floating.any():
-        found.append(Pin(space, 0, task.facet_tags.unused))
+        found.append(pinned(space, task.facet_tags.unused))
     return found
 
 

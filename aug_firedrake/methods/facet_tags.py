@@ -53,7 +53,10 @@ class FacetTags:
             self.pieces.append(Group(None, tag, patches))
         self.unused = max(taken, default=0) + 1
 
-        listed = [Group(g.label, tag, g.members) for g in groups for tag in self._tags_of(g)]
+        listed = []
+        for group in groups:  # An interface has facets inside the domain too, where there are no pieces.
+            tags = [group.tag] if group.label in domain.interfaces else self._tags_of(group)
+            listed += [Group(group.label, tag, group.members) for tag in tags]
         self.by_name: Tags = by_label(list({(g.label, g.tag): g for g in listed}.values()))
         seen = {piece.tag for piece in self.pieces if (piece.tag or 0) <= _LARGEST}
         offered = (*listed, *self.pieces, *domain.boundaries)

@@ -35,14 +35,14 @@ def mixed(level):
     return af.Approximation(flux=mixed_fields(level)[0])
 
 
-def mixed_fields(level):
+def mixed_fields(level, **options):
     W = fd.FunctionSpace(level.mesh, "RT", 1) * fd.FunctionSpace(level.mesh, "DG", 0)
     (sigma, u), (tau, v), w, n = fd.TrialFunctions(W), fd.TestFunctions(W), fd.Function(W), fd.FacetNormal(level.mesh)
     a = (inner(inv(level.A) * sigma, tau) - u * div(tau) - div(sigma) * v) * dx
     L = (inner(level.f, tau) - level.g * v) * dx
     for tag in level.pressure_tags:
         L -= level.u_D * dot(tau, n) * ds(tag)
-    fd.solve(a == L, w, level.flux_bcs(W.sub(0)) + level.pressure_bcs(W.sub(1)))
+    fd.solve(a == L, w, level.flux_bcs(W.sub(0)) + level.pressure_bcs(W.sub(1)), **options)
     return w.subfunctions
 
 

@@ -68,11 +68,12 @@ def test_uniform_flow_through_a_box_without_a_pressure_condition(method):
     assert summary["energy"] == pytest.approx(4) and summary["estimator"] < 1e-12
 
 
-def test_homogenize_cannot_take_a_pinned_node_for_a_tag():
+def test_homogenize_keeps_a_pinned_node_or_fails():
     def homogenized(level):
-        for space in (fd.FunctionSpace(level.mesh, family, 1) for family in ("CG", "CR")):
-            with pytest.raises(LookupError, match=r"invalid markers \{-"):
-                _ = fd.homogenize(level.pressure_bcs(space))[0].nodes
+        continuous, broken = (level.pressure_bcs(fd.FunctionSpace(level.mesh, family, 1)) for family in ("CG", "CR"))
+        assert fd.homogenize(continuous)[0].nodes.tolist() == continuous[0].nodes.tolist() != []
+        with pytest.raises(LookupError, match=r"invalid markers \{-"):
+            _ = fd.homogenize(broken)[0].nodes
         return af.methods.galerkin(level)
 
     af.solve(CLOSED, method=homogenized, max_steps=0, **RT0)

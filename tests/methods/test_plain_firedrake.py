@@ -110,6 +110,15 @@ def test_the_pin_fixes_one_node_of_any_space(family, degree):
     af.solve(CLOSED, method=method, **ONCE)
 
 
+def test_a_mixed_method_on_a_closed_box_may_be_restricted():
+    def method(level):
+        return af.Approximation(flux=own.mixed_fields(level, restrict=True)[0])
+
+    assert af.solve(CLOSED, method=method, marking="uniform", **ONCE).summary["error"] == pytest.approx(
+        af.solve(CLOSED, method=own.mixed, marking="uniform", **ONCE).summary["error"]
+    )
+
+
 @pytest.mark.parametrize("norm", [None, "flux"])
 def test_a_pressure_that_is_constant_in_each_cell_is_named_as_the_cause(norm):
     def method(level):

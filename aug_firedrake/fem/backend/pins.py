@@ -27,13 +27,24 @@ def label_pins(plex: Any, pins: Pins, vertices: Array) -> None:
     set_label(plex, _CELLS_LABEL, {pins.tag: pins.cells})
 
 
-class Pin(fd.DirichletBC):
-    """It fixes the tagged vertices, or in a space without a node at each vertex, the first node of each pinned cell."""
+def pinned(space: Any, tag: int) -> Any:
+    """The value 0 at the tagged vertices, or in a space with no node there, at the first node of each pinned cell.
 
+    `firedrake.homogenize` makes a plain condition, which would fix nothing in such a space. So there the condition
+    carries the negative of the tag, which Firedrake refuses in a plain one.
+    """
+    return _Pin(space, 0, tag if _has_vertex_nodes(space) else -tag)
+
+
+def _has_vertex_nodes(space: Any) -> bool:
+    return len(space.finat_element.entity_dofs()[0][0]) == 1
+
+
+class _Pin(fd.DirichletBC):
     @cached_property
     def nodes(self) -> Array:
-        space, (tag,) = self.function_space(), self.sub_domain
-        if len(space.finat_element.entity_dofs()[0][0]) == 1:
+        space, tag = self.function_space(), abs(self.sub_domain[0])
+        if _has_vertex_nodes(space):
             return space.boundary_nodes(tag)
         plex, numbering = space.mesh().topology_dm, space.mesh()._cell_numbering
         points = plex.getStratumIS(_CELLS_LABEL, tag).indices if plex.getStratumSize(_CELLS_LABEL, tag) else []
