@@ -70,6 +70,17 @@ def test_a_step_with_a_wide_margin_does_not_spoil_the_result(cells, conditions, 
     assert conditions == "linear" or final["lower"] <= 2 <= final["upper"]
 
 
+def test_a_tighter_tolerance_does_not_end_worse_on_four_phases():
+    """Mortola and Steffé's formula, which Craster and Obnosov proved, gives the value for a periodic 2 × 2 medium."""
+    (a, b), (c, d) = field = np.array([[1, 300], [100, 2]])
+    problem = {"grid": {"size": [1, 1], "permeability": field}}
+    result = af.upscale(problem, conditions="periodic", tol=1e-4, max_dofs=100_000)
+    mixed = (a * b * c + b * c * d + c * d * a + d * a * b) / (a + b + c + d)
+    along_x = result.summary["effective_permeability"]["x"]
+    assert along_x["lower"] <= np.sqrt((a + c) * (b + d) / ((a + b) * (c + d)) * mixed) <= along_x["upper"]
+    assert along_x["gap"] <= 1.001 * column(result.history, "gap").min()
+
+
 def test_a_nearly_singular_tensor_stops_at_its_margin():
     tensor = [[1 + 2e-12, 1 - 2e-12], [1 - 2e-12, 1 + 2e-12]]
     summary = af.upscale(

@@ -49,7 +49,13 @@ class Upscaling(Stage):
         return np.array([[ends["lower"]]]), np.array([[ends["upper"]]]), gap
 
     def gap_between_bounds(self) -> Gap:
-        return self.bounds()[2]
+        """On very thin cells, rounding can defeat the solvers. What a graded step loses of a tensor counts as that."""
+        (lower, upper, gap), latest = self.bounds(), self.latest
+        if self.name or not self.space.adapted:
+            return gap
+        white = whitening(upper, self.conditions.directions)[0]
+        lost = white @ (lower - latest.lower + latest.upper - upper) @ white.T
+        return gap._replace(rounding=gap.rounding + lost)
 
     def columns(self) -> Row:
         """Several axes share a row. It has the mean of the diagonal, and the last one's estimator."""
