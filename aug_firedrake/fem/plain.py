@@ -22,7 +22,7 @@ from ..settings import Element
 from .fields.solution import Guess, Solution
 from .fields.squares import Squares, squares_form
 from .interop import meshes
-from .interop.pins import Pin, Pins
+from .interop.pins import Pins, pinned
 from .linalg.options import petsc_options
 from .spaces import Spaces
 from .system import DIRICHLET, NEUMANN, Solvers, System, facets_by_kind
@@ -89,7 +89,7 @@ class PlainSystem(System):
         essential = zip((W.sub(0), W.sub(1)), self.boundary_functions, (NEUMANN, DIRICHLET), strict=True)
         bcs = [fd.DirichletBC(space, value, tag) for space, value, tag in essential if self.has(tag)]
         if self.problem.floating.any():  # There u is known up to a constant, and for θ = ∞ so is p.
-            bcs += [Pin(W.sub(field), 0, _PINNED) for field in range(1, 2 + self.data.infinite)]
+            bcs += [pinned(W.sub(field), _PINNED) for field in range(1, 2 + self.data.infinite)]
         return bcs
 
     def solve(self, solvers: Solvers, guess: Guess | Solution | None = None) -> Solution:
