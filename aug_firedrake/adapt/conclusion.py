@@ -16,8 +16,8 @@ from ..fem.postprocess.quantities import fluxes
 from ..fem.system import System
 from ..settings import CONSERVATIVE
 from . import cautions
-from .flow import Flow
-from .step import Step
+from .simplices.flow import Flow
+from .simplices.step import Step
 
 
 class Evidence(NamedTuple):

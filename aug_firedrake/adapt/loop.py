@@ -9,8 +9,8 @@ from ..common.parallel import Comm
 from ..fem.fields.solution import Guess
 from ..fem.interop.meshes import Collector
 from ..mesh.simplices import Mesh
-from .refinement import Refinement
-from .step import Step
+from .simplices.refinement import Refinement
+from .simplices.step import Step
 from .stopping import Stopping
 
 

@@ -12,7 +12,7 @@ from ..common.parallel import Comm, total
 from ..mesh.domain import Domain
 from ..mesh.refinement.planning import finest
 from ..settings import Settings
-from .refinement import Marks
+from .simplices.refinement import Marks
 
 
 def only_rounding_is_left(row: Row, gap: Gap | None, settings: Settings) -> bool:

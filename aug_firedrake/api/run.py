@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ..adapt.ceiling import Ceiling
 from ..adapt.conclusion import Evidence
 from ..adapt.loop import Outcome, SolveAndEstimate, State, adapt
-from ..adapt.refinement import refinement_for
 from ..adapt.route import Route
-from ..adapt.step import Step
+from ..adapt.simplices.ceiling import Ceiling
+from ..adapt.simplices.refinement import refinement_for
+from ..adapt.simplices.step import Step
 from ..adapt.stopping import Stopping
 from ..bounds.best import Memory
 from ..common.activity import doing, line_printed, shown

@@ -9,8 +9,10 @@ from mpi4py.MPI import COMM_WORLD
 
 from ..adapt import cautions
 from ..adapt.conclusion import conclude
-from ..adapt.flow import Flow
+from ..adapt.grids.flow import solve_on_grid
+from ..adapt.grids.steps import first_bytes
 from ..adapt.route import choose_route
+from ..adapt.simplices.flow import Flow
 from ..common import memory
 from ..common.parallel import Comm
 from ..errors import InputError, blame
@@ -18,8 +20,6 @@ from ..methods.lookup import by_name, method_of
 from ..output.files import paraview
 from ..problem.goals import quantities
 from ..settings import Settings, chosen
-from .grids.flow import solve_on_grid
-from .grids.steps import first_bytes
 from .loading import Parameters, Source, as_problem
 from .result import Result
 from .run import Callback, Run

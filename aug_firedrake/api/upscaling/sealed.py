@@ -4,7 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ...adapt.step import Step, WarmStart
+from ...adapt.grids.steps import Steps, medium_of
+from ...adapt.grids.upscaling import Upscaling
+from ...adapt.simplices.step import Step, WarmStart
 from ...bounds.best import BestBounds, Gap
 from ...bounds.effective import bounds, has_path, pressure_drop
 from ...errors import log
@@ -16,8 +18,6 @@ from ...mesh.simplices import Mesh
 from ...output.files import paraview
 from ...problem.model import Problem
 from ...settings import CONSERVATIVE, ELEMENTS
-from ..grids.steps import Steps, medium_of
-from ..grids.upscaling import Upscaling
 from ..run import Run
 from .thin_layers import lowest_order_first
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...adapt.step import Step, WarmStart
+from ...adapt.grids.steps import Steps, medium_of
+from ...adapt.grids.upscaling import Upscaling
+from ...adapt.simplices.step import Step, WarmStart
 from ...bounds.best import BestBounds
 from ...bounds.effective import linear_pressure
 from ...bounds.tensor import TensorBounds, tensor_bounds, whitening
@@ -20,8 +22,6 @@ from ...mesh.simplices import Mesh
 from ...output.files import paraview
 from ...problem.model import Problem
 from ...settings import CONSERVATIVE, ELEMENTS
-from ..grids.steps import Steps, medium_of
-from ..grids.upscaling import Upscaling
 from ..run import Run
 
 

@@ -12,7 +12,7 @@ from mpi4py.MPI import COMM_SELF
 
 from ...adapt.loop import Outcome, State
 from ...adapt.route import Route
-from ...adapt.step import Step
+from ...adapt.simplices.step import Step
 from ...adapt.stopping import Stopping
 from ...common import memory
 from ...common.arrays import Row

@@ -7,6 +7,7 @@ from typing import Any
 from mpi4py.MPI import COMM_WORLD
 
 from ...adapt.conclusion import Evidence
+from ...adapt.grids.steps import first_bytes
 from ...adapt.route import choose_route
 from ...bounds.effective import check_box, linear_pressure, pressure_drop
 from ...bounds.guarantee import unproved_permeability
@@ -17,7 +18,6 @@ from ...fem.postprocess.curved import CURVED
 from ...methods.lookup import by_name
 from ...problem.model import Problem
 from ...settings import Settings, chosen
-from ..grids.steps import first_bytes
 from ..loading import Parameters, Source, as_problem
 from ..result import Result
 from ..run import Callback, Run

@@ -1,11 +1,11 @@
 """Keeps planned refinement below ``max_dofs``. One of its steps can multiply the dofs by ten."""
 
-from ..common.arrays import Array
-from ..common.parallel import Comm, total
-from ..fem.spaces import count_dofs
-from ..mesh.simplices import Mesh
-from ..settings import ELEMENTS, Settings
-from .marking import ITERATIVE_TIE, doerfler
+from ...common.arrays import Array
+from ...common.parallel import Comm, total
+from ...fem.spaces import count_dofs
+from ...mesh.simplices import Mesh
+from ...settings import ELEMENTS, Settings
+from ..marking import ITERATIVE_TIE, doerfler
 from .refinement import Marks, Refinement
 from .step import Step
 

@@ -5,29 +5,29 @@ import time
 
 import numpy as np
 
-from ..bounds.best import BestBounds, Memory
-from ..bounds.certify import certify
-from ..bounds.error_enclosure import ErrorEnclosure
-from ..bounds.guarantee import Guarantee
-from ..common.arrays import Row
-from ..common.parallel import Comm, total
-from ..errors import InputError, blame, log, users_code
-from ..fem.fields.sampled import Discrete
-from ..fem.fields.solution import Guess, Solution
-from ..fem.postprocess.error import ErrorColumns
-from ..fem.postprocess.indicators import Estimate, with_indicators
-from ..fem.system import System
-from ..mesh.simplices import Mesh
-from ..methods.level import Level
-from ..methods.lookup import Method
-from ..methods.reading import Reading, read, read_solution
-from ..methods.task import Task
-from ..problem.goals import Quantity
-from ..problem.integrals.on_cells import DataOnCells
-from ..problem.integrals.rates import on_mesh
-from ..problem.model import Problem
-from ..settings import CONSERVATIVE, ELEMENTS, Settings
-from .route import Route
+from ...bounds.best import BestBounds, Memory
+from ...bounds.certify import certify
+from ...bounds.error_enclosure import ErrorEnclosure
+from ...bounds.guarantee import Guarantee
+from ...common.arrays import Row
+from ...common.parallel import Comm, total
+from ...errors import InputError, blame, log, users_code
+from ...fem.fields.sampled import Discrete
+from ...fem.fields.solution import Guess, Solution
+from ...fem.postprocess.error import ErrorColumns
+from ...fem.postprocess.indicators import Estimate, with_indicators
+from ...fem.system import System
+from ...mesh.simplices import Mesh
+from ...methods.level import Level
+from ...methods.lookup import Method
+from ...methods.reading import Reading, read, read_solution
+from ...methods.task import Task
+from ...problem.goals import Quantity
+from ...problem.integrals.on_cells import DataOnCells
+from ...problem.integrals.rates import on_mesh
+from ...problem.model import Problem
+from ...settings import CONSERVATIVE, ELEMENTS, Settings
+from ..route import Route
 from .step import Step, WarmStart
 
 

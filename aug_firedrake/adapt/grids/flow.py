@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...adapt import cautions
-from ...adapt.conclusion import Evidence
+from ...api.run import Run
 from ...bounds.best import Gap
 from ...bounds.guarantee import report
 from ...bounds.intervals import Interval
@@ -26,7 +25,8 @@ from ...grids.flow_problem import FlowProblem
 from ...grids.space import Cells
 from ...output.files import paraview
 from ...problem.goals import FLUX, Quantity, dual_problem, two_levels
-from ..run import Run
+from .. import cautions
+from ..conclusion import Evidence
 from .steps import Stage, Steps, medium_of
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.polynomials import basis, evaluate
-from ..fem.fields.solution import Solution
-from ..fem.postprocess.indicators import Estimate
-from ..mesh.quadrature import gauss
-from ..problem.model import Problem
+from ...common.arrays import Array
+from ...common.polynomials import basis, evaluate
+from ...fem.fields.solution import Solution
+from ...fem.postprocess.indicators import Estimate
+from ...mesh.quadrature import gauss
+from ...problem.model import Problem
 
 _BIAS = 2  # towards refining sideways. Needles show some vertical error even where nothing varies with height.
 

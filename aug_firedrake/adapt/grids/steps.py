@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ...adapt.stopping import only_rounding_is_left
+from ...api.result import Fields
+from ...api.run import Run
 from ...bounds.best import BestBounds, Gap, Memory
 from ...common.arrays import Array, Row
 from ...common.memory import for_each_rank
@@ -21,8 +22,7 @@ from ...grids.planning.plan import effort_for, next_space
 from ...grids.space import Medium, Space
 from ...output.files import paraview
 from ...problem.model import Problem
-from ..result import Fields
-from ..run import Run
+from ..stopping import only_rounding_is_left
 
 _BYTES_A_DOF = {2: 150, 3: 250}
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...api.run import Run
 from ...bounds.best import Gap, Memory
 from ...bounds.structured import Enclosure, enclosure, margin, whitening
 from ...common.arrays import Array, Row
@@ -18,7 +19,6 @@ from ...grids.fields.simplices import on_simplices
 from ...grids.space import Medium
 from ...mesh.domain import AXES
 from ...output.files import paraview
-from ..run import Run
 from .steps import Stage
 
 

@@ -4,22 +4,22 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..common.activity import doing
-from ..common.arrays import Array
-from ..common.parallel import Comm, total
-from ..errors import log
-from ..fem.fields.solution import Solution
-from ..fem.postprocess.indicators import estimate
-from ..mesh.domain import Domain
-from ..mesh.refinement import planning
-from ..mesh.refinement.bisect import bisect
-from ..mesh.refinement.columns import refine_columns
-from ..mesh.refinement.netgen import refine_with_netgen
-from ..mesh.simplices import Mesh
-from ..settings import ELEMENTS, Settings
+from ...common.activity import doing
+from ...common.arrays import Array
+from ...common.parallel import Comm, total
+from ...errors import log
+from ...fem.fields.solution import Solution
+from ...fem.postprocess.indicators import estimate
+from ...mesh.domain import Domain
+from ...mesh.refinement import planning
+from ...mesh.refinement.bisect import bisect
+from ...mesh.refinement.columns import refine_columns
+from ...mesh.refinement.netgen import refine_with_netgen
+from ...mesh.simplices import Mesh
+from ...settings import ELEMENTS, Settings
+from ..marking import ITERATIVE_TIE, TIE, mark, mark_with
+from ..route import Route
 from .directions import directions
-from .marking import ITERATIVE_TIE, TIE, mark, mark_with
-from .route import Route
 from .step import Step
 
 

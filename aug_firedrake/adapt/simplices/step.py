@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 from mpi4py import MPI
 
-from ..bounds.best import Gap
-from ..bounds.guarantee import Guarantee
-from ..common.arrays import Array, Row
-from ..common.parallel import Comm, total
-from ..fem.fields.sampled import Discrete
-from ..fem.fields.solution import Guess, Solution
-from ..fem.postprocess.indicators import Estimate
-from ..fem.system import System
-from ..mesh.refinement.balance import rebalance
-from ..mesh.simplices import Mesh
-from ..problem.model import Problem
+from ...bounds.best import Gap
+from ...bounds.guarantee import Guarantee
+from ...common.arrays import Array, Row
+from ...common.parallel import Comm, total
+from ...fem.fields.sampled import Discrete
+from ...fem.fields.solution import Guess, Solution
+from ...fem.postprocess.indicators import Estimate
+from ...fem.system import System
+from ...mesh.refinement.balance import rebalance
+from ...mesh.simplices import Mesh
+from ...problem.model import Problem
 
 
 class WarmStart(NamedTuple):
