@@ -1,1 +1,1 @@
-"""The adaptive loop, and its parts: a step, the marking rules, and the ways to refine."""
+"""The adaptive loop, with its stopping rule, its history, and the parts that it runs on simplices and on grids."""

@@ -16,8 +16,8 @@ from ..fem.postprocess.quantities import fluxes
 from ..fem.system import System
 from ..settings import CONSERVATIVE
 from . import cautions
-from .simplices.flow import Flow
-from .simplices.step import Step
+from .simplices.flow import FlowSolver
+from .simplices.step import MeshStep
 
 
 class Evidence(NamedTuple):
@@ -29,7 +29,9 @@ class Evidence(NamedTuple):
     advice: Sequence[str] = ()  # notices that trust the guarantee, and so are given only if the check passes
 
 
-def conclude(flow: Flow, step: Step, history: list[Row], summary: dict[str, Any]) -> tuple[Discrete, Evidence]:
+def conclude(
+    flow: FlowSolver, step: MeshStep, history: list[Row], summary: dict[str, Any]
+) -> tuple[Discrete, Evidence]:
     """Complete the summary. The solution returned is the conservative one if there is one, and else the method's."""
     settings, solution, guarantee = flow.settings, step.solution, step.guarantee
     if guarantee is None and (settings.guarantee or settings.conservative):

@@ -1,62 +1,60 @@
-"""The adaptive loop: solve → estimate → mark → refine."""
+"""The adaptive loop: solve → estimate → mark → refine. `simplices/` and `grids/` each supply its parts."""
 
 import time
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
 
 from ..common.arrays import Row
-from ..common.parallel import Comm
-from ..fem.fields.solution import Guess
-from ..fem.interop.meshes import Collector
-from ..mesh.simplices import Mesh
-from .simplices.refinement import Refinement
-from .simplices.step import Step
+from .history import history_row
+from .parts import MarksT, Outcome, Refinement, SpaceT, StepT
 from .stopping import Stopping
 
 
-class State(NamedTuple):
-    """All that the loop needs to go on."""
-
-    mesh: Mesh
-    guess: Guess | None
-    history: list[Row]
-
-
-class Outcome(NamedTuple):
-    step: Step
-    history: list[Row]
-    stop_reason: str
-
-
-SolveAndEstimate = Callable[[Mesh, Guess | None], Step]
-
-
 def adapt(
-    state: State,
-    solve_and_estimate: SolveAndEstimate,
-    refinement: Refinement,
+    space: SpaceT,
+    history: list[Row],
+    solve_and_estimate: Callable[[SpaceT], StepT],
+    refinement: Refinement[StepT, MarksT, SpaceT],
     stopping: Stopping,
-    comm: Comm,
-    before_solve: Callable[[State], None] = lambda state: None,
-    after_solve: Callable[[Step, list[Row]], None] = lambda step, history: None,
-) -> Outcome:
-    collector, clock = Collector(comm), time.perf_counter()
+    before_solve: Callable[[SpaceT, list[Row]], None] = lambda space, history: None,
+    after_solve: Callable[[StepT, list[Row]], None] = lambda step, history: None,
+    step: StepT | None = None,
+) -> Iterator[Outcome[StepT] | None]:
+    """Take one step for each call of `next`. The last step yields the outcome, and the others yield None.
+
+    `history` has the rows of the steps before `space`. If a checkpoint holds the solution on `space`, it is given as
+    `step`, and its row is the last of `history`.
+    """
+    start = time.perf_counter()
     while True:
-        before_solve(state)
-        step = solve_and_estimate(state.mesh, state.guess)
-        history = [*state.history, step.row(len(state.history), time.perf_counter() - clock, comm)]
-        clock = time.perf_counter()
-        del state
-        after_solve(step, history)
+        if step is None:
+            before_solve(space, history)
+            step = solve_and_estimate(space)
+            history = [*history, history_row(len(history), step, start, stopping.comm)]
+            after_solve(step, history)
+            start = time.perf_counter()
+        del space
         if reason := stopping.after_solving(history[-1], step.gap):
-            return Outcome(step, history, reason)
+            break
 
-        marks = refinement.mark(step)
-        if reason := stopping.before_refining(marks):
-            return Outcome(step, history, reason)
+        marks = refinement.mark(step, history)
+        if reason := stopping.before_refining(marks.obstacles):
+            break
 
-        warm_start = step.warm_start
-        del step  # Its Firedrake objects are freed before the next mesh is built.
-        collector.discard(history[-1]["cells"])
-        state = State(*warm_start.carry(*refinement.refine(marks), comm), history)
-        del marks, warm_start
+        step = None  # Its matrices are freed before the next space is built.
+        space = refinement.refine(marks)
+        del marks
+
+        paused = time.perf_counter()
+        yield None
+        start += time.perf_counter() - paused  # The turns of other loops do not count as this one's time.
+    yield Outcome(step, history, reason)
+
+
+def in_turns(loops: Mapping[str, Iterator[Outcome[StepT] | None]]) -> dict[str, Outcome[StepT]]:
+    """Run several loops to their ends, one step of each in turn, so that all have early results."""
+    outcomes: dict[str, Outcome[StepT]] = {}
+    while len(outcomes) < len(loops):
+        for name, loop in loops.items():
+            if name not in outcomes and (outcome := next(loop)):
+                outcomes[name] = outcome
+    return outcomes

@@ -1,52 +1,52 @@
-"""The reasons to stop a run. They are the values of ``stop_reason``."""
+"""The stopping rule. Its reasons are the values of the summary's ``stop_reason``."""
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..bounds.best import Gap
 from ..bounds.rounding import SUMS
-from ..common import memory
 from ..common.arrays import Row
-from ..common.parallel import Comm, total
-from ..mesh.domain import Domain
-from ..mesh.refinement.planning import finest
+from ..common.parallel import Comm
 from ..settings import Settings
-from .simplices.refinement import Marks
-
-
-def only_rounding_is_left(row: Row, gap: Gap | None, settings: Settings) -> bool:
-    """Whether refining can no longer narrow the `gap` between bounds or, in a run without one, lower the error.
-
-    Whoever sets tol = 0 and a number of steps gets those steps.
-    """
-    if gap is None:
-        return bool(0 < settings.tol < row["relative"] <= SUMS)
-    counts_steps = not settings.tol and settings.max_steps != Settings.max_steps
-    return not counts_steps and gap.is_rounding(settings.tol)
+from .parts import Obstacles
 
 
 class Stopping(NamedTuple):
-    domain: Domain
+    """Each method returns the reason to stop, or None to go on."""
+
     settings: Settings
     comm: Comm
+    on_grid: bool = False  # whether a grid is solved on its own cells
 
     def after_solving(self, row: Row, gap: Gap | None) -> str | None:
-        if self.settings.tol and row["relative"] <= self.settings.tol:
+        settings = self.settings
+        # With tol = 0 a mesh is refined up to a limit. A grid's plan has nothing to extrapolate once the gap is 0.
+        if (settings.tol or self.on_grid) and row["relative"] <= settings.tol:
             return "tolerance"
-        if only_rounding_is_left(row, gap, self.settings):
+        if self.comm.bcast(self._only_rounding_is_left(row, gap)):
             return "precision"
-        if row["step"] >= self.settings.max_steps:
+        if row["step"] >= settings.max_steps:
             return "max_steps"
-        return "max_dofs" if row["dofs"] >= self.settings.max_dofs else None
-
-    def before_refining(self, marks: Marks) -> str | None:
-        if not marks.fits:
+        # A grid's plan keeps within the limit by itself, and reports it as an obstacle.
+        if row["dofs"] >= settings.max_dofs and not self.on_grid:
             return "max_dofs"
-        mesh, marked = marks.mesh, marks.times > 0
-        too_small = marked & (mesh.diameters < finest(self.domain, mesh))
-        too_large = memory.needed(self.settings, mesh.dim, (2.0**marks.times).sum()) > memory.available()
-        count, small, large = total(self.comm, np.array([marked.sum(), too_small.sum(), too_large]))
-        if not count:
+        return None
+
+    def before_refining(self, obstacles: Obstacles) -> str | None:
+        if obstacles.too_many_dofs:
+            return "max_dofs"
+        if obstacles.nothing_marked:
             return "marking"
-        return "precision" if small else "memory" if large else None
+        if obstacles.cells_too_small:
+            return "precision"
+        return "memory" if obstacles.too_little_memory else None
+
+    def _only_rounding_is_left(self, row: Row, gap: Gap | None) -> bool:
+        """Whether refining can no longer narrow the `gap` between bounds or, in a run without one, lower the error.
+
+        A run with tol = 0 and a given number of steps takes those steps all the same.
+        """
+        settings = self.settings
+        if gap is None:
+            return bool(0 < settings.tol < row["relative"] <= SUMS)
+        counts_steps = not settings.tol and settings.max_steps != Settings.max_steps
+        return not counts_steps and gap.is_rounding(settings.tol)

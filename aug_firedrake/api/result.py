@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _PLOTS = ("pressure", "flux", "mesh", "convergence")
 
 
-class Fields(NamedTuple):
+class PlotSources(NamedTuple):
     """What the pictures are drawn from."""
 
     problem: Problem
@@ -48,7 +48,7 @@ class Result:
         solution: Discrete | Callable[[], Interpolant],
         domain: Domain,
         comm: Comm,
-        fields: Fields,
+        fields: PlotSources,
         build: MeshBuilder,
     ) -> None:
         self.history, self.summary = history, summary

@@ -2,9 +2,8 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +11,9 @@ import numpy as np
 from mpi4py import MPI
 
 from ..adapt.conclusion import Evidence
-from ..adapt.loop import Outcome, SolveAndEstimate, State, adapt
+from ..adapt.parts import Outcome
 from ..adapt.route import Route
-from ..adapt.simplices.ceiling import Ceiling
-from ..adapt.simplices.refinement import refinement_for
-from ..adapt.simplices.step import Step
-from ..adapt.stopping import Stopping
+from ..adapt.simplices.step import MeshStep
 from ..bounds.best import Memory
 from ..common.activity import doing, line_printed, shown
 from ..common.arrays import Row
@@ -26,9 +22,8 @@ from ..errors import InputError, SolverError, log, recording
 from ..fem.fields.sampled import Discrete, Sampled
 from ..fem.fields.solution import Interpolant
 from ..fem.linalg.options import watching
-from ..fem.postprocess.quantities import fluxes, probe_values, with_zero_mean
+from ..fem.postprocess.quantities import fluxes, probe_values
 from ..mesh.domain import AXES
-from ..mesh.refinement.balance import share
 from ..output.files import paraview, summary
 from ..output.files.checkpoint import Checkpoint
 from ..output.files.folder import Folder
@@ -38,7 +33,7 @@ from ..output.plots.slices import Picture, picture_of, whole
 from ..output.terminal import progress_line
 from ..problem.model import Problem
 from ..settings import Settings
-from .result import Fields, Result
+from .result import PlotSources, Result
 from .self_check import checked
 
 Callback = Callable[[Result], Any]
@@ -73,7 +68,7 @@ class Run:
         self.comm = MPI.COMM_WORLD if comm is None else comm
         self.progress = progress and self.comm.rank == 0
         self.folder = None if out is None else Folder(Path(out))
-        self.history: list[Row] = []
+        self.histories: dict[str, list[Row]] = {}  # by stage
         self.stages: dict[str, Callable[[], Any]] = {}  # what gives each one's fields
         self.memories: dict[str, Memory] = defaultdict(dict)  # by stage
         self.pictures = pictures and out is not None
@@ -142,71 +137,38 @@ class Run:
         notices = [notice for notice in self.notices if notice not in self._before_steps]
         return self.memories[stage] | {"notices": np.array(notices, dtype=str)}
 
-    def adapt(
-        self,
-        stage: str,
-        problem: Problem,
-        solve_and_estimate: SolveAndEstimate,
-        earlier: Sequence[Row] = (),
-    ) -> Outcome:
-        """Run the loop from the checkpoint, or from the first mesh, on which `earlier` steps may have been taken."""
+    @property
+    def history(self) -> list[Row]:
+        """The rows so far, one stage after the other."""
+        return [row for stage in sorted(self.histories) for row in self.histories[stage]]
 
-        def first_state() -> State:
-            saved = self.checkpoint.load(stage) if self.resume else None
-            if saved and (first := self.checkpoint.unverified_step(stage)):
-                again = solve_and_estimate(share(problem.domain.mesh, self.comm), None)
-                self.checkpoint.verify_step(stage, first, again.row(0, 0.0, self.comm))
-            self.begin_steps(*[stage] if saved else [])
-            return saved or State(share(problem.domain.mesh, self.comm), None, list(earlier))
-
-        def before_solve(state: State) -> None:
-            if self.folder:
-                self.checkpoint.save(stage, state, self.memory_to_save(stage))
-
-        def after_solve(step: Step, history: list[Row]) -> None:
-            self.record(history)
-            if self.callback:
-                solution = with_zero_mean(problem, step.solution, self.comm)
-                axis = history[-1].get("axis", "")[-1:]
-                piece = partial(paraview.fields, problem, solution, step.estimate.squares, None)
-                self.call_back(history, history[-1], solution, Fields(problem, {axis: piece}))
-
-        refinement = refinement_for(self.route, problem.domain, self.settings, self.comm)
-        if self.route.ceiling:
-            refinement = Ceiling(refinement, self.settings, self.comm)
-        stopping = Stopping(problem.domain, self.settings, self.comm)
-        outcome = adapt(first_state(), solve_and_estimate, refinement, stopping, self.comm, before_solve, after_solve)
-        self.close_stage(stage, outcome.history, outcome.stop_reason)
-        solution = with_zero_mean(problem, outcome.step.solution, self.comm)
-        return outcome._replace(step=outcome.step._replace(solution=solution))
-
-    def record(self, history: list[Row], latest: Row | None = None) -> None:
-        """Save the rows of the stages that are still open, and show the latest."""
-        self._write_history(self.history + history)
+    def record(self, history: list[Row]) -> None:
+        """Write the rows of all stages, and print the last row of `history`, which has just been added."""
+        self._write_history()
         if self.progress:
-            print(progress_line(latest or history[-1], self.problem.only_estimated), flush=True)
+            print(progress_line(history[-1], self.problem.only_estimated), flush=True)
             line_printed()
 
-    def call_back(
-        self, history: list[Row], latest: Row, solution: Discrete | Callable[[], Interpolant], fields: Fields
-    ) -> None:
-        """Hand the latest step to the user's callback. `history` has the rows of the stages that are still open."""
+    def call_back(self, row: Row, solution: Discrete | Callable[[], Interpolant], sources: PlotSources) -> None:
+        """Hand the latest step to the user's callback."""
         assert self.callback is not None
-        self.callback(self._result(self.history + history, dict(latest), solution, fields))
+        self.callback(self._result(dict(row), solution, sources))
 
-    def _write_history(self, rows: list[Row]) -> None:
+    def _write_history(self) -> None:
         if self.folder and self.comm.rank == 0:
-            write_history(self.work / "history.csv", rows)
+            write_history(self.work / "history.csv", self.history)
 
     def close_stage(self, stage: str, history: list[Row], stop_reason: str) -> None:
-        self.history += history
+        """Keep a stage's final history, and give a notice if it has stopped short of the tolerance."""
+        self.histories[stage] = history
         if stop_reason != "tolerance" and self.settings.tol:
             log.warning(
                 f"the tolerance {self.settings.tol:g} is not met{f' along {stage}' * bool(stage)}: "
                 f"stopped by {_CAUSES.get(stop_reason, stop_reason)} at {history[-1]['relative']:.3g}"
             )
 
-    def describe(self, problem: Problem, outcome: Outcome) -> dict[str, Any]:
+    def describe(self, problem: Problem, outcome: Outcome[MeshStep]) -> dict[str, Any]:
+        """Return the summary's entries for the last step of a loop on simplices."""
         solution = outcome.step.solution
         return {
             **outcome.history[-1],
@@ -257,7 +219,7 @@ class Run:
         content = summary.complete(values | context | {"notices": self.problem.notices + self.notices})
 
         def write(folder: Folder) -> None:
-            self._write_history(self.history)  # A resumed run may have taken no step.
+            self._write_history()  # A resumed run may have taken no step.
             paraview.write_collection(self.work, list(self.stages), self.comm.size)
             summary.write_summary(self.work / "summary.json", content)
             folder.publish(self.work)
@@ -265,10 +227,8 @@ class Run:
         if folder := self.folder:
             on_every_rank(self.comm, self._draw if self.pictures else lambda: None)
             on_first_rank(self.comm, lambda: write(folder))
-        return self._result(self.history, content, solution, Fields(self.problem, self.stages))
+        return self._result(content, solution, PlotSources(self.problem, self.stages))
 
-    def _result(
-        self, history: list[Row], values: Row, solution: Discrete | Callable[[], Interpolant], fields: Fields
-    ) -> Result:
+    def _result(self, values: Row, solution: Discrete | Callable[[], Interpolant], sources: PlotSources) -> Result:
         build = self.route.solvers.engine.tagged_mesh
-        return Result(history, values, solution, self.problem.domain, self.comm, fields, build)
+        return Result(self.history, values, solution, self.problem.domain, self.comm, sources, build)

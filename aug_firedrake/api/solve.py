@@ -1,4 +1,4 @@
-"""`solve`."""
+"""`solve`, the entry point for a flow problem."""
 
 import os
 from dataclasses import replace
@@ -9,18 +9,20 @@ from mpi4py.MPI import COMM_WORLD
 
 from ..adapt import cautions
 from ..adapt.conclusion import conclude
-from ..adapt.grids.flow import solve_on_grid
-from ..adapt.grids.steps import first_bytes
+from ..adapt.grids.flow import GridFlow, conclude_on_grid
+from ..adapt.grids.step import first_bytes
 from ..adapt.route import choose_route
-from ..adapt.simplices.flow import Flow
+from ..adapt.simplices.flow import FlowSolver
 from ..common import memory
 from ..common.parallel import Comm
 from ..errors import InputError, blame
-from ..methods.lookup import by_name, method_of
+from ..grids.fields.simplices import on_simplices
+from ..methods.lookup import Method, by_name, method_of
 from ..output.files import paraview
-from ..problem.goals import quantities
+from ..problem.goals import Quantity, quantities
 from ..settings import Settings, chosen
 from .loading import Parameters, Source, as_problem
+from .loops import adapt_grid, adapt_mesh
 from .result import Result
 from .run import Callback, Run
 
@@ -84,16 +86,32 @@ def solve(
         wanted = quantities(problem, settings.goals) if settings.guarantee else []
     method = method_of(settings.method)
     route = choose_route("solve", problem, settings, chosen(problem.defaults, options))
-    on_simplices = memory.needed(settings, problem.dim, len(problem.domain.mesh.cells))
-    memory.require((first_bytes(problem) if route.structured else on_simplices) / (comm or COMM_WORLD).size)
+    mesh_bytes = memory.needed(settings, problem.dim, len(problem.domain.mesh.cells))
+    memory.require((first_bytes(problem) if route.structured else mesh_bytes) / (comm or COMM_WORLD).size)
     with Run("solve", problem, settings, route, out, resume, pictures, progress, comm, callback, method) as run:
         if route.structured and not run.saved_mesh(""):
-            return run.finish(*solve_on_grid(run, wanted))
-        cautions.before_solving(problem, settings)
-        flow = Flow(problem, method, wanted, settings, route, run.comm, run.memories[""])
-        outcome = run.adapt("", problem, flow)
-        summary, solution = run.describe(problem, outcome), outcome.step.solution
-        balanced, evidence = conclude(flow, outcome.step, outcome.history, summary)
-        extra = balanced if settings.conservative else None
-        run.write_fields("", partial(paraview.fields, problem, solution, outcome.step.estimate.squares, extra))
-        return run.finish(summary, solution, evidence)
+            return _solve_on_grid(run, wanted)
+        return _solve_on_simplices(run, method, wanted)
+
+
+def _solve_on_simplices(run: Run, method: Method, wanted: list[Quantity]) -> Result:
+    problem, settings = run.problem, run.settings
+    cautions.before_solving(problem, settings)
+    flow = FlowSolver(problem, method, wanted, settings, run.route, run.comm, run.memories[""])
+    outcome = adapt_mesh(run, "", problem, flow)
+    summary, solution = run.describe(problem, outcome), outcome.step.solution
+    balanced, evidence = conclude(flow, outcome.step, outcome.history, summary)
+    extra = balanced if settings.conservative else None
+    run.write_fields("", partial(paraview.fields, problem, solution, outcome.step.estimate.squares, extra))
+    return run.finish(summary, solution, evidence)
+
+
+def _solve_on_grid(run: Run, wanted: list[Quantity]) -> Result:
+    problem, settings = run.problem, run.settings
+    stage = GridFlow(problem, wanted, settings.tol, run.memories[""], run.comm)
+    _, history, stop_reason = adapt_grid(run, stage)[""]
+    run.close_stage("", history, stop_reason)
+    summary = history[-1] | {"stop_reason": stop_reason}
+    flow, evidence = conclude_on_grid(stage, settings, run.route, summary)
+    run.write_fields("", partial(paraview.grid_fields, problem, flow, run.comm, settings.conservative))
+    return run.finish(summary, partial(on_simplices, flow, run.comm), evidence)

@@ -1,1 +1,1 @@
-"""Runs on a grid's own cells: their steps, and what `upscale` and `solve` each make of them."""
+"""The parts of the loop on a grid's own cells, where a step raises the order or grades the cells."""

@@ -1,50 +1,46 @@
 """`solve` with the method aug-inf on a structured grid."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...api.run import Run
-from ...bounds.best import Gap
+from ...bounds.best import Gap, Memory
 from ...bounds.guarantee import report
 from ...bounds.intervals import Interval
 from ...bounds.rounding import SUMS
 from ...bounds.structured import error_bound, interval
 from ...common.arrays import Array, Row
-from ...common.parallel import total
-from ...fem.fields.solution import Interpolant
+from ...common.parallel import Comm, total
 from ...fem.postprocess.budget import budget_of
 from ...fem.postprocess.quantities import balance, probe_entries
 from ...grids.fields import on_grid
 from ...grids.fields.sampling import Flow
-from ...grids.fields.simplices import interpolation_errors, on_simplices
+from ...grids.fields.simplices import interpolation_errors
 from ...grids.flow_problem import FlowProblem
 from ...grids.space import Cells
-from ...output.files import paraview
 from ...problem.goals import FLUX, Quantity, dual_problem, two_levels
+from ...problem.model import Problem
+from ...settings import Settings
 from .. import cautions
 from ..conclusion import Evidence
-from .steps import Stage, Steps, medium_of
+from ..route import Route
+from .step import GridProblems, medium_of
 
 
-def solve_on_grid(run: Run, quantities: list[Quantity]) -> tuple[dict[str, Any], Callable[[], Interpolant], Evidence]:
-    """The summary, the solution, and what their check needs."""
-    stage = _Flow(run, quantities)
-    Steps(run, stage.medium).refine(stage)
-    run.close_stage("", stage.history, stage.stop_reason)
-    problem, settings, medium, conditions = run.problem, run.settings, stage.medium, stage.conditions
+def conclude_on_grid(
+    stage: "GridFlow", settings: Settings, route: Route, summary: dict[str, Any]
+) -> tuple[Flow, Evidence]:
+    """Complete the summary after the last step. Return the solution, and what the run's check of itself needs."""
+    problem, medium, conditions = stage.problem, stage.medium, stage.conditions
     cells, flow = Cells(medium, stage.space), stage.flows()[""]
     flows = on_grid.cell_flows(problem, medium, conditions, cells, stage.pair)
     fluxes = balance(problem, flows.patch, flows.outflow, flows.source, medium.comm)
-    summary: dict[str, Any] = stage.history[-1] | {
-        "stop_reason": stage.stop_reason,
+    summary |= {
         "energy": on_grid.gradient_energy(problem, cells, stage.pair),
         **fluxes,
         "probes": probe_entries(problem, *flow.at(problem.probes - problem.domain.origin), medium.comm),
-        **run.route.recorded(structured=True, iterative=True, graded=stage.space.adapted),
+        **route.recorded(structured=True, iterative=True, graded=stage.space.adapted),
         **({"conservative": fluxes} if settings.conservative else {}),
         "water_budget": budget_of(problem, flows, medium.comm) | {"conservative": True},
     }
@@ -52,32 +48,35 @@ def solve_on_grid(run: Run, quantities: list[Quantity]) -> tuple[dict[str, Any],
         # The bounds hold for the fields on the grid's cells, and for their interpolants that `Result` gives.
         bound, (pressure, flux) = error_bound(stage.pair, summary["estimator"]), interpolation_errors(flow)
         errors = {"pressure_error": bound + pressure, "flux_error": bound + flux}
-        summary["guaranteed"] = report(errors, quantities, stage.intervals(), None)
+        summary["guaranteed"] = report(errors, stage.all_quantities, stage.intervals(), None)
     cautions.blind_spots(problem, settings, summary, math.sqrt(stage.pair.flux_energy[0, 0]), stage.rounding)
-    run.write_fields("", partial(paraview.grid_fields, problem, flow, run.comm, settings.conservative))
     imbalance = 10 * SUMS * total(medium.comm, np.abs(flows.outflow).sum())
-    return summary, partial(on_simplices, flow, run.comm), Evidence(imbalance=imbalance)
+    return flow, Evidence(imbalance=imbalance)
 
 
-class _Flow(Stage):
-    """The first load is the problem's own. The others are the dual problems that are no multiple of an earlier one."""
+class GridFlow(GridProblems):
+    """A flow problem, and the dual problems that bound its quantities.
+
+    Each problem is one load of the solver. The first is the flow itself. A dual problem that is a multiple of an
+    earlier load is not solved again.
+    """
 
     conditions: FlowProblem
 
-    def __init__(self, run: Run, quantities: list[Quantity]) -> None:
-        super().__init__("", medium_of(run), run.memories[""])
-        self.problem, self.tol = run.problem, run.settings.tol
+    def __init__(self, problem: Problem, quantities: list[Quantity], tol: float, memory: Memory, comm: Comm) -> None:
+        super().__init__("", medium_of(problem, comm), memory)
+        self.problem, self.tol, self.all_quantities = problem, tol, quantities
         self.quantities = [quantity for quantity in quantities if not quantity.reason]
         self.goals = [quantity.key for quantity in quantities if quantity.goal]
-        self.power = 1 if self.goals else 2  # of "relative", that falls like η²
-        self.duals: dict[str, tuple[int, float]] = {}  # the load, and its factor
-        problems = {"the flow": run.problem}
+        self.power = 1 if self.goals else 2  # This power of the column "relative" falls like η².
+        self.duals: dict[str, tuple[int, float]] = {}  # for each quantity, the number of its load and the factor
+        problems = {"the flow": problem}
         for quantity in self.quantities:
             multiples = [(i, two_levels(each, quantity)) for i, each in enumerate(problems.values())]
             known = [(i, 1 / (levels[1] - levels[0])) for i, levels in multiples if levels]
             self.duals[quantity.key] = [*known, (len(problems), 1.0)][0]
             if not known:
-                problems[f"bounding {quantity.key}"] = dual_problem(run.problem, quantity, self._volume(quantity))
+                problems[f"bounding {quantity.key}"] = dual_problem(problem, quantity, self._volume(quantity))
         self.conditions = FlowProblem(self.medium, problems)
 
     def _volume(self, quantity: Quantity) -> float:
@@ -87,11 +86,12 @@ class _Flow(Stage):
 
     @property
     def etas(self) -> Array:
+        """η for each load."""
         return np.sqrt(total(self.medium.comm, self.pair.directional.sum(axis=(1, 2))))
 
     @property
     def rounding(self) -> float:
-        """A norm below this is 0."""
+        """The size below which a norm is only rounding."""
         return 100 * float(self.pair.defect[0])
 
     def intervals(self) -> dict[str, Interval]:
@@ -109,7 +109,8 @@ class _Flow(Stage):
             found[key] = interval(self.pair, etas, value, size, is_flux, *self.duals[key])
         return self.best.intervals(found)
 
-    def gap_between_bounds(self) -> Gap | None:
+    @property
+    def gap(self) -> Gap | None:
         return Gap.of_goals(map(self.intervals().__getitem__, self.goals), self.tol) if self.goals else None
 
     def columns(self) -> Row:
@@ -126,7 +127,7 @@ class _Flow(Stage):
         return columns
 
     def indicators(self) -> Array:
-        """Half of a goal's width is shared among the cells as η² is, and half as η*² is."""
+        """With goals, half of each interval's width is shared among the cells as η² is, and half as its dual η*² is."""
         if not self.goals:
             return self.pair.directional[0]
         weights, intervals = np.zeros(len(self.pair.defect)), self.intervals()
@@ -140,8 +141,8 @@ class _Flow(Stage):
         pair = on_grid.with_zero_mean(self.conditions, Cells(self.medium, self.space), self.pair)
         return {"": Flow(self.medium, self.conditions, self.space, pair, 0)}
 
-    def weakest(self) -> float:
-        """A goal may be small against the energies. Its width also needs the smaller of η and η* to be resolved."""
+    def accuracy_factor(self) -> float:
+        """A goal's value may be small against the energies. So may η and η*, whose product is its interval's width."""
         intervals, energies, ratios = self.intervals(), self.pair.energy.diagonal(), [1.0]
         for key in self.goals:
             lower, upper, scale, *_ = intervals[key]
@@ -151,8 +152,8 @@ class _Flow(Stage):
             ]
         return float(min(ratios))
 
-    def gap(self, relative: float) -> float:
+    def planning_gap(self, relative: float) -> float:
         return 1 / (1 + relative**-self.power) if relative else 0.0
 
-    def relative(self, gap: float) -> float:
-        return (gap / max(1 - gap, 1e-16)) ** (1 / self.power)
+    def relative_of(self, planning_gap: float) -> float:
+        return (planning_gap / max(1 - planning_gap, 1e-16)) ** (1 / self.power)

@@ -1,29 +1,24 @@
-"""Upscaling on a structured grid."""
+"""Upscaling on a grid's own cells."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...api.run import Run
 from ...bounds.best import Gap, Memory
 from ...bounds.structured import Enclosure, enclosure, margin, whitening
 from ...common.arrays import Array, Row
 from ...common.parallel import total
-from ...fem.fields.solution import Interpolant
 from ...grids.cell_problems import CellProblems
 from ...grids.fields.sampling import Flow
-from ...grids.fields.simplices import on_simplices
 from ...grids.space import Medium
 from ...mesh.domain import AXES
-from ...output.files import paraview
-from .steps import Stage
+from ...problem.model import Problem
+from .step import GridProblems
 
 
-class Upscaling(Stage):
-    """One axis between sealed sides, or else all axes together."""
+class GridUpscaling(GridProblems):
+    """The cell problem of one axis between sealed sides, or else those of all axes together."""
 
     conditions: CellProblems
 
@@ -48,11 +43,12 @@ class Upscaling(Stage):
         gap = Gap.of_number(ends["gap"], 2 * rounding.item() / (ends["upper"] or 1))
         return np.array([[ends["lower"]]]), np.array([[ends["upper"]]]), gap
 
-    def gap_between_bounds(self) -> Gap:
+    @property
+    def gap(self) -> Gap:
         return self.bounds()[2]
 
     def columns(self) -> Row:
-        """Several axes share a row. It has the mean of the diagonal, and the last one's estimator."""
+        """If several axes share a row, it has the mean of the bounds' diagonal, and the last axis's estimator."""
         (least, most, gap), pair, unit = self.bounds(), self.pair, self.conditions.unit(-1)
         lower, upper = (max(float(matrix.diagonal().mean()), 0.0) for matrix in (least, most))
         ends = {"lower": lower, "upper": upper, "gap": min(gap.largest, 1.0)}
@@ -72,25 +68,20 @@ class Upscaling(Stage):
         loads = enumerate(self.conditions.axes)
         return {AXES[axis]: Flow(self.medium, self.conditions, self.space, self.pair, load) for load, axis in loads}
 
-    def weakest(self) -> float:
+    def accuracy_factor(self) -> float:
         return self.latest.weakest
 
-    def close(self, run: Run) -> tuple[dict[str, Any], Callable[[], Interpolant]]:
-        """Write the fields. Returns the summary's entries, and the solution for the last direction."""
-        run.close_stage(self.name, self.history, self.stop_reason)
-        for name, flow in self.flows().items():
-            run.write_fields(name, partial(paraview.grid_fields, run.problem, flow, run.comm))
+    def describe(self, problem: Problem) -> dict[str, Any]:
+        """Return the summary's entries for the flow along the last axis."""
+        flow = [*self.flows().values()][-1]
         rates, imbalance = flow.outflows()
         names = [axis + end for axis in AXES for end in ("min", "max")]
         flux = dict(zip(names, rates.ravel().tolist(), strict=False))
         defect, throughput = float(rates.sum()), float(np.abs(rates).sum() / 2)
         balance = {"source": 0.0, "outflow": defect, "defect": defect, "cell_defects": imbalance}
-        summary = self.history[-1] | {
-            "stop_reason": self.stop_reason,
+        return {
             "energy": float(self.pair.energy[-1, -1]) / flow.unit**2,
-            "boundary_flux": {name: rate for name, rate in flux.items() if name in run.problem.reported},
+            "boundary_flux": {name: rate for name, rate in flux.items() if name in problem.reported},
             "mass_balance": balance | {"throughput": throughput},
             "probes": [],
-            **run.route.recorded(structured=True, iterative=True, graded=self.space.adapted),
         }
-        return summary, partial(on_simplices, flow, run.comm)

@@ -6,21 +6,21 @@ from ...fem.spaces import count_dofs
 from ...mesh.simplices import Mesh
 from ...settings import ELEMENTS, Settings
 from ..marking import ITERATIVE_TIE, doerfler
-from .refinement import Marks, Refinement
-from .step import Step
+from .refiners import Marks, Refiner
+from .step import MeshStep
 
 _BULKS = (1, 0.75, 0.5, 0.25)  # A step that treats less of η² is not worth its solve.
 
 
-class Ceiling:
+class DofLimit:
     """Carries out as much of a plan as fits, for the largest indicators first."""
 
-    def __init__(self, refinement: Refinement, settings: Settings, comm: Comm) -> None:
-        self.refinement, self.settings, self.comm = refinement, settings, comm
+    def __init__(self, refiner: Refiner, settings: Settings, comm: Comm) -> None:
+        self.refiner, self.settings, self.comm = refiner, settings, comm
         self.finer: list[tuple[Mesh, Array | None]] = []  # from the trial that has fitted
 
-    def mark(self, step: Step) -> Marks:
-        plan, pair = self.refinement.mark(step), ELEMENTS[self.settings.element]
+    def mark(self, step: MeshStep) -> Marks:
+        plan, pair = self.refiner.mark(step), ELEMENTS[self.settings.element]
         growth = self.settings.max_dofs / step.solution.dofs
         most_dofs = growth * count_dofs(plan.mesh, pair, self.comm)  # A user's method may have other spaces.
         most_cells = 2 * growth * total(self.comm, len(plan.times))  # This spares trials that cannot fit.
@@ -28,7 +28,7 @@ class Ceiling:
             marks = plan if bulk == 1 else plan.only(doerfler(plan.squares, bulk, self.comm, ITERATIVE_TIE))
             if total(self.comm, (2.0**marks.times).sum()) > most_cells:
                 continue
-            finer = self.refinement.refine(marks)
+            finer = self.refiner.refine(marks)
             if count_dofs(finer[0], pair, self.comm) <= most_dofs:
                 self.finer.append(finer)
                 return marks

@@ -13,11 +13,10 @@ from ...common.arrays import Row
 from ...common.parallel import Comm, total
 from ...errors import InputError, blame, log, users_code
 from ...fem.fields.sampled import Discrete
-from ...fem.fields.solution import Guess, Solution
+from ...fem.fields.solution import Solution
 from ...fem.postprocess.error import ErrorColumns
 from ...fem.postprocess.indicators import Estimate, with_indicators
 from ...fem.system import System
-from ...mesh.simplices import Mesh
 from ...methods.level import Level
 from ...methods.lookup import Method
 from ...methods.reading import Reading, read, read_solution
@@ -28,10 +27,10 @@ from ...problem.integrals.rates import on_mesh
 from ...problem.model import Problem
 from ...settings import CONSERVATIVE, ELEMENTS, Settings
 from ..route import Route
-from .step import Step, WarmStart
+from .step import MeshSpace, MeshStep, WarmStart
 
 
-class Flow:
+class FlowSolver:
     def __init__(
         self,
         problem: Problem,
@@ -51,9 +50,9 @@ class Flow:
             self.enclosure = ErrorEnclosure(problem, settings, route.solvers, comm, memory)
         self.first = True
 
-    def __call__(self, mesh: Mesh, guess: Guess | None) -> Step:
-        problem = on_mesh(self.problem, mesh, self.comm)
-        task = Task(problem, mesh, self.settings.element, self.route.solvers, self.comm, guess)
+    def __call__(self, space: MeshSpace) -> MeshStep:
+        problem = on_mesh(self.problem, space.mesh, self.comm)
+        task = Task(problem, space.mesh, space.element, self.route.solvers, self.comm, space.guess)
         reading, system, guarantee = self._solve(task)
         solution = reading.solution
         # The guarantee comes at each step where it is cheap or needed, and otherwise only at the end.
@@ -78,7 +77,9 @@ class Flow:
         if system and isinstance(solution, Solution):
             warm_start = WarmStart(solution, self.route.solvers.threshold(system.method))
         aside = time.perf_counter() - start
-        return Step(problem, solution, estimate, columns, for_marking, warm_start, system, guarantee, aside, plain, gap)
+        return MeshStep(
+            problem, solution, estimate, columns, for_marking, warm_start, system, guarantee, aside, plain, gap
+        )
 
     def _solve(self, task: Task) -> tuple[Reading, System | None, Guarantee | None]:
         """Return the method's answer. The paper's methods add their system, and θ = ∞ adds the guarantee."""

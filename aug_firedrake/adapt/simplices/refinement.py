@@ -1,130 +1,47 @@
-"""The ways to refine, behind one interface."""
+"""The way from one mesh to the next: mark, look for obstacles, refine, and share the cells among the ranks."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from ...common.activity import doing
-from ...common.arrays import Array
+from ...common import memory
+from ...common.arrays import Row
 from ...common.parallel import Comm, total
-from ...errors import log
-from ...fem.fields.solution import Solution
-from ...fem.postprocess.indicators import estimate
+from ...fem.interop.meshes import Collector
 from ...mesh.domain import Domain
-from ...mesh.refinement import planning
-from ...mesh.refinement.bisect import bisect
-from ...mesh.refinement.columns import refine_columns
-from ...mesh.refinement.netgen import refine_with_netgen
-from ...mesh.simplices import Mesh
-from ...settings import ELEMENTS, Settings
-from ..marking import ITERATIVE_TIE, TIE, mark, mark_with
-from ..route import Route
-from .directions import directions
-from .step import Step
+from ...mesh.refinement.planning import finest
+from ...settings import Settings
+from ..parts import Obstacles
+from .refiners import Marks, Refiner
+from .step import MeshSpace, MeshStep, WarmStart
 
 
-class Marks(NamedTuple):
-    """All that refinement needs of a step, so that its matrices can be freed first."""
-
-    mesh: Mesh
-    times: Array  # how often to halve each cell
-    squares: Array  # the indicators
-    directions: Array | None = None
-    fits: bool = True  # whether the finer mesh is allowed by max_dofs
-
-    def only(self, kept: Array) -> "Marks":
-        directions = None if self.directions is None else self.directions & kept
-        return self._replace(times=self.times * kept, directions=directions)
+class MarkedMesh(NamedTuple):
+    marks: Marks
+    obstacles: Obstacles
+    warm_start: WarmStart
+    cells: int  # on all ranks together
 
 
-class Refinement(Protocol):
-    def mark(self, step: Step) -> Marks: ...
+class MeshRefinement:
+    """The loop's refinement on simplices. The `refiner` chooses the cells and cuts them."""
 
-    def refine(self, marks: Marks) -> tuple[Mesh, Array | None]:
-        """This rank's piece of the finer mesh; and if it is known, the old cell that each new one lies in."""
+    def __init__(self, refiner: Refiner, domain: Domain, settings: Settings, comm: Comm) -> None:
+        self.refiner, self.domain, self.settings, self.comm = refiner, domain, settings, comm
+        self.collector = Collector(comm)
 
+    def mark(self, step: MeshStep, history: list[Row]) -> MarkedMesh:
+        marks = self.refiner.mark(step)
+        return MarkedMesh(marks, self._obstacles(marks), step.warm_start, history[-1]["cells"])
 
-def refinement_for(route: Route, domain: Domain, settings: Settings, comm: Comm) -> Refinement:
-    if route.refinement == "netgen":
-        return Netgen(domain, settings, comm)
-    bisection = (PlannedBisection if route.planned else Bisection)(domain, settings, comm)
-    return Columns(bisection) if route.refinement == "columns" else bisection
+    def refine(self, marked: MarkedMesh) -> MeshSpace:
+        self.collector.discard(marked.cells)
+        mesh, guess = marked.warm_start.carry(*self.refiner.refine(marked.marks), self.comm)
+        return MeshSpace(mesh, self.settings.element, guess)
 
-
-class Bisection:
-    """Each cell that the marking rule picks is bisected once."""
-
-    def __init__(self, domain: Domain, settings: Settings, comm: Comm) -> None:
-        self.domain, self.settings, self.comm = domain, settings, comm
-
-    def squares(self, step: Step) -> Array:
-        """What to mark by. A user's function never gets the oscillation."""
-        is_wanted = self.settings.oscillation and not callable(self.settings.marking)
-        return step.for_marking if is_wanted or step.without_oscillation is None else step.without_oscillation
-
-    def mark(self, step: Step) -> Marks:
-        mesh, rule, squares = step.solution.mesh, self.settings.marking, self.squares(step)
-        if callable(rule):
-            return Marks(mesh, mark_with(rule, squares, self.comm), squares)
-        tie = ITERATIVE_TIE if step.solution.iterative else TIE
-        marked, plain = mark(rule, squares, self.settings.bulk, mesh, self.comm, tie), step.without_oscillation
-        if plain is not None and plain is not squares:
-            changed = marked != mark(rule, plain, self.settings.bulk, mesh, self.comm, tie)
-            if total(self.comm, np.count_nonzero(changed)):
-                log.warning(
-                    "the oscillation of the data was added to η_K² in some steps, and changed which cells were "
-                    "marked: --no-oscillation marks by η_K² alone"
-                )
-        return Marks(mesh, marked, squares)
-
-    def refine(self, marks: Marks) -> tuple[Mesh, Array | None]:
-        doing("refining")
-        return bisect(self.domain, marks.mesh, marks.times, self.comm)
-
-
-class PlannedBisection(Bisection):
-    """Each cell is bisected as often as its indicator predicts."""
-
-    def mark(self, step: Step) -> Marks:
-        mesh, degree = step.solution.mesh, ELEMENTS[self.settings.element].pressure_degree
-        squares = self.squares(step)
-        return Marks(mesh, planning.levels(squares, mesh.dim, degree, self.comm), squares)
-
-    def refine(self, marks: Marks) -> tuple[Mesh, Array | None]:
-        doing("refining")
-        return planning.refine(self.domain, marks.mesh, marks.squares, marks.times, self.comm)
-
-
-class Netgen(Bisection):
-    """Netgen bisects each cell that the marking rule picks once for each dimension."""
-
-    def mark(self, step: Step) -> Marks:
-        marks = super().mark(step)
-        return marks._replace(times=marks.mesh.dim * marks.times)
-
-    def refine(self, marks: Marks) -> tuple[Mesh, Array | None]:
-        doing("refining")
-        return refine_with_netgen(self.domain, marks.mesh, marks.times > 0, self.comm)
-
-
-class Columns:
-    """A mesh in layers is refined sideways or upwards. One that has lost its columns is bisected."""
-
-    def __init__(self, bisection: Bisection) -> None:
-        self.bisection = bisection
-
-    def mark(self, step: Step) -> Marks:
-        marks = self.bisection.mark(step)
-        # The direction is read off the gap between a pressure and a flux. Other methods borrow those of the guarantee.
-        solution = step.solution
-        if not isinstance(solution, Solution):
-            assert step.guarantee is not None
-            solution = step.guarantee.solution
-        wanted = directions(step.problem, solution, estimate(step.problem, solution, self.bisection.comm))
-        return marks._replace(directions=wanted & (marks.times > 0))
-
-    def refine(self, marks: Marks) -> tuple[Mesh, Array | None]:
-        assert marks.directions is not None
-        doing("refining")
-        refined = refine_columns(self.bisection.domain, marks.mesh, marks.directions, self.bisection.comm)
-        return refined or self.bisection.refine(marks)
+    def _obstacles(self, marks: Marks) -> Obstacles:
+        mesh, marked = marks.mesh, marks.times > 0
+        too_small = marked & (mesh.diameters < np.maximum(finest(self.domain, mesh), marks.least_diameter))
+        too_large = memory.needed(self.settings, mesh.dim, (2.0**marks.times).sum()) > memory.available()
+        count, small, large = total(self.comm, np.array([marked.sum(), too_small.sum(), too_large]))
+        return Obstacles(not marks.fits, not count, bool(small), bool(large))

@@ -1,4 +1,4 @@
-"""What solving and estimating on one mesh hands to the loop."""
+"""What a step on simplices starts from, and what it hands to the loop."""
 
 import math
 from typing import NamedTuple
@@ -16,6 +16,15 @@ from ...fem.system import System
 from ...mesh.refinement.balance import rebalance
 from ...mesh.simplices import Mesh
 from ...problem.model import Problem
+from ..parts import StepFigures
+
+
+class MeshSpace(NamedTuple):
+    """This rank's piece of a mesh, the name of the element, and the solution to start an iterative solver from."""
+
+    mesh: Mesh
+    element: str
+    guess: Guess | None = None
 
 
 class WarmStart(NamedTuple):
@@ -34,7 +43,9 @@ class WarmStart(NamedTuple):
         return mesh, Guess(*cargo) if cargo else None
 
 
-class Step(NamedTuple):
+class MeshStep(NamedTuple):
+    """The solution on one mesh, with its error estimate."""
+
     problem: Problem
     solution: Discrete
     estimate: Estimate
@@ -43,20 +54,20 @@ class Step(NamedTuple):
     warm_start: WarmStart
     system: System | None = None  # for the paper's methods
     guarantee: Guarantee | None = None
-    aside: float = 0.0  # the seconds spent on enclosing the error, which are not the method's
+    uncounted_seconds: float = 0.0  # those spent on enclosing the error, which are not the method's
     without_oscillation: Array | None = None  # `for_marking` less the oscillation, if that can be part of it
     gap: Gap | None = None  # if the tolerance applies to bounds
 
-    def row(self, number: int, seconds: float, comm: Comm) -> Row:
+    def figures(self, comm: Comm) -> StepFigures:
         mesh = self.solution.mesh
-        return {
-            "step": number,
-            "cells": total(comm, len(mesh.cells)),
-            "dofs": self.solution.dofs,
-            "h_min": comm.allreduce(float(mesh.diameters.min(initial=math.inf)), MPI.MIN),
-            "estimator": self.estimate.estimator,
-            "iterations": self.solution.iterations,
-            "seconds": seconds - self.aside,
-            "oscillation": self.estimate.oscillation,
-            "solution_norm": self.estimate.norm,
-        } | self.columns
+        return StepFigures(
+            cells=total(comm, len(mesh.cells)),
+            dofs=self.solution.dofs,
+            h_min=comm.allreduce(float(mesh.diameters.min(initial=math.inf)), MPI.MIN),
+            estimator=self.estimate.estimator,
+            iterations=self.solution.iterations,
+            oscillation=self.estimate.oscillation,
+            solution_norm=self.estimate.norm,
+            columns=self.columns,
+            uncounted_seconds=self.uncounted_seconds,
+        )

@@ -6,32 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from ...adapt.grids.steps import Steps, medium_of
-from ...adapt.grids.upscaling import Upscaling
-from ...adapt.simplices.step import Step, WarmStart
+from ...adapt.grids.step import medium_of
+from ...adapt.grids.upscaling import GridUpscaling
+from ...adapt.simplices.step import MeshSpace, MeshStep, WarmStart
 from ...bounds.best import BestBounds
 from ...bounds.effective import linear_pressure
 from ...bounds.tensor import TensorBounds, tensor_bounds, whitening
 from ...common.arrays import Array
 from ...errors import log
 from ...fem.fields.sampled import Discrete
-from ...fem.fields.solution import Guess, Interpolant, Solution
+from ...fem.fields.solution import Interpolant, Solution
 from ...fem.postprocess.indicators import Estimate, estimate
 from ...mesh.domain import AXES
-from ...mesh.simplices import Mesh
 from ...output.files import paraview
 from ...problem.model import Problem
 from ...settings import CONSERVATIVE, ELEMENTS
+from ..loops import adapt_grid, adapt_mesh
 from ..run import Run
+from .on_grid import close_on_grid
 
 
 def whole_tensor(run: Run, problem: Problem) -> tuple[dict[str, Any], Discrete | Callable[[], Interpolant]]:
-    """The summary, and the solution for the last axis. The history has the mean of the diagonal."""
+    """Return the summary, and the solution for the last axis. The history has the mean of the bounds' diagonal."""
     if not run.route.structured or run.saved_mesh(""):
         return _linear_on_simplices(run, problem)
-    stage = Upscaling("", medium_of(run), run.memories[""], run.settings.conditions, tuple(range(problem.dim)))
-    Steps(run, stage.medium).refine(stage)
-    (summary, solution), (lower, upper, _) = stage.close(run), stage.bounds()
+    stage = GridUpscaling(
+        "", medium_of(problem, run.comm), run.memories[""], run.settings.conditions, tuple(range(problem.dim))
+    )
+    summary, solution = close_on_grid(run, stage, adapt_grid(run, stage)[""])
+    lower, upper, _ = stage.bounds()
     return _with_tensor(summary, lower, upper), solution
 
 
@@ -41,9 +44,10 @@ def _linear_on_simplices(run: Run, problem: Problem) -> tuple[dict[str, Any], Di
     last: list[tuple[list[Solution], list[Estimate], TensorBounds]] = []
     best = BestBounds(run.memories[""])
 
-    def step(mesh: Mesh, guess: Guess | None) -> Step:
+    def step(space: MeshSpace) -> MeshStep:
+        mesh, element, guess = space
         last.clear()
-        first = solvers.engine.on(driven[0], mesh, ELEMENTS[run.settings.element], CONSERVATIVE, run.comm)
+        first = solvers.engine.on(driven[0], mesh, ELEMENTS[element], CONSERVATIVE, run.comm)
         systems = [first, *map(first.alike, driven[1:])]
         with first.limit_solver(solvers) as limit:
             solutions = [limit.solve(system, guess if system is systems[-1] else None) for system in systems]
@@ -54,7 +58,7 @@ def _linear_on_simplices(run: Run, problem: Problem) -> tuple[dict[str, Any], Di
         lower, upper = (max(float(np.trace(matrix)), 0.0) / problem.dim for matrix in (least, most))
         row = {"axis": names, "lower": lower, "upper": upper, "gap": gap.largest, "relative": gap.largest}
         warm_start = WarmStart(solutions[-1], solvers.limit_iterative_from)
-        return Step(
+        return MeshStep(
             driven[-1],
             solutions[-1],
             estimates[-1],
@@ -65,7 +69,7 @@ def _linear_on_simplices(run: Run, problem: Problem) -> tuple[dict[str, Any], Di
             gap=gap,
         )
 
-    outcome = run.adapt("", driven[-1], step)
+    outcome = adapt_mesh(run, "", driven[-1], step)
     summary, (solutions, estimates, tensor) = run.describe(driven[-1], outcome), last.pop()
     for axis, name in enumerate(names):
         run.write_fields(name, partial(paraview.fields, problem, solutions[axis], estimates[axis].squares, None))

@@ -1,29 +1,29 @@
 """Upscaling on a large mesh of thin, irregular layers, such as a corner-point grid of a bedding structure.
 
-Multigrid is slow on such cells, so the systems are factorised. That is dear for the default element, so every axis
+Multigrid is slow on such cells, so the systems are factorised. That is costly for the default element, so every axis
 first gets bounds from the lowest order.
 """
 
-import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 from mpi4py.MPI import COMM_SELF
 
-from ...adapt.loop import Outcome, State
+from ...adapt.parts import Obstacles
 from ...adapt.route import Route
-from ...adapt.simplices.step import Step
-from ...adapt.stopping import Stopping
+from ...adapt.simplices.refinement import MarkedMesh
+from ...adapt.simplices.step import MeshSpace, MeshStep
 from ...common import memory
 from ...common.arrays import Row
 from ...common.parallel import Comm
 from ...errors import log
 from ...fem.linalg.flat_cells import tangled
-from ...fem.postprocess.quantities import with_zero_mean
 from ...fem.spaces import count_dofs
 from ...mesh.refinement.balance import share
 from ...problem.model import Problem
 from ...settings import ELEMENTS, Settings
+from ..loops import MeshLoop, SolveOnMesh, mesh_loop, mesh_refinement
 from ..run import Run
 
 _FACTORISED_UP_TO = 2_500_000  # dofs
@@ -56,36 +56,45 @@ def _first_dofs(problem: Problem, settings: Settings) -> int:
     return count_dofs(problem.domain.mesh, ELEMENTS[settings.element], COMM_SELF)
 
 
-class FirstBounds(NamedTuple):
-    """Step 0 along one axis."""
+def lowest_order_first(
+    run: Run, problems: Mapping[str, Problem], steps: Mapping[str, SolveOnMesh]
+) -> dict[str, MeshLoop]:
+    """Take step 0 of each axis with rt0, and return the loops with their remaining steps.
 
-    history: list[Row]
-    outcome: Outcome | None  # if the axis needs no further step
-
-
-def lowest_order_first(run: Run, steps: Mapping[str, Callable[..., Step]]) -> dict[str, FirstBounds]:
-    """Solve each axis on the first mesh with rt0, and show its bounds. Axes that are resumed are left out.
-
-    `steps` has a function for each axis. It takes an element, a mesh and a guess.
+    An axis that goes on from a checkpoint is left out.
     """
-    settings, domain, comm = run.settings, run.problem.domain, run.comm
     log.warning(
         f"the mesh is large and its layers are thin, so step 0 uses the element rt0 for quick first bounds, and later "
-        f"steps use {settings.element}. Set the element to use one throughout"
+        f"steps use {run.settings.element}. Set the element to use one throughout"
     )
-    stopping, mesh = Stopping(domain, settings, comm), share(domain.mesh, comm)
-    too_large = run.route.ceiling and _first_dofs(run.problem, settings) > settings.max_dofs
-    found: dict[str, FirstBounds] = {}
-    for name, solve in steps.items():
-        if run.saved_mesh(name) and run.checkpoint.load(name):
-            continue
-        if run.folder:
-            run.checkpoint.save(name, State(mesh, None, []), {})
-        start = time.perf_counter()
-        step = solve("rt0", mesh, None)
-        row = step.row(0, time.perf_counter() - start, comm)
-        step = step._replace(solution=with_zero_mean(step.problem, step.solution, comm))
-        reason = stopping.after_solving(row, step.gap) or ("max_dofs" if too_large else None)
-        found[name] = FirstBounds([row], Outcome(step, [row], reason) if reason else None)
-        run.record([each.history[0] for each in found.values()])
-    return found
+    loops: dict[str, MeshLoop] = {}
+    for name, problem in problems.items():
+        if not (run.saved_mesh(name) and run.checkpoint.load(name)):
+            loop = mesh_loop(run, name, problem, steps[name], _HigherOrderFirst(run), "rt0")
+            loops[name] = chain([next(loop)], loop)
+    return loops
+
+
+class _SameMesh(NamedTuple):
+    """The decision to raise the order, and to refine no cell."""
+
+    obstacles: Obstacles
+
+
+class _HigherOrderFirst:
+    """After step 0, keep the mesh and change to the run's element. After the later steps, refine the mesh."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.later = run, mesh_refinement(run)
+
+    def mark(self, step: MeshStep, history: list[Row]) -> MarkedMesh | _SameMesh:
+        if len(history) > 1:
+            return self.later.mark(step, history)
+        run = self.run
+        too_many = run.route.ceiling and _first_dofs(run.problem, run.settings) > run.settings.max_dofs
+        return _SameMesh(Obstacles(too_many_dofs=too_many))
+
+    def refine(self, marks: MarkedMesh | _SameMesh) -> MeshSpace:
+        if isinstance(marks, MarkedMesh):
+            return self.later.refine(marks)
+        return MeshSpace(share(self.run.problem.domain.mesh, self.run.comm), self.run.settings.element)

@@ -1,4 +1,4 @@
-"""The entry point, which picks the way."""
+"""`upscale`, the entry point for bounds on the effective permeability."""
 
 import os
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 from mpi4py.MPI import COMM_WORLD
 
 from ...adapt.conclusion import Evidence
-from ...adapt.grids.steps import first_bytes
+from ...adapt.grids.step import first_bytes
 from ...adapt.route import choose_route
 from ...bounds.effective import check_box, linear_pressure, pressure_drop
 from ...bounds.guarantee import unproved_permeability

@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
 
-from ...adapt.loop import State
 from ...bounds.best import Memory
 from ...common.arrays import Row
 from ...common.parallel import Comm
@@ -34,7 +33,17 @@ _MESH = [field.name for field in fields(Mesh)]
 _MEMORY = "memory: "  # what the names of the memory's arrays start with
 
 
+class SavedMesh(NamedTuple):
+    """This rank's piece of the mesh that is to be solved next, the guess on it, and the rows of the earlier steps."""
+
+    mesh: Mesh
+    guess: Guess | None
+    history: list[Row]
+
+
 class Checkpoint:
+    """The checkpoints of one run, which has one for each stage."""
+
     def __init__(self, folder: Path, identity: Identity, comm: Comm) -> None:
         self.folder, self.identity, self.comm = folder, identity, comm
 
@@ -81,9 +90,10 @@ class Checkpoint:
             "processor. The first step, solved again, gives the saved result, so the run goes on"
         )
 
-    def save(self, stage: str, state: State, memory: Memory) -> None:
-        arrays = {name: getattr(state.mesh, name) for name in _MESH}
-        self._write(stage, arrays | (state.guess._asdict() if state.guess else {}), memory, {"history": state.history})
+    def save(self, stage: str, mesh: Mesh, guess: Guess | None, history: list[Row], memory: Memory) -> None:
+        """Save the mesh of simplices that is to be solved next."""
+        arrays = {name: getattr(mesh, name) for name in _MESH}
+        self._write(stage, arrays | (guess._asdict() if guess else {}), memory, {"history": history})
 
     def save_structured(
         self, stage: str, plan: list[Any], history: list[Row], space: Space, pair: Pair, memory: Memory
@@ -133,7 +143,7 @@ class Checkpoint:
             pair = Pair(*(a if a.ndim else a.item() for a in map(arrays.__getitem__, Pair._fields)))
         return content["history"], Space(order, parents, fractions, adapted), pair
 
-    def load(self, stage: str) -> State | None:
+    def load(self, stage: str) -> SavedMesh | None:
         index = self._index(stage)
         if not self.has_mesh(stage):
             return None
@@ -144,7 +154,7 @@ class Checkpoint:
             mesh, guess = _read_piece(self.folder / content["pieces"][self.comm.rank])
         else:
             mesh, guess = share(self._whole_mesh(content), self.comm), None
-        return State(mesh, guess, content["history"])
+        return SavedMesh(mesh, guess, content["history"])
 
     def memory(self, stage: str) -> Memory:
         """What the saved steps handed on. Earlier releases saved nothing of the kind."""
