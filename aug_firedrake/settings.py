@@ -56,7 +56,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "engine": ("auto", "fast", "firedrake"),
     "conditions": ("sealed", "linear", "periodic"),
 }
-_FUNCTIONS = ("method", "marking")  # the options that may be functions
+FUNCTIONS = ("method", "marking", "refinement")  # the options that may be a function, or FILE.py:NAME
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Settings:
     goals: tuple[str, ...] = ()
     conditions: str = "sealed"
     enclose_error: bool = False
-    refinement: str = "bisection"
+    refinement: str | Callable[..., Any] = "bisection"
     oscillation: bool = True
     engine: str = "auto"
     solver_parameters: Mapping[str, Any] | None = None
@@ -88,8 +88,8 @@ class Settings:
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():
             value = getattr(self, name)
-            is_function = name in _FUNCTIONS and callable(value)
-            if not (is_function or value in known or (name == "method" and method_file(value))):
+            is_function = name in FUNCTIONS and (callable(value) or function_file(name, value))
+            if not (is_function or value in known):
                 raise unknown(name.replace("_", " "), value, known)
         for name in ("bulk", "tol", "max_steps", "max_dofs"):
             with blame(name):
@@ -117,11 +117,15 @@ class Settings:
         """The member of the paper's family that the method is, if it is one. The engines solve those on arrays."""
         return METHODS.get(self.method) if isinstance(self.method, str) else None
 
+    def is_own(self, name: str) -> bool:
+        """Whether the method, the marking or the refinement is the user's own function."""
+        return getattr(self, name) not in CHOICES[name]
+
     def recorded(self) -> dict[str, Any]:
         """The settings as a result file holds them. A function is known by its name."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         values["goals"] = list(self.goals)
-        for name in _FUNCTIONS:
+        for name in FUNCTIONS:
             if callable(function := values[name]):
                 values[name] = f"function {function_name(function)}"
         return values
@@ -133,11 +137,14 @@ class Settings:
         for name in options:
             if name not in known:
                 raise unknown("option", name, known)
+        for name in FUNCTIONS:
+            if _names_a_file(defaults.get(name)):
+                raise InputError(f"{name}: a problem file never names code: give FILE.py:NAME as the option --{name}")
         return cls(**{**defaults, **{k: v for k, v in options.items() if v is not None}})
 
 
 def function_name(function: Callable[..., Any]) -> str:
-    """A partial is named as a call, with those of its arguments that are numbers, words or functions."""
+    """Return a function's name. A partial is written as a call, with the arguments that have a short text."""
     if not isinstance(function, partial):
         return getattr(function, "__name__", type(function).__name__)
 
@@ -150,16 +157,20 @@ def function_name(function: Callable[..., Any]) -> str:
     return f"{function_name(function.func)}({', '.join([*map(text, function.args), *keywords])})"
 
 
-def method_file(method: Any) -> tuple[Path, str] | None:
-    """The file and the function's name, for a method that is given as ``FILE.py:NAME``."""
-    if not isinstance(method, str) or not (":" in method or method.endswith(".py")):
+def function_file(option: str, value: Any) -> tuple[Path, str] | None:
+    """Return the file and the function's name if an option's value is ``FILE.py:NAME``, and otherwise None."""
+    if not _names_a_file(value):
         return None
-    path, _, name = method.rpartition(":")
+    path, _, name = value.rpartition(":")
     if not path.endswith(".py") or not name:
-        raise InputError(f"method: write '{shorten(method)}' as FILE.py:NAME, where NAME is a function in the file")
+        raise InputError(f"{option}: write '{shorten(value)}' as FILE.py:NAME, where NAME is a function in the file")
     if not Path(path).is_file():
-        raise InputError(f"method: there is no file {path}")
+        raise InputError(f"{option}: there is no file {path}")
     return Path(path), name
+
+
+def _names_a_file(value: Any) -> bool:
+    return isinstance(value, str) and (":" in value or value.endswith(".py"))
 
 
 def chosen(defaults: Mapping[str, Any], options: Mapping[str, Any]) -> set[str]:

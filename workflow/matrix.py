@@ -14,7 +14,7 @@ from snakemake.exceptions import WorkflowError
 from aug_firedrake.errors import InputError
 from aug_firedrake.problem.catalogue.entries import PREFIX, locate, names
 from aug_firedrake.readers.yaml_file import read_yaml, referenced_files
-from aug_firedrake.settings import CHOICES, Settings, method_file
+from aug_firedrake.settings import CHOICES, FUNCTIONS, Settings, function_file
 
 Wildcards = Any
 
@@ -63,10 +63,21 @@ def _describe(bc: str, method: str, element: str) -> str:
 def _label(method: str) -> str:
     """A method's name in paths and tables: ``mine.galerkin`` for ``methods/mine.py:galerkin``."""
     try:
-        located = method_file(Settings(method).method)
+        located = function_file("method", Settings(method).method)
     except InputError as error:
         raise WorkflowError(str(error)) from None
     return re.sub(r"[^\w.-]", "_", f"{located[0].stem}.{located[1]}") if located else method
+
+
+def _code_files(options: Mapping[str, Any]) -> list[str]:
+    """Return the files that hold a run's own method, marking and refinement. They are inputs of its job."""
+    given = {name: options[name] for name in FUNCTIONS if name in options}
+    try:
+        Settings(**given)
+        located = [function_file(name, value) for name, value in given.items()]
+    except InputError as error:
+        raise WorkflowError(str(error)) from None
+    return list(dict.fromkeys(_absolute(path) for path, _ in filter(None, located)))
 
 
 class Methods:
@@ -79,10 +90,6 @@ class Methods:
         for method in (*CHOICES["method"], *(each for each in given if each != "all")):
             if (other := self.options.setdefault(_label(method), method)) != method:
                 raise WorkflowError(f"methods: {other} and {method} would write to one folder. Rename a file.")
-
-    def files(self, label: str) -> list[str]:
-        located = method_file(self.options[label])
-        return [_absolute(located[0])] if located else []
 
 
 class Kellogg:
@@ -129,14 +136,17 @@ class Kellogg:
             recovered, chosen = {}, self._chosen(run, "stated")
         return _engine(self.config) | self.config.get("stated", {}) | recovered | chosen
 
-    def flags(self, wildcards: Wildcards) -> list[str]:
+    def _job_options(self, wildcards: Wildcards) -> dict[str, Any]:
         run = {key: wildcards[key] for key in ("bc", "method", "element")}
         options = self.options(run | {"data": wildcards.data})
         run["method"] = self.methods.options[wildcards.method]
-        return _flags(options | run | {"gamma": self.config["data"][wildcards.data], "guarantee": False})
+        return options | run | {"gamma": self.config["data"][wildcards.data], "guarantee": False}
 
-    def method_files(self, wildcards: Wildcards) -> list[str]:
-        return self.methods.files(wildcards.method)
+    def flags(self, wildcards: Wildcards) -> list[str]:
+        return _flags(self._job_options(wildcards))
+
+    def code_files(self, wildcards: Wildcards) -> list[str]:
+        return _code_files(self._job_options(wildcards))
 
     def table_runs(self, wildcards: Wildcards) -> list[dict[str, Any]]:
         return self._runs(*self.tables[wildcards.table])
@@ -185,8 +195,8 @@ def _entry(given: str | Mapping[str, Any]) -> dict[str, Any]:
     return entry
 
 
-def _files(entry: Mapping[str, Any], methods: Methods, label: str) -> list[str]:
-    return [*map(_absolute, (entry["path"], *referenced_files(entry["path"]))), *methods.files(label)]
+def _files(entry: Mapping[str, Any], options: Mapping[str, Any]) -> list[str]:
+    return [*map(_absolute, (entry["path"], *referenced_files(entry["path"]))), *_code_files(options)]
 
 
 def _arguments(entry: Mapping[str, Any], parameters: Mapping[str, Any], options: Mapping[str, Any]) -> list[str]:
@@ -205,14 +215,17 @@ class Problems:
                 raise WorkflowError(f"problems: two entries would write to {entry['folder']}. Give one of them a name.")
             self.entries[entry["folder"]] = entry
 
+    def _options(self, wildcards: Wildcards) -> dict[str, Any]:
+        options = self.engine | self.entries[wildcards.problem]["options"]
+        return options | {"method": self.methods.options[wildcards.method], "element": wildcards.element}
+
     def files(self, wildcards: Wildcards) -> list[str]:
-        return _files(self.entries[wildcards.problem], self.methods, wildcards.method)
+        return _files(self.entries[wildcards.problem], self._options(wildcards))
 
     def arguments(self, wildcards: Wildcards) -> list[str]:
         entry = self.entries[wildcards.problem]
-        options = self.engine | entry["options"]
-        options |= {"method": self.methods.options[wildcards.method], "element": wildcards.element}
-        return _arguments(entry, _variants(entry["parameters"])[wildcards.variant.rstrip("/")], options)
+        parameters = _variants(entry["parameters"])[wildcards.variant.rstrip("/")]
+        return _arguments(entry, parameters, self._options(wildcards))
 
     def name(self, wildcards: Wildcards) -> str:
         return self.entries[wildcards.problem]["name"]
@@ -248,15 +261,17 @@ class Survey:
     def _listed(self, key: str, every: list[str]) -> list[Any]:
         return [each for given in self.config[key] for each in (every if given == "all" else [given])]
 
+    def _options(self, wildcards: Wildcards) -> dict[str, Any]:
+        options = self.engine | self.config["options"] | self.entries[wildcards.problem]["options"]
+        return options | {"method": self.known.options[wildcards.method], "element": self.config["element"]}
+
     def files(self, wildcards: Wildcards) -> list[str]:
-        return _files(self.entries[wildcards.problem], self.known, wildcards.method)
+        return _files(self.entries[wildcards.problem], self._options(wildcards))
 
     def arguments(self, wildcards: Wildcards) -> list[str]:
         entry = self.entries[wildcards.problem]
-        options: dict[str, Any] = {"guarantee": False, "enclose_error": not _has_exact_solution(entry["path"])}
-        options |= self.engine | self.config["options"] | entry["options"]
-        options |= {"method": self.known.options[wildcards.method], "element": self.config["element"]}
-        return _arguments(entry, entry["parameters"], options)
+        defaults = {"guarantee": False, "enclose_error": not _has_exact_solution(entry["path"])}
+        return _arguments(entry, entry["parameters"], defaults | self._options(wildcards))
 
     def _chosen(self, wildcards: Wildcards) -> list[tuple[str, str]]:
         """Return the folder and the method of each run: of one problem if the wildcards name it, and else of all."""

@@ -65,7 +65,7 @@ def _receive(channel: socket.socket) -> tuple[list[int], Any]:
 
 
 def _runs_own_code(command: list[str]) -> bool:
-    """Whether a word has the form FILE.py:NAME. Only the command can name code: a problem file never does."""
+    """Whether the command names a method, a marking or a refinement as FILE.py:NAME. A problem file never does."""
     return any(".py:" in word for word in command)
 
 

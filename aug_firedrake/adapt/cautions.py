@@ -12,7 +12,7 @@ from ..fem.fields.sampled import Discrete
 from ..fem.system import System
 from ..problem.goals import FLUX
 from ..problem.model import Problem
-from ..settings import CHOICES, Settings
+from ..settings import Settings
 from .monotonicity import CONTRAST, pinch_point
 from .route import could_be_structured
 
@@ -25,7 +25,7 @@ _UNRELIABLE = {
 
 
 def before_solving(problem: Problem, settings: Settings) -> None:
-    if settings.goals and callable(settings.marking):
+    if settings.goals and settings.is_own("marking"):
         log.warning(
             "the marking function gets the method's η_K² if there are any, and the goals then only decide when to stop"
         )
@@ -89,7 +89,7 @@ def against_guarantee(
     guaranteed, limit, rounding = summary["guaranteed"], settings.method == "aug-inf", 100 * solution.noise
     if guaranteed["flux_error"] is None:
         return []
-    notices, is_own = [], settings.method not in CHOICES["method"]
+    notices, is_own = [], settings.is_own("method")
     # A pressure that is constant in each cell has no gradient to judge, as its own notice says.
     has_gradient = solution.pressure is None or solution.pressure.shape[1] > 1
     bound = max(guaranteed["flux_error"], guaranteed["pressure_error"] * has_gradient)

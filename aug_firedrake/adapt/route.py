@@ -19,13 +19,14 @@ from ..settings import CONSERVATIVE, Settings
 _ITERATIVE_FROM = {2: 150_000, 3: 30_000}  # dofs
 _LIMIT_ITERATIVE_FROM = {2: 1_500_000, 3: 60_000}  # Its two matrices are smaller, and quicker to factorise.
 _FEWEST_CELLS = 100  # Below this, bisection in 2D is as quick, and needs fewer dofs at singular points.
+OWN_REFINEMENT = "your function"
 
 
 class Route(NamedTuple):
     structured: bool  # whether a grid is solved on its own cells
     solvers: Solvers
     planned: bool  # whether the indicators say how far to refine, in place of the marking rule
-    refinement: str  # "bisection", "columns" or "netgen"
+    refinement: str  # "bisection", "columns", "netgen" or OWN_REFINEMENT
     reasons: dict[str, str]
     max_dofs: int  # on a grid's own cells, where no refinement exceeds it
     ceiling: bool  # whether the same holds on simplices
@@ -87,6 +88,8 @@ def _marking(command: str, settings: Settings, given: Collection[str]) -> tuple[
         return False, "marking or bulk is set"
     if settings.refinement == "netgen":
         return False, "Netgen takes only marks, and no depths"
+    if settings.is_own("refinement"):
+        return False, "a refinement function takes only marks, and no depths"
     if command == "upscale" or settings.goals:
         return True, "only the last interval matters, and planning reaches it in fewer solves"
     return False, "the default"
@@ -110,6 +113,8 @@ def _against_structured(command: str, problem: Problem, settings: Settings, give
         return "engine is set to firedrake"
     if settings.refinement == "netgen":
         return "refinement is set to netgen"
+    if settings.is_own("refinement"):
+        return "refinement is set to a function"
     if problem.tilted:
         return "some tensors are tilted"
     if command != "upscale" and (obstacle := _against_structured_flow(problem, settings)):
@@ -168,6 +173,9 @@ def _solvers(command: str, problem: Problem, settings: Settings, choice: Choice)
 
 
 def _refinement(problem: Problem, settings: Settings) -> tuple[str, str]:
+    """Return the way to refine a mesh, and the reason for it."""
+    if settings.is_own("refinement"):
+        return OWN_REFINEMENT, f"refinement is set to {settings.recorded()['refinement']}"
     if settings.refinement == "netgen" and problem.domain.layered:
         raise InputError(
             "refinement: Netgen cannot keep a mesh in layers in its columns, and would refine thin cells in every "

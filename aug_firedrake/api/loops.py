@@ -37,7 +37,7 @@ def adapt_mesh(run: Run, stage: str, problem: Problem, solve: SolveOnMesh) -> Ou
 
 def mesh_refinement(run: Run) -> MeshRefinement:
     domain, settings, comm = run.problem.domain, run.settings, run.comm
-    refiner = refiner_for(run.route, domain, settings, comm)
+    refiner = refiner_for(run.route, domain, settings, run.functions, comm)
     if run.route.ceiling:
         refiner = DofLimit(refiner, settings, comm)
     return MeshRefinement(refiner, domain, settings, comm)

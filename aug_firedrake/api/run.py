@@ -24,6 +24,7 @@ from ..fem.fields.solution import Interpolant
 from ..fem.linalg.options import watching
 from ..fem.postprocess.quantities import fluxes, probe_values
 from ..mesh.domain import AXES
+from ..methods.lookup import own_functions
 from ..output.files import paraview, summary
 from ..output.files.checkpoint import Checkpoint
 from ..output.files.folder import Folder
@@ -60,9 +61,7 @@ class Run:
         progress: bool,
         comm: Comm | None,
         callback: Callback | None,
-        method: Callable[..., Any] | None = None,
     ) -> None:
-        """`method` is the function that ``settings.method`` stands for."""
         self.command, self.problem, self.settings, self.resume = command, problem, settings, resume
         self.route, self.callback = route, callback
         self.comm = MPI.COMM_WORLD if comm is None else comm
@@ -75,8 +74,14 @@ class Run:
         self._to_draw: dict[str, Picture] = {}  # The ranks take turns with the stages.
         if resume and out is None:
             raise InputError("resume: needs the folder of the run to continue")
+        if settings.is_own("refinement") and self.comm.size > 1:
+            raise InputError(
+                f"refinement: a function of your own runs on one rank only, and this run has {self.comm.size}. "
+                "Run without MPI, or use bisection or netgen"
+            )
+        self.functions = own_functions(settings)
         if self.folder or self.comm.size > 1:
-            self.identity = Identity(command, problem, settings, route, method)
+            self.identity = Identity(command, problem, settings, route, self.functions)
         if self.comm.size > 1:
             self._compare_ranks()
 

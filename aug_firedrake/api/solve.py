@@ -17,7 +17,7 @@ from ..common import memory
 from ..common.parallel import Comm
 from ..errors import InputError, blame
 from ..grids.fields.simplices import on_simplices
-from ..methods.lookup import Method, by_name, method_of
+from ..methods.lookup import built_in_method, by_name
 from ..output.files import paraview
 from ..problem.goals import Quantity, quantities
 from ..settings import Settings, chosen
@@ -64,9 +64,14 @@ def solve(
         The command line's options, with underscores: ``method``, ``element``, ``marking``, ``bulk``,
         ``tol``, ``max_steps``, ``max_dofs``, ``error_rule``, ``flux_rule``, ``solver``, ``form``,
         ``conservative``, ``refinement``, ``petsc_options``, ``goals`` (a list), ``guarantee``,
-        ``oscillation`` and ``enclose_error``. They override the problem file. ``method`` may be a function from a
-        `Level` to an `Approximation`, and ``marking`` a function from the array of all η_K² to a mask of the cells
-        to refine.
+        ``oscillation``, ``enclose_error``, ``engine`` and ``solver_parameters``. They override the problem file.
+
+        ``solver_parameters`` is a dictionary that goes to Firedrake's solver whole. It implies
+        ``engine="firedrake"``, and applies to the run's own method and not to its guarantee.
+
+        Three options may be functions, or name one as ``"FILE.py:NAME"``. ``method`` maps a `Level` to an
+        `Approximation`. ``marking`` maps the array of all η_K² to a mask of the cells to refine. ``refinement`` maps
+        a Firedrake mesh and a DG0 function, which is 1 in the marked cells and 0 elsewhere, to a finer mesh.
 
     Raises
     ------
@@ -84,19 +89,19 @@ def solve(
     problem = replace(problem, flux_rule=settings.flux_rule)
     with blame(problem.name):
         wanted = quantities(problem, settings.goals) if settings.guarantee else []
-    method = method_of(settings.method)
     route = choose_route("solve", problem, settings, chosen(problem.defaults, options))
     mesh_bytes = memory.needed(settings, problem.dim, len(problem.domain.mesh.cells))
     memory.require((first_bytes(problem) if route.structured else mesh_bytes) / (comm or COMM_WORLD).size)
-    with Run("solve", problem, settings, route, out, resume, pictures, progress, comm, callback, method) as run:
+    with Run("solve", problem, settings, route, out, resume, pictures, progress, comm, callback) as run:
         if route.structured and not run.saved_mesh(""):
             return _solve_on_grid(run, wanted)
-        return _solve_on_simplices(run, method, wanted)
+        return _solve_on_simplices(run, wanted)
 
 
-def _solve_on_simplices(run: Run, method: Method, wanted: list[Quantity]) -> Result:
+def _solve_on_simplices(run: Run, wanted: list[Quantity]) -> Result:
     problem, settings = run.problem, run.settings
     cautions.before_solving(problem, settings)
+    method = run.functions["method"] if settings.is_own("method") else built_in_method(str(settings.method))
     flow = FlowSolver(problem, method, wanted, settings, run.route, run.comm, run.memories[""])
     outcome = adapt_mesh(run, "", problem, flow)
     summary, solution = run.describe(problem, outcome), outcome.step.solution

@@ -11,15 +11,15 @@ from pathlib import Path
 
 from .. import __version__
 from ..errors import USERS_CODE, InputError, SolverError, log
-from ..settings import CHOICES, Settings
+from ..settings import CHOICES, FUNCTIONS, Settings
 from .process import fail, rank, reader_left, spell_out_symbols, start_quickly
 
 _HELP = {
     "method": f"{', '.join(CHOICES['method'])}, or your own as FILE.py:NAME. With aug-inf, θ = ∞ and η is the error",
     "element": "the flux element; the pressure's degree follows",
-    "marking": "how cells are chosen for refinement",
+    "marking": f"how cells are chosen: {', '.join(CHOICES['marking'])}, or your own function as FILE.py:NAME",
     "bulk": "the marking parameter",
-    "refinement": "who refines the marked cells: our longest-edge bisection, or Netgen",
+    "refinement": "how they are refined: bisection (of the longest edge), netgen, or your own function as FILE.py:NAME",
     "tol": "relative error if the solution is known, else relative η; for upscale, the relative gap",
     "max_steps": "stop after this many refinements",
     "max_dofs": "stop on reaching this many degrees of freedom",
@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     run = argparse.ArgumentParser(add_help=False)
     run.add_argument("--out", type=Path, metavar="DIR", help="the folder for the results (default: results/runs/NAME)")
     for name, text in _HELP.items():
-        default, choices = getattr(Settings, name), None if name == "method" else CHOICES.get(name)
+        default, choices = getattr(Settings, name), None if name in FUNCTIONS else CHOICES.get(name)
         run.add_argument(
             "--" + name.replace("_", "-"),
             choices=choices,
@@ -170,13 +170,18 @@ def _execute(arguments: argparse.Namespace) -> None:
 
 
 def _failure(error: Exception) -> str:
-    if not any(note.startswith(USERS_CODE) for note in getattr(error, "__notes__", ())):
+    """Return the message for an unexpected error. For one in the user's own code, it has that code's traceback."""
+    notes = [note for note in getattr(error, "__notes__", ()) if note.startswith(USERS_CODE)]
+    if not notes:
         expected = isinstance(error, SolverError | OSError)
         return f"the computation failed: {error}" if expected else f"the computation failed:\n{traceback.format_exc()}"
     frames, package = error.__traceback__, Path(__file__).parents[1]
     while frames and Path(frames.tb_frame.f_code.co_filename).is_relative_to(package):
         frames = frames.tb_next
-    return "the method failed:\n" + "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+    part = next(
+        (f"the {name}" for name in FUNCTIONS if notes[0].startswith(f"{USERS_CODE} in the {name}")), "your code"
+    )
+    return f"{part} failed:\n" + "".join(traceback.format_exception(type(error), error, frames)).rstrip()
 
 
 def main(argv: list[str] | None = None) -> int:

@@ -1,54 +1,85 @@
-"""From the option ``method`` to a function."""
+"""Finds the functions that the options ``method``, ``marking`` and ``refinement`` name."""
 
 import hashlib
 import importlib.util
 import sys
 from collections.abc import Callable
 from importlib import import_module
+from itertools import permutations
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from ..errors import InputError, blame, unknown, users_code
-from ..settings import CHOICES, method_file
+from ..settings import CHOICES, FUNCTIONS, Settings, function_file
 from .approximation import Approximation
 from .level import Level
 
 Method = Callable[[Level], Approximation]
-_added_folders: list[str] = []  # what reading a method's file has put on sys.path
+_added_folders: list[str] = []  # what reading the user's files has put on sys.path
 
 
 def by_name(setting: Any) -> Any:
     """Return the name of a function that is one of the package's methods, and any other setting as it is."""
-    return next((name for name in CHOICES["method"] if method_of(name) is setting), setting)
+    return next((name for name in CHOICES["method"] if built_in_method(name) is setting), setting)
 
 
-def method_of(setting: str | Callable[..., Any]) -> Method:
-    """A function, the name of one of ours, or ``FILE.py:NAME``."""
-    if callable(setting):
-        return setting
-    if not (located := method_file(setting)):
-        return getattr(import_module(__package__), setting.replace("-", "_"))
-    path, name = located
-    module = _run_file(path)
-    with blame(f"method: {path}"):
-        if not hasattr(module, name):
-            own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
-            raise unknown("function", name, own)
-        if not callable(getattr(module, name)):
-            raise InputError(f"{name} is a {type(getattr(module, name)).__name__}, and not a function")
+def built_in_method(name: str) -> Method:
+    return getattr(import_module(__package__), name.replace("-", "_"))
+
+
+def own_functions(settings: Settings) -> dict[str, Callable[..., Any]]:
+    """Return the user's own functions, by the name of their option. A file that holds several is run only once."""
+    functions = {option: getattr(settings, option) for option in FUNCTIONS if settings.is_own(option)}
+    files = {option: located for option, value in functions.items() if (located := function_file(option, value))}
+    if files:
+        _forget_neighbours()
+    modules: dict[Path, ModuleType] = {}
+    for option, (path, name) in files.items():
+        if path.resolve() not in modules:
+            modules[path.resolve()] = _run_file(path)
+        with blame(f"{option}: {path}"):
+            functions[option] = _function_in(modules[path.resolve()], name)
+    _refuse_ambiguous_neighbours({path.parent for path in modules})
+    return functions
+
+
+def _function_in(module: ModuleType, name: str) -> Callable[..., Any]:
+    if not hasattr(module, name):
+        own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+        raise unknown("function", name, own)
+    if not callable(getattr(module, name)):
+        raise InputError(f"{name} is a {type(getattr(module, name)).__name__}, and not a function")
     return getattr(module, name)
 
 
+def _imported_from(folder: str | Path) -> set[str]:
+    """Return the names of the top-level modules and packages that have been imported from a folder."""
+    found = set()
+    for name, module in list(sys.modules.items()):
+        spec = vars(module).get("__spec__") if isinstance(module, ModuleType) else None
+        places = (spec.submodule_search_locations or [spec.origin]) if spec and "." not in name else []
+        if any(place and Path(place).with_suffix("") == Path(folder, name) for place in places):
+            found.add(name)
+    return found
+
+
+def _refuse_ambiguous_neighbours(folders: set[Path]) -> None:
+    """Python keeps one module of each name, so a file in the other folder would silently get the wrong one."""
+    for folder, other in permutations(sorted(folders), 2):
+        for name in sorted(_imported_from(folder)):
+            if (other / f"{name}.py").is_file() or (other / name / "__init__.py").is_file():
+                raise InputError(
+                    f"{folder} and {other} both have a module '{name}', and one run can import only one of them: "
+                    "rename the other"
+                )
+
+
 def _forget_neighbours() -> None:
-    """Drop the modules that were found beside an earlier method's file. This one's may have the same names."""
+    """Drop the modules that were found beside an earlier run's files, since this run's may have the same names."""
     while _added_folders:
-        folder, found = _added_folders.pop(), set()
-        for name, module in list(sys.modules.items()):
-            spec = vars(module).get("__spec__") if isinstance(module, ModuleType) else None
-            places = (spec.submodule_search_locations or [spec.origin]) if spec and "." not in name else []
-            if any(place and Path(place).with_suffix("") == Path(folder, name) for place in places):
-                found.add(name)
+        folder = _added_folders.pop()
+        found = _imported_from(folder)
         for name in [name for name in sys.modules if name.partition(".")[0] in found]:
             del sys.modules[name]
         sys.path[:] = [entry for entry in sys.path if entry != folder]
@@ -56,8 +87,7 @@ def _forget_neighbours() -> None:
 
 
 def _run_file(path: Path) -> ModuleType:
-    """It is compiled anew each time, since Python's cache misses a quick edit. It may import its neighbours."""
-    _forget_neighbours()
+    """Run a file as a module that may import its neighbours. Python's cache misses quick edits, so it is not used."""
     name = f"{path.stem}_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:8]}"
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None

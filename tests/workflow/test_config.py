@@ -1,15 +1,17 @@
 """From a config, new or of the first release, to the options of each run."""
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import yaml
 from helpers import ROOT
 from snakemake.cli import parse_config
+from snakemake.exceptions import WorkflowError
 from snakemake.utils import update_config, validate
 
 from workflow.config_text import with_values
-from workflow.matrix import Kellogg, Problems
+from workflow.matrix import Kellogg, Problems, Survey
 
 FIRST_RELEASE = {
     "options": {"bulk": 0.3, "tol": 0.01, "error_rule": "paper", "max_dofs": 400000},
@@ -20,6 +22,10 @@ FIRST_RELEASE = {
 }
 STATED = [("doerfler", 0.3, "projection"), ("doerfler", 0.3, "projection"), ("doerfler", 0.1, "projection")]
 RECOVERED = [("maximum", 0.3, "projection"), ("maximum", 0.2, "midpoint"), ("doerfler-short", 0.1, "midpoint")]
+
+
+class Wildcards(dict):
+    __getattr__ = dict.__getitem__
 
 
 def configured(*entries, file=None):
@@ -81,6 +87,25 @@ def test_the_engine_reaches_the_runs():
     for entry in ("engine=firedrake", "options={engine: firedrake}"):
         matrix = Kellogg(configured(entry), ROOT / "workflow/data/published_tables.csv")
         assert matrix.options(run)["engine"] == "firedrake"
+
+
+def test_own_marking_and_refinement_are_flags_and_inputs_of_the_jobs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    own = {"marking": "mark.py:half", "refinement": "cut.py:red"}
+    files = [str(tmp_path / name) for name in ("mark.py", "cut.py")]
+    problems = [{"file": "catalogue:disc", "options": own}]
+    config = configured(file={"options": own, "problems": problems, "survey": {"options": own}})
+    run = {"data": "Data4", "bc": "mixed", "method": "aug", "element": "rt0"}
+    job = Wildcards(run | {"problem": "disc", "variant": ""})
+    kellogg = Kellogg(config, ROOT / "workflow/data/published_tables.csv")
+    with pytest.raises(WorkflowError, match=r"marking: there is no file mark\.py"):
+        kellogg.code_files(job)
+    for file in files:
+        Path(file).touch()
+    flags = {"--marking=mark.py:half", "--refinement=cut.py:red"}
+    assert kellogg.code_files(job) == files and flags <= set(kellogg.flags(job))
+    for runs in (Problems(config), Survey(config)):
+        assert runs.files(job)[-2:] == files and flags <= set(runs.arguments(job))
 
 
 def test_the_command_line_wins_although_snakemake_lists_it_first():

@@ -100,3 +100,29 @@ def test_a_users_method_gets_neither_the_modules_nor_the_parameters_of_another(c
         assert done.returncode == 0, done.stderr
         estimators.append(read_history(tmp_path / name / "history.csv")[0]["estimator"])
     assert estimators[1] == pytest.approx(3 * estimators[0])
+
+
+OWN = """
+import os
+
+print("process", os.getpid())
+
+
+def marking(squares):
+    return squares > 0
+
+
+def refinement(mesh, markers):
+    return mesh.refine_marked_elements(markers)
+"""
+
+
+def test_a_users_marking_or_refinement_gets_a_process_of_its_own(client, tmp_path):
+    (tmp_path / "own.py").write_text(OWN)
+    processes = set()
+    for name in ("marking", "refinement", "marking"):
+        options = f"--{name}=own.py:{name}", "--max-steps=0", "--no-guarantee", "--no-pictures", "--quiet"
+        done = launch(*client, "kellogg", *options, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+        processes.add(int(done.stdout.split()[1]))
+    assert len(processes) == 3

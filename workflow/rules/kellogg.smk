@@ -21,7 +21,7 @@ rule library:
 rule kellogg:
     input:
         LIBRARY,
-        KELLOGG.method_files,
+        KELLOGG.code_files,
     output:
         summary="results/kellogg/{data}/{bc}/{method}_{element}/summary.json",
         history="results/kellogg/{data}/{bc}/{method}_{element}/history.csv",

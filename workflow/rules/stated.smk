@@ -2,6 +2,9 @@
 
 
 use rule kellogg as stated_kellogg with:
+    input:
+        LIBRARY,
+        STATED.code_files,
     output:
         summary="results/stated/kellogg/{data}/{bc}/{method}_{element}/summary.json",
         history="results/stated/kellogg/{data}/{bc}/{method}_{element}/history.csv",

@@ -76,6 +76,7 @@ $defs:
   engine: {enum: [auto, fast, firedrake]}
   bc: {enum: [dirichlet, mixed]}
   method: {type: string}  # a name, or FILE.py:NAME. The package checks it.
+  function: {type: string, pattern: "\\.py:.+$"}  # FILE.py:NAME
   element: {enum: [rt0, bdm1, rt1, bdm2, rt2]}
   problem:
     type: [string, object]
@@ -108,7 +109,8 @@ $defs:
       tol: {anyOf: [{const: 0}, {$ref: "#/$defs/fraction"}]}
       max_steps: {$ref: "#/$defs/count"}
       max_dofs: {$ref: "#/$defs/count"}
-      marking: {enum: [doerfler, doerfler-short, maximum, uniform]}
+      marking: {anyOf: [{enum: [doerfler, doerfler-short, maximum, uniform]}, {$ref: "#/$defs/function"}]}
+      refinement: {anyOf: [{enum: [bisection, netgen]}, {$ref: "#/$defs/function"}]}
       oscillation: {type: boolean}
       flux_rule: {enum: [projection, midpoint]}
       error_rule: {enum: [accurate, paper]}

@@ -67,7 +67,7 @@ class FlowSolver:
             gap, for_marking = guarantee.goals(self.settings.tol)
             columns["relative"] = gap.largest
         # Goals replace the indicators for the built-in rules, and for a user's function only if there are none.
-        by_goals = self.settings.goals and not (callable(self.settings.marking) and reading.indicators is not None)
+        by_goals = self.settings.goals and not (self.settings.is_own("marking") and reading.indicators is not None)
         plain = None if by_goals else estimate.squares
         start = time.perf_counter()
         if self.enclosure:

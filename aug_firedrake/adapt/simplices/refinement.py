@@ -41,7 +41,7 @@ class MeshRefinement:
 
     def _obstacles(self, marks: Marks) -> Obstacles:
         mesh, marked = marks.mesh, marks.times > 0
-        too_small = marked & (mesh.diameters < np.maximum(finest(self.domain, mesh), marks.least_diameter))
+        too_small = marked & ((mesh.diameters < finest(self.domain, mesh)) | marks.beyond_precision)
         too_large = memory.needed(self.settings, mesh.dim, (2.0**marks.times).sum()) > memory.available()
         count, small, large = total(self.comm, np.array([marked.sum(), too_small.sum(), too_large]))
         return Obstacles(not marks.fits, not count, bool(small), bool(large))

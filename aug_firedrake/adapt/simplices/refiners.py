@@ -1,13 +1,14 @@
 """The ways to choose the cells of a mesh and to cut them, behind one interface."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ...common.activity import doing
 from ...common.arrays import Array
 from ...common.parallel import Comm, total
-from ...errors import log
+from ...errors import log, users_code
 from ...fem.fields.solution import Solution
 from ...fem.postprocess.indicators import estimate
 from ...mesh.domain import Domain
@@ -18,8 +19,9 @@ from ...mesh.refinement.netgen import refine_with_netgen
 from ...mesh.simplices import Mesh
 from ...settings import ELEMENTS, Settings
 from ..marking import ITERATIVE_TIE, TIE, mark, mark_with
-from ..route import Route
+from ..route import OWN_REFINEMENT, Route
 from .directions import directions
+from .own_refinement import beyond_precision, refine_with
 from .step import MeshStep
 
 
@@ -31,7 +33,7 @@ class Marks(NamedTuple):
     squares: Array  # the indicators
     directions: Array | None = None
     fits: bool = True  # whether the finer mesh is allowed by max_dofs
-    least_diameter: Array | float = 0.0  # A smaller cell is beyond the refiner's precision.
+    beyond_precision: Array | bool = False  # the cells that are too small for this refiner, though not for bisection
 
     def only(self, kept: Array) -> "Marks":
         directions = None if self.directions is None else self.directions & kept
@@ -42,31 +44,35 @@ class Refiner(Protocol):
     def mark(self, step: MeshStep) -> Marks: ...
 
     def refine(self, marks: Marks) -> tuple[Mesh, Array | None]:
-        """This rank's piece of the finer mesh; and if it is known, the old cell that each new one lies in."""
+        """Return this rank's piece of the finer mesh and, if it is known, the old cell that each new one lies in."""
 
 
-def refiner_for(route: Route, domain: Domain, settings: Settings, comm: Comm) -> Refiner:
-    if route.refinement == "netgen":
-        return NetgenRefiner(domain, settings, comm)
-    bisection = (PlannedBisection if route.planned else Bisection)(domain, settings, comm)
-    return ColumnRefiner(bisection) if route.refinement == "columns" else bisection
+Functions = Mapping[str, Callable[..., Any]]  # the user's own, by the name of their option
+
+
+def refiner_for(route: Route, domain: Domain, settings: Settings, functions: Functions, comm: Comm) -> Refiner:
+    plain = PlannedBisection if route.planned else Bisection
+    kind = {"netgen": NetgenRefiner, OWN_REFINEMENT: OwnRefiner}.get(route.refinement, plain)
+    refiner = kind(domain, settings, functions, comm)
+    return ColumnRefiner(refiner) if route.refinement == "columns" else refiner
 
 
 class Bisection:
     """Each cell that the marking rule picks is bisected once."""
 
-    def __init__(self, domain: Domain, settings: Settings, comm: Comm) -> None:
-        self.domain, self.settings, self.comm = domain, settings, comm
+    def __init__(self, domain: Domain, settings: Settings, functions: Functions, comm: Comm) -> None:
+        self.domain, self.settings, self.functions, self.comm = domain, settings, functions, comm
 
     def squares(self, step: MeshStep) -> Array:
-        """What to mark by. A user's function never gets the oscillation."""
-        is_wanted = self.settings.oscillation and not callable(self.settings.marking)
+        """Return the squared indicators to mark by. A user's function never gets the oscillation."""
+        is_wanted = self.settings.oscillation and "marking" not in self.functions
         return step.for_marking if is_wanted or step.without_oscillation is None else step.without_oscillation
 
     def mark(self, step: MeshStep) -> Marks:
-        mesh, rule, squares = step.solution.mesh, self.settings.marking, self.squares(step)
-        if callable(rule):
-            return Marks(mesh, mark_with(rule, squares, self.comm), squares)
+        mesh, rule, squares = step.solution.mesh, self.settings.recorded()["marking"], self.squares(step)
+        if "marking" in self.functions:
+            with users_code(f"in the marking {rule}. The steps before it are kept"):
+                return Marks(mesh, mark_with(self.functions["marking"], squares, self.comm), squares)
         tie = ITERATIVE_TIE if step.solution.iterative else TIE
         marked, plain = mark(rule, squares, self.settings.bulk, mesh, self.comm, tie), step.without_oscillation
         if plain is not None and plain is not squares:
@@ -108,8 +114,23 @@ class NetgenRefiner(Bisection):
         return refine_with_netgen(self.domain, marks.mesh, marks.times > 0, self.comm)
 
 
+class OwnRefiner(Bisection):
+    """The user's function refines the cells that the marking rule picks."""
+
+    def mark(self, step: MeshStep) -> Marks:
+        """The memory is judged as if the function halved the diameter of each marked cell."""
+        marks = super().mark(step)
+        mesh = marks.mesh
+        return marks._replace(times=mesh.dim * marks.times, beyond_precision=beyond_precision(self.domain, mesh))
+
+    def refine(self, marks: Marks) -> tuple[Mesh, Array | None]:
+        doing("refining")
+        function, name = self.functions["refinement"], self.settings.recorded()["refinement"]
+        return refine_with(function, name, self.domain, marks.mesh, marks.times > 0, self.comm)
+
+
 class ColumnRefiner:
-    """A mesh in layers is refined sideways or upwards. One that has lost its columns is bisected."""
+    """A mesh in layers is refined sideways or upwards. If its cells no longer form columns, it is bisected."""
 
     def __init__(self, bisection: Bisection) -> None:
         self.bisection = bisection

@@ -7,7 +7,7 @@ statement, is compared too, but only up to rounding: a corrected reader or meshe
 import hashlib
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,7 @@ from ...common.arrays import Array, Row
 from ...errors import InputError, log
 from ...mesh.simplices import Mesh
 from ...problem.model import Problem
-from ...settings import CHOICES, Settings, method_file
+from ...settings import Settings, function_file
 from .functions import OwnFunction
 
 # Changing one of these would make the history so far that of another computation.
@@ -159,14 +159,18 @@ class Identity:
     """All that a checkpoint records of its computation."""
 
     def __init__(
-        self, command: str, problem: Problem, settings: Settings, route: Route, method: Callable[..., Any] | None
+        self,
+        command: str,
+        problem: Problem,
+        settings: Settings,
+        route: Route,
+        functions: Mapping[str, Callable[..., Any]],
     ) -> None:
         """A run on a grid's own cells knows its problem by the grid, and any other by the simplices."""
         self.problem, self.conditions, statement = problem, settings.conditions, problem.statement
         self.settings, structured = settings, route.structured
         fixed = {name: settings.recorded()[name] for name in _FIXED}
-        given = {"method": None if settings.method in CHOICES["method"] else method, "marking": settings.marking}
-        self.functions = {name: OwnFunction(function) for name, function in given.items() if callable(function)}
+        self.functions = {name: OwnFunction(function) for name, function in functions.items()}
         meanings = {_FORMULA: _AT_CENTRES} if problem.at_centres else {_FORMULA: _ITSELF} if problem.varying else {}
         self.record: dict[str, Any] = {
             "identity": {"command": command, "problem": self._digest(structured), **fixed},
@@ -183,7 +187,7 @@ class Identity:
             },
         }
         self._other_kind: tuple[str, dict[str, Sketch]] | None = None
-        if located := method_file(settings.method):
+        if located := function_file("method", settings.method):
             self.record["method_file"] = hashlib.sha256(located[0].read_bytes()).hexdigest()[:16]
 
     def to_save(self) -> dict[str, Any]:
@@ -227,7 +231,7 @@ class Identity:
             raise InputError(f"the saved run was made on a wrong mesh: {misfit}. {_AFRESH}")
 
     def check_functions(self, saved: dict[str, Any], finished: bool) -> None:
-        """Likewise for the user's method and marking function.
+        """Raise an `InputError` if one of the user's functions differs from the one that the checkpoint records.
 
         The method of a run that has not `finished` may have other code, since that may be what mends it. Its first
         step must still give the saved result.
@@ -235,17 +239,17 @@ class Identity:
         edited = "functions" not in saved and saved.get("method_file") != self.record.get("method_file")
         for name, function in self.functions.items():
             if (before := saved.get("functions", {}).get(name)) is None:
-                if name == "marking" or not method_file(self.settings.method):
+                if name == "marking" or not function_file("method", self.settings.method):
                     log.warning(f"the checkpoint is from an earlier release, which knew the {name} by its name alone")
                 continue
             if change := function.changed_value(before):
                 raise InputError(f"the {name} has changed: {change}. {_AFRESH}")
-            if function.has_other_code(before) and (finished or name == "marking"):
+            if function.has_other_code(before) and (finished or name != "method"):
                 raise InputError(f"the {name} has changed, in its code. {_AFRESH}")
             edited |= function.has_other_code(before)
             function.inherit_state(before)
         if edited:
-            what = "file" if method_file(self.settings.method) else "code"
+            what = "file" if function_file("method", self.settings.method) else "code"
             log.warning(f"the method's {what} has changed since the checkpoint: the earlier steps are the old method's")
 
     def _same_bits(self, saved: dict[str, Any]) -> bool:
