@@ -12,7 +12,7 @@ from .errors import InputError, blame, shorten, unknown
 
 
 class Method(NamedTuple):
-    """One member of the family: with or without the Galerkin term, and a choice of θ."""
+    """One of the paper's methods: with or without the Galerkin term, and with a choice of the weight θ."""
 
     augmented: bool
     theta: Literal["1", "h2", "infinite", "given"]

@@ -120,7 +120,7 @@ class Kellogg:
         return "{folder}/kellogg/{data}/{bc}/{method}_{element}/{name}".format(**run, folder=self.folder, name=name)
 
     def _chosen(self, run: Mapping[str, str], settings: str) -> dict[str, Any]:
-        """What `options` and `overrides` say of a run."""
+        """Return the options that the config's `options` and `overrides` give a run."""
         options, labels = dict(self.config["options"]), {**run, "settings": settings}
         labels["method"] = self.methods.options[run["method"]]
         for override in self.config["overrides"]:
@@ -129,7 +129,7 @@ class Kellogg:
         return options
 
     def options(self, run: Mapping[str, str]) -> dict[str, Any]:
-        """A recovered setting is one whole: a bulk or a marking of the user's own replaces all of it."""
+        """Return a run's options. If the user sets a bulk or a marking, none of the recovered settings is used."""
         recovered = self.recovered.get((run["bc"], run["method"], run["element"]))
         chosen = self._chosen(run, "recovered")
         if not recovered or chosen.keys() & {"marking", "bulk"}:
@@ -288,7 +288,7 @@ class Survey:
 
 
 def _has_exact_solution(path: Path) -> bool:
-    """Whatever is wrong with the file, its runs report."""
+    """Whether a problem file gives an exact solution. A faulty file does not count, and its runs report the fault."""
     with suppress(InputError, AttributeError, TypeError):
         spec = read_yaml(path)
         return "exact" in spec or any("exact" in entry for entry in spec.get("materials", {}).values())

@@ -58,7 +58,7 @@ def _send(channel: socket.socket, streams: list[int], message: Any) -> None:
 
 
 def _receive(channel: socket.socket) -> tuple[list[int], Any]:
-    """The message is None if the other side has left."""
+    """Return the streams and the message that arrive. The message is None if the other side has closed."""
     streams = socket.recv_fds(channel, 1, 3)[1]
     with channel.makefile("rb") as file:
         return streams, json.loads(file.readline() or "null")
@@ -96,12 +96,12 @@ class _Worker:
         return False
 
     def wait(self, job: socket.socket, usage: Any) -> int:
-        """The status, as a shell would give it."""
+        """Wait for the job to end, and return its exit status as a shell would give it."""
         with suppress(OSError):
             while not (speaking := select.select([job, self.channel], [], [], _SAMPLING)[0]):
                 usage.sample()
             usage.sample()
-            if job in speaking:  # A job only speaks again by hanging up.
+            if job in speaking:  # The client sends nothing more, so it has closed the connection.
                 self.process.kill()
             elif self.channel.recv(1) == _READY:
                 return 0

@@ -52,7 +52,7 @@ def after_solving(system: System, settings: Settings, solution: Discrete, summar
 
 
 def _unseen_data(system: System, settings: Settings) -> None:
-    """Formulas that interval arithmetic could not pin down. Nothing can be known of a Python function."""
+    """Warn of formulas in the data that interval arithmetic could not bound closely. Python functions are skipped."""
     problem, mesh = system.problem, system.spaces.mesh
     cell, side = mesh.patched
     cases = (
@@ -85,7 +85,7 @@ def _unseen_data(system: System, settings: Settings) -> None:
 def against_guarantee(
     settings: Settings, solution: Discrete, summary: dict[str, Any], guarantee: Guarantee
 ) -> list[str]:
-    """The notices for a solution that is worse, by its guarantee, than its estimator says."""
+    """Return the notices for a solution whose guaranteed error is much larger than its estimator says."""
     guaranteed, limit, rounding = summary["guaranteed"], settings.method == "aug-inf", 100 * solution.noise
     if guaranteed["flux_error"] is None:
         return []
@@ -114,7 +114,7 @@ def against_guarantee(
 
 
 def _fluxes_outside(settings: Settings, summary: dict[str, Any], guarantee: Guarantee) -> list[str]:
-    """The boundaries whose uncorrected flux misses its interval by more than the tolerance, each with its distance."""
+    """List the boundaries whose uncorrected flux misses its interval by more than the tolerance, and by how much."""
     outside, throughput = [], summary["mass_balance"]["throughput"]
     tolerance = max(settings.tol or summary["relative"], 1e-6)
     for name, uncorrected in summary["boundary_flux"].items():
@@ -129,9 +129,10 @@ def _fluxes_outside(settings: Settings, summary: dict[str, Any], guarantee: Guar
 
 
 def blind_spots(problem: Problem, settings: Settings, summary: dict[str, Any], flux: float, rounding: float) -> None:
-    """The norm can be large without much flow, and it barely sees the flux in very permeable zones.
+    """Warn where the tolerance is met, but says little about the flux.
 
-    `flux` is ‖A^-½σ_h‖.
+    A body force can make the solution's norm large without much flow, and that norm barely sees the flux in very
+    permeable zones. `flux` is ‖A^-½σ_h‖, and a norm below `rounding` counts as 0.
     """
     if summary["stop_reason"] != "tolerance" or settings.goals or flux <= rounding:
         return

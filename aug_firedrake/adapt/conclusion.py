@@ -20,7 +20,7 @@ from .simplices.flow import FlowSolver
 from .simplices.step import MeshStep
 
 
-class Evidence(NamedTuple):
+class SelfCheckInput(NamedTuple):
     """What the run's check of itself needs, besides the summary and the history."""
 
     least_errors: Mapping[str, float] = {}  # lower bounds that go with `pressure_error` and `flux_error`
@@ -31,8 +31,8 @@ class Evidence(NamedTuple):
 
 def conclude(
     flow: FlowSolver, step: MeshStep, history: list[Row], summary: dict[str, Any]
-) -> tuple[Discrete, Evidence]:
-    """Complete the summary. The solution returned is the conservative one if there is one, and else the method's."""
+) -> tuple[Discrete, SelfCheckInput]:
+    """Complete the summary. Return the conservative solution, or else the method's, and what the self-check needs."""
     settings, solution, guarantee = flow.settings, step.solution, step.guarantee
     if guarantee is None and (settings.guarantee or settings.conservative):
         guarantee = flow.certify(solution, step.system)
@@ -43,7 +43,7 @@ def conclude(
     balances = bool(guarantee or (step.system and step.system.method == CONSERVATIVE))
     summary["water_budget"] = water_budget(system, balanced) | {"conservative": balances}
     imbalance = _allowed_imbalance(guarantee.system if guarantee else system, balanced, settings.tol)
-    evidence = Evidence(noise=100 * solution.noise, imbalance=imbalance)
+    evidence = SelfCheckInput(noise=100 * solution.noise, imbalance=imbalance)
     if guarantee and settings.guarantee:
         estimate = max(step.estimate.oscillation, step.estimate.estimator)
         finer, ancestors = with_resolved_data(guarantee, estimate, flow.route.solvers)
@@ -62,9 +62,10 @@ def conclude(
 
 
 def _allowed_imbalance(system: System, solution: Discrete, tol: float) -> float:
-    """Rounding, and what was taken from the sources to balance the parts that have no pressure condition.
+    """Return the rate by which the water budget may fail to close.
 
-    That correction is excused as far as the error of quadrature or the tolerance explains it.
+    It covers rounding, and the correction that balances the sources in parts without a pressure condition. That
+    correction is allowed only as far as the error of quadrature or the tolerance explains it.
     """
     quadrature = system.g.integral_error.sum() + system.boundary.data.integral_error.sum()
     sizes = [np.abs(each).sum() for each in (solution.outflow, system.source, system.source - system.balanced_source)]

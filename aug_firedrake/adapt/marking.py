@@ -22,7 +22,7 @@ def doerfler(squares: Array, bulk: float, comm: Comm = MPI.COMM_SELF, tie: float
 
 
 def doerfler_short(squares: Array, bulk: float, corners: Array, comm: Comm = MPI.COMM_SELF, tie: float = TIE) -> Array:
-    """The most of the largest indicators with Σ_M η_K² < bulk Σ η_K², and at least one cell.
+    """The largest set M of the largest indicators with Σ_M η_K² < bulk Σ η_K², but at least one cell.
 
     Of cells that tie for the last places, those come first whose centres have the least x, then y, then z.
     """
@@ -63,7 +63,7 @@ def mark(strategy: str, squares: Array, bulk: float, mesh: Mesh, comm: Comm, tie
 
 
 def mark_with(function: Callable[[Array], Any], squares: Array, comm: Comm) -> Array:
-    """The function sees the indicators of the whole mesh, so that it need not know about ranks."""
+    """Return this rank's part of the mask from a user's function, which gets the indicators of the whole mesh."""
     pieces = comm.gather(squares)
 
     def call() -> Array:
@@ -81,15 +81,15 @@ def mark_with(function: Callable[[Array], Any], squares: Array, comm: Comm) -> A
 
 
 def _share(squares: Array, bulk: float, comm: Comm) -> float:
-    """bulk Σ η_K², less the rounding of the sum."""
+    """Return bulk Σ η_K², lowered a little so that the rounding of the sum cannot mark a further cell."""
     return bulk * total(comm, squares[squares > 0].sum()) * (1 - 1e-13)
 
 
 def _last_needed(squares: Array, missing: float, comm: Comm) -> float:
-    """The η_K² at which the sum from the largest down reaches `missing`.
+    """Return the η_K² at which the sum from the largest indicator downwards reaches `missing`.
 
-    Non-negative floats are ordered like their bit patterns. Histograms over ever narrower ranges of
-    patterns find it, without sorting and without gathering the indicators.
+    Non-negative floats are ordered like their bit patterns. So histograms over ever narrower ranges of patterns find
+    that value, without sorting the indicators or gathering them on one rank.
     """
     if missing == 0:
         return 0.0

@@ -12,7 +12,7 @@ CONTRAST = 1000
 
 
 def pinch_point(problem: Problem) -> Array | None:
-    """A vertex at which far less permeable cells separate two zones of about the highest permeability."""
+    """Return a vertex at which far less permeable cells separate two highly permeable zones, or None."""
     mesh = problem.domain.mesh
     if problem.alpha.max() <= CONTRAST * problem.alpha.min():
         return None

@@ -1,4 +1,4 @@
-"""Chooses a run's route: structured or simplices, direct or iterative, and how to refine."""
+"""Chooses a run's route: a grid's own cells or simplices, a direct or an iterative solver, and how to refine."""
 
 import math
 from collections.abc import Collection
@@ -17,23 +17,25 @@ from ..problem.model import Problem
 from ..settings import CONSERVATIVE, Settings
 
 _ITERATIVE_FROM = {2: 150_000, 3: 30_000}  # dofs
-_LIMIT_ITERATIVE_FROM = {2: 1_500_000, 3: 60_000}  # Its two matrices are smaller, and quicker to factorise.
+_LIMIT_ITERATIVE_FROM = {2: 1_500_000, 3: 60_000}  # for θ = ∞, whose matrices are quicker to factorise
 _FEWEST_CELLS = 100  # Below this, bisection in 2D is as quick, and needs fewer dofs at singular points.
 OWN_REFINEMENT = "your function"
 
 
 class Route(NamedTuple):
+    """The choices that are made before the loop starts, with the reasons that the summary gives for them."""
+
     structured: bool  # whether a grid is solved on its own cells
     solvers: Solvers
     planned: bool  # whether the indicators say how far to refine, in place of the marking rule
     refinement: str  # "bisection", "columns", "netgen" or OWN_REFINEMENT
     reasons: dict[str, str]
-    max_dofs: int  # on a grid's own cells, where no refinement exceeds it
-    ceiling: bool  # whether the same holds on simplices
+    max_dofs: int  # the limit on a grid's own cells, which no refinement exceeds
+    ceiling: bool  # whether refinement on simplices is cut short too, so as not to exceed max_dofs
     notices: tuple[str, ...] = ()
 
     def recorded(self, structured: bool, iterative: bool | None, graded: bool = False) -> dict[str, Any]:
-        """The summary's entries, given how the last step was solved."""
+        """Return the summary's entries on the route. The arguments say how the last step was solved."""
         choices = {
             "cells": "structured" if structured else "simplices",
             "engine": "fast" if structured else self.solvers.engine.name,
@@ -53,7 +55,7 @@ class Route(NamedTuple):
 
 
 def choose_route(command: str, problem: Problem, settings: Settings, given: Collection[str]) -> Route:
-    """`given` names the settings that the user has made."""
+    """Make the choices that the user has left open. `given` names the settings that the user has made."""
     planned, why_marking = _marking(command, settings, given)
     obstacle = _against_structured(command, problem, settings, given)
     if obstacle and settings.conditions == "periodic":
@@ -76,7 +78,10 @@ def _engine_notices(settings: Settings, choice: Choice) -> tuple[str, ...]:
 
 
 def _most_dofs(problem: Problem, settings: Settings, given: Collection[str]) -> int:
-    """Orders rise in large steps. So the default gives way to the first space that reaches it, and to order 2."""
+    """Return the limit on dofs for a grid on its own cells, where each higher order multiplies the dofs.
+
+    Without ``max_dofs``, a grid may pass the default limit by one step, and is always solved to order 2.
+    """
     grid = problem.domain.grid
     if grid is None or "max_dofs" in given or len(grid.cells) < _FEWEST_CELLS:
         return settings.max_dofs
@@ -84,6 +89,7 @@ def _most_dofs(problem: Problem, settings: Settings, given: Collection[str]) -> 
 
 
 def _marking(command: str, settings: Settings, given: Collection[str]) -> tuple[bool, str]:
+    """Return whether refinement is planned in place of the marking rule, and the reason."""
     if "marking" in given or "bulk" in given:
         return False, "marking or bulk is set"
     if settings.refinement == "netgen":
@@ -101,6 +107,7 @@ def could_be_structured(problem: Problem, settings: Settings) -> bool:
 
 
 def _against_structured(command: str, problem: Problem, settings: Settings, given: Collection[str]) -> str | None:
+    """Return why the run cannot stay on a grid's own cells, or None if it can."""
     grid = problem.domain.grid
     if grid is None:
         return "the domain is not a grid"
@@ -139,6 +146,7 @@ def _against_structured_flow(problem: Problem, settings: Settings) -> str | None
 
 
 def _solvers(command: str, problem: Problem, settings: Settings, choice: Choice) -> tuple[Solvers, str]:
+    """Return the solvers and the reason. From `own` dofs the method iterates, and from `limit` dofs θ = ∞ does."""
     solves_limit = command == "upscale" or settings.member == CONSERVATIVE
     own: float
     limit: float

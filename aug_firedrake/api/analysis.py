@@ -1,4 +1,4 @@
-"""The constants of the theory, measured on uniformly refined meshes. Serial, and for modest sizes."""
+"""The constants of the theory, measured on uniformly refined meshes of modest size, on one rank."""
 
 import math
 from dataclasses import replace

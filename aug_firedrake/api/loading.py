@@ -1,4 +1,4 @@
-"""`load_problem`: the way in for files, mappings and Firedrake's objects."""
+"""`load_problem`, which reads a problem from a file or a mapping, and takes Firedrake's objects too."""
 
 import os
 import sys
@@ -48,7 +48,10 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any], *, paramete
 def as_problem(
     source: Source, flow: bool, resumed: str | os.PathLike[str] | None = None, parameters: Parameters = None
 ) -> Problem:
-    """With `flow` false, only the domain and its permeability are read. `resumed` is the folder of a saved run."""
+    """Return the problem that `source` states. With `flow` false, only its domain and permeability are read.
+
+    `resumed` is the folder of a saved run. The problem is then read as the release that saved the run read it.
+    """
     if isinstance(source, Problem) and parameters:
         raise InputError("parameters: this problem is read already, so give them to load_problem")
     at_centres = resumed is not None and saved_at_centres(Folder(Path(resumed)).latest())
@@ -64,7 +67,10 @@ def as_problem(
 
 
 def _on_saved_mesh(problem: Problem, out: Path, read_again: Callable[[], Problem]) -> Problem:
-    """An earlier release may have meshed the shapes otherwise, and its checkpoint refers to the cells of that mesh."""
+    """Return the problem on the first mesh of the saved run, since its checkpoint refers to that mesh's regions.
+
+    An earlier release may have meshed the same shapes in another way.
+    """
     folder = Folder(out).latest()
     if began_on_first_mesh(folder, problem):
         return problem
@@ -75,7 +81,7 @@ def _on_saved_mesh(problem: Problem, out: Path, read_again: Callable[[], Problem
 
 
 def _plain(source: Any) -> Any:
-    # Whoever holds one of Firedrake's objects has imported it. Nobody else should wait for that.
+    # A mapping can hold Firedrake's objects only if Firedrake is imported. Otherwise that slow import is spared.
     if not (isinstance(source, Mapping) and "firedrake" in sys.modules):
         return source
     from ..fem.interop.adopt import plain_description

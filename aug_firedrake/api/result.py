@@ -24,10 +24,10 @@ _PLOTS = ("pressure", "flux", "mesh", "convergence")
 
 
 class PlotSources(NamedTuple):
-    """What the pictures are drawn from."""
+    """What `Result.plot` draws from."""
 
     problem: Problem
-    stages: Mapping[str, Callable[[], Any]]  # Each gives this rank's piece of solution.pvd.
+    stages: Mapping[str, Callable[[], Any]]  # For each stage, a function gives this rank's piece of solution.pvd.
 
 
 class Result:
@@ -102,7 +102,7 @@ class Result:
 
     @property
     def pressure(self) -> Any:
-        """The pressure u_h, likewise."""
+        """The pressure u_h on the last mesh, as a Firedrake function. Under MPI, all ranks must ask for it."""
         return self._functions[1]
 
     @property

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ..adapt.conclusion import Evidence
+from ..adapt.conclusion import SelfCheckInput
 from ..adapt.parts import Outcome
 from ..adapt.route import Route
 from ..adapt.simplices.step import MeshStep
@@ -29,7 +29,7 @@ from ..output.files import paraview, summary
 from ..output.files.checkpoint import Checkpoint
 from ..output.files.folder import Folder
 from ..output.files.history import write_history
-from ..output.files.identity import Identity
+from ..output.files.identity import RunIdentity
 from ..output.plots.slices import Picture, picture_of, whole
 from ..output.terminal import progress_line
 from ..problem.model import Problem
@@ -47,7 +47,11 @@ _CAUSES = {
 
 
 class Run:
-    """One command's work, as a context. It has one stage, or for upscaling one for each axis."""
+    """The bookkeeping of one `solve` or `upscale`. As a context, it collects the notices and locks the folder.
+
+    A *stage* is one adaptive loop, with its own history and checkpoint. Upscaling between sealed sides has a stage for
+    each axis, named after it. Any other run has one stage, whose name is empty.
+    """
 
     def __init__(
         self,
@@ -68,10 +72,10 @@ class Run:
         self.progress = progress and self.comm.rank == 0
         self.folder = None if out is None else Folder(Path(out))
         self.histories: dict[str, list[Row]] = {}  # by stage
-        self.stages: dict[str, Callable[[], Any]] = {}  # what gives each one's fields
+        self.stages: dict[str, Callable[[], Any]] = {}  # for each stage, a function that returns its fields
         self.memories: dict[str, Memory] = defaultdict(dict)  # by stage
         self.pictures = pictures and out is not None
-        self._to_draw: dict[str, Picture] = {}  # The ranks take turns with the stages.
+        self._to_draw: dict[str, Picture] = {}  # this rank's stages: the ranks share the drawing
         if resume and out is None:
             raise InputError("resume: needs the folder of the run to continue")
         if settings.is_own("refinement") and self.comm.size > 1:
@@ -81,12 +85,15 @@ class Run:
             )
         self.functions = own_functions(settings)
         if self.folder or self.comm.size > 1:
-            self.identity = Identity(command, problem, settings, route, self.functions)
+            self.identity = RunIdentity(command, problem, settings, route, self.functions)
         if self.comm.size > 1:
             self._compare_ranks()
 
     def _compare_ranks(self) -> None:
-        """Their processors may round differently. All take rank 0's identity, so that they judge a checkpoint alike."""
+        """Check that all ranks have read the same problem, up to the rounding of their processors.
+
+        All of them then take rank 0's record of it, so that they judge a checkpoint alike.
+        """
         first, same = self.comm.bcast(self.identity.record), False
         with suppress(InputError):
             self.identity.check(first)
@@ -138,7 +145,7 @@ class Run:
                 log.warning(notice)
 
     def memory_to_save(self, stage: str) -> Memory:
-        """A stage's memory, with the notices that the steps have given so far."""
+        """Return what a stage hands on from step to step, with the notices that the steps have given so far."""
         notices = [notice for notice in self.notices if notice not in self._before_steps]
         return self.memories[stage] | {"notices": np.array(notices, dtype=str)}
 
@@ -207,9 +214,9 @@ class Run:
             draw_fields(self.work, stage, picture, self.problem)
 
     def finish(
-        self, values: dict[str, Any], solution: Discrete | Callable[[], Interpolant], evidence: Evidence
+        self, values: dict[str, Any], solution: Discrete | Callable[[], Interpolant], evidence: SelfCheckInput
     ) -> Result:
-        """Check the result, and publish it."""
+        """Check the result, write the last files, and move all files to their place in the folder."""
         values = checked(values, self.history, evidence)
         elsewhere = self.comm.allgather(self.unused_options)
         if unused := [word for word in self.unused_options if all(word in others for others in elsewhere)]:

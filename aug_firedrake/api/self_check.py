@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..adapt.conclusion import Evidence
+from ..adapt.conclusion import SelfCheckInput
 from ..common.arrays import Row
 from ..errors import log
 from ..problem.goals import KINDS
 
-_ERROR_ACCURACY = 0.01  # that the quadrature of the true error is allowed
-_BALANCE_ACCURACY = 1e-5  # against the throughput. Sources without a pressure condition may miss theirs by 1e-6.
-_ROUNDING = 1e-9  # against the solution's norm, or a tensor's diagonal
+_ERROR_ACCURACY = 0.01  # the relative error that is allowed in the quadrature of the true error
+_BALANCE_ACCURACY = 1e-5  # relative to the throughput. Without a pressure condition, data may be off by 1e-6.
+_ROUNDING = 1e-9  # relative to the solution's norm, or a tensor's diagonal
 _MISFIT = (
     "either the exact solution does not solve the problem as it is stated, or the quadrature of the error misses a "
     "narrow feature"
@@ -26,8 +26,8 @@ _MISFIT = (
 Ends = tuple[str, float, float]  # when an interval was found, and its lower and upper end
 
 
-def checked(summary: dict[str, Any], history: list[Row], evidence: Evidence) -> dict[str, Any]:
-    """The summary, with its guarantees withdrawn if anything in it disagrees. A notice then says what does."""
+def checked(summary: dict[str, Any], history: list[Row], evidence: SelfCheckInput) -> dict[str, Any]:
+    """Return the summary. If its numbers contradict each other, its guarantees are withdrawn and a notice says why."""
     intervals = _intervals(summary, history)
     checks = (
         _reversed_ends(intervals, summary),
@@ -74,7 +74,7 @@ def _intervals(summary: dict[str, Any], history: list[Row]) -> dict[str, list[En
 
 
 def _reversed_ends(intervals: dict[str, list[Ends]], summary: dict[str, Any]) -> Iterator[str]:
-    """lower ≤ upper, which for tensors holds as quadratic forms. An end that is not a number fails too."""
+    """Check that lower ≤ upper, for tensors as quadratic forms. An end that is not a number fails too."""
     for name, steps in intervals.items():
         for when, lower, upper in steps:
             if not lower <= upper:
@@ -88,15 +88,15 @@ def _reversed_ends(intervals: dict[str, list[Ends]], summary: dict[str, Any]) ->
 
 
 def _disjoint_steps(intervals: dict[str, list[Ends]]) -> Iterator[str]:
-    """All intervals for one number have a point in common."""
+    """Check that all intervals for one number have a point in common."""
     for name, steps in intervals.items():
         highest, lowest = max(steps, key=lambda ends: ends[1]), min(steps, key=lambda ends: ends[2])
         if highest[1] > lowest[2] and highest is not lowest:
             yield f"{name} is at least {highest[1]:.8g} {highest[0]}, but at most {lowest[2]:.8g} {lowest[0]}"
 
 
-def _misplaced_errors(summary: dict[str, Any], history: list[Row], evidence: Evidence) -> Iterator[str]:
-    """The error against the exact solution lies within each step's enclosure, and within the final bounds."""
+def _misplaced_errors(summary: dict[str, Any], history: list[Row], evidence: SelfCheckInput) -> Iterator[str]:
+    """Check that the true error lies within each step's enclosure, and within the final bounds."""
     cases = [
         (row, name, row[f"{name}.lower"], row[f"{name}.upper"])
         for row in reversed(history)
@@ -115,8 +115,8 @@ def _misplaced_errors(summary: dict[str, Any], history: list[Row], evidence: Evi
             )
 
 
-def _open_budgets(summary: dict[str, Any], evidence: Evidence) -> Iterator[str]:
-    """A conservative flux takes out what comes in, in the whole domain and in each material."""
+def _open_budgets(summary: dict[str, Any], evidence: SelfCheckInput) -> Iterator[str]:
+    """Check that a conservative flux takes out what comes in, in the whole domain and in each material."""
     rates: dict[str, tuple[float, float]] = {}
     if (budget := summary.get("water_budget")) and budget["conservative"]:
         parts = {"the domain": budget["total"]} | {f"the material {n}": e for n, e in budget["materials"].items()}

@@ -17,7 +17,7 @@ def catalogue(name: str | None) -> str:
 
 
 def _entry(name: str) -> str:
-    """Only the parameters that are numbers are meant to be set."""
+    """Describe a problem and its parameters. Those that are formulas are not meant to be set, and are left out."""
     spec = read_yaml(locate(PREFIX + name))
     stated = spec.get("parameters", {})
     own = {key: text for key, text in stated.items() if not set(re.findall(r"\w+", text)) & {*"xyz", *stated}}

@@ -36,7 +36,7 @@ class _Contents(NamedTuple):
 def inspect(
     path: Path, starter: Path | None = None, picture: Path | None = None, parameters: dict[str, str] | None = None
 ) -> str:
-    """The listing. A problem file to start from goes to `starter`, and a drawing to `picture`."""
+    """Return the text to print. A problem file to start from is written to `starter`, and a drawing to `picture`."""
     with blame(path):
         file = locate(path)
     is_problem = file.suffix.lower() in (".yaml", ".yml")
@@ -71,7 +71,7 @@ def inspect(
 
 
 def _read(spec: dict[str, Any], folder: Path) -> _Contents:
-    """A fault under `materials` must not hide the names that would mend it."""
+    """Read a problem file. If `materials` has a fault, the names that help to mend it are still listed."""
     with blame("materials"):
         entries = read_entries(spec.get("materials"))
     source, _ = read_source(spec, folder, entries)
@@ -111,7 +111,7 @@ def _listing(contents: _Contents) -> list[str]:
 
 
 def _heading(domain: Domain) -> list[str]:
-    """A grid is described by its own cells. A large one could not be cut into simplices."""
+    """Describe the domain. A grid is described by its own cells, since a large one cannot be cut into simplices."""
     if grid := domain.grid:
         low, high = (point_text(domain.origin + [line[end] for line in grid.lines]) for end in (0, -1))
         share = len(grid.cells) / math.prod(grid.shape)

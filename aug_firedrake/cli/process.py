@@ -57,7 +57,7 @@ def _spelt(error: UnicodeError) -> tuple[str | bytes, int]:
 
 
 def start_quickly() -> None:
-    """Settings for a process of our own, before MPI starts. They save about a second of every run."""
+    """Tune the command line's own process, before MPI starts. This saves about a second of every run."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     # PETSc would catch this signal and abort. While it is blocked, a closed pipe raises BrokenPipeError.
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGPIPE})
@@ -65,7 +65,7 @@ def start_quickly() -> None:
         # Alone, Open MPI needs no daemon and no network.
         for name, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self")):
             os.environ.setdefault(f"OMPI_MCA_{name}", value)
-        # Its processes share one temporary folder, and one that ends removes it under one that starts.
+        # Open MPI's processes share a temporary folder, which one may remove while another starts. So use our own.
         folder = os.environ[_MPI_FOLDER] = tempfile.mkdtemp(prefix="aug-mpi-", dir=os.environ.get(_MPI_FOLDER))
         os.environ["TMPDIR"] = folder  # Open MPI 5 reads only this variable.
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -80,16 +80,16 @@ def start_quickly() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """Ranks on one machine slow each other down by asking the kernel for pages, so glibc is to reuse its own."""
+    """Make glibc keep the memory that is freed. Ranks on one machine slow each other by asking the kernel for pages."""
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_MAX, 0)
         mallopt(_M_TRIM_THRESHOLD, -1)
 
 
 def fail(status: int, message: str) -> int:
-    """Say why, once, and take the other ranks down too: they may be waiting for this one."""
+    """Print the message once, and end all ranks, since the others may be waiting for this one."""
     if rank():
-        time.sleep(3)  # If rank 0 has the same error, it speaks and ends the run meanwhile.
+        time.sleep(3)  # If rank 0 has the same error, it prints the message and ends the run meanwhile.
     print(f"aug-firedrake: {message}", file=sys.stderr, flush=True)
     return _end_all_ranks(status)
 

@@ -20,7 +20,7 @@ def _quoted(text: str) -> str:
 
 
 def _materials(domain: Domain) -> list[str]:
-    """The smallest groups that do not overlap, named ones first."""
+    """Return the lines under ``materials``. They list the smallest groups that do not overlap, named ones first."""
     lines, covered = ["materials:"], np.zeros(len(domain.region_part), dtype=bool)
     for label in dict.fromkeys(g.label for g in sorted(domain.materials, key=lambda g: (len(g.members), not g.name))):
         if label != "all" and not covered[regions := domain.regions(label)].any():

@@ -15,7 +15,7 @@ from ..settings import CHOICES, FUNCTIONS, Settings, function_file
 from .approximation import Approximation
 from .level import Level
 
-Method = Callable[[Level], Approximation]
+MethodFunction = Callable[[Level], Approximation]
 _added_folders: list[str] = []  # what reading the user's files has put on sys.path
 
 
@@ -24,7 +24,7 @@ def by_name(setting: Any) -> Any:
     return next((name for name in CHOICES["method"] if built_in_method(name) is setting), setting)
 
 
-def built_in_method(name: str) -> Method:
+def built_in_method(name: str) -> MethodFunction:
     return getattr(import_module(__package__), name.replace("-", "_"))
 
 

@@ -238,7 +238,17 @@ def test_files_in_two_folders_keep_their_neighbours_apart(own, tmp_path):
 
 
 def test_two_ranks_take_a_marking_and_refuse_a_refinement(own):
-    command = ["mpiexec", "--oversubscribe", "-n", "2", *COMMAND, "kellogg", "--gamma=0.5", "--element=rt0", "--max-steps=3"]
+    command = [
+        "mpiexec",
+        "--oversubscribe",
+        "-n",
+        "2",
+        *COMMAND,
+        "kellogg",
+        "--gamma=0.5",
+        "--element=rt0",
+        "--max-steps=3",
+    ]
     command += ["--marking=own.py:largest", "--no-guarantee", "--no-pictures", "--out=run"]
     done = launch(*command)
     assert done.returncode == 0, done.stderr

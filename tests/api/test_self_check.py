@@ -9,7 +9,7 @@ from firedrake import dx, grad, inner
 from helpers import DROP, checkerboard
 
 import aug_firedrake as af
-from aug_firedrake.adapt.conclusion import Evidence
+from aug_firedrake.adapt.conclusion import SelfCheckInput
 from aug_firedrake.api.self_check import checked
 from aug_firedrake.bounds import best
 from aug_firedrake.output.terminal import closing_lines
@@ -69,12 +69,12 @@ def results():
 )
 def test_each_kind_of_contradiction_is_named(results, run, path, value, cause):
     result = results[run]
-    assert checked(result.summary, result.history, Evidence())["guaranteed"]["rigorous"]
+    assert checked(result.summary, result.history, SelfCheckInput())["guaranteed"]["rigorous"]
     entry = summary = copy.deepcopy(result.summary)
     for key in path[:-1]:
         entry = entry[key]
     entry[path[-1]] = value
-    guaranteed = checked(summary, result.history, Evidence())["guaranteed"]
+    guaranteed = checked(summary, result.history, SelfCheckInput())["guaranteed"]
     assert not guaranteed["rigorous"] and cause in guaranteed["reason"]
 
 

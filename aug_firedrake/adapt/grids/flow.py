@@ -23,14 +23,14 @@ from ...problem.goals import FLUX, Quantity, dual_problem, two_levels
 from ...problem.model import Problem
 from ...settings import Settings
 from .. import cautions
-from ..conclusion import Evidence
+from ..conclusion import SelfCheckInput
 from ..route import Route
 from .step import GridProblems, medium_of
 
 
 def conclude_on_grid(
     stage: "GridFlow", settings: Settings, route: Route, summary: dict[str, Any]
-) -> tuple[Flow, Evidence]:
+) -> tuple[Flow, SelfCheckInput]:
     """Complete the summary after the last step. Return the solution, and what the run's check of itself needs."""
     problem, medium, conditions = stage.problem, stage.medium, stage.conditions
     cells, flow = Cells(medium, stage.space), stage.flows()[""]
@@ -51,7 +51,7 @@ def conclude_on_grid(
         summary["guaranteed"] = report(errors, stage.all_quantities, stage.intervals(), None)
     cautions.blind_spots(problem, settings, summary, math.sqrt(stage.pair.flux_energy[0, 0]), stage.rounding)
     imbalance = 10 * SUMS * total(medium.comm, np.abs(flows.outflow).sum())
-    return flow, Evidence(imbalance=imbalance)
+    return flow, SelfCheckInput(imbalance=imbalance)
 
 
 class GridFlow(GridProblems):

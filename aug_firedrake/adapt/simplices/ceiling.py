@@ -1,4 +1,4 @@
-"""Keeps planned refinement below ``max_dofs``. One of its steps can multiply the dofs by ten."""
+"""Keeps planned refinement below ``max_dofs``, since one planned step can multiply the dofs by ten."""
 
 from ...common.arrays import Array
 from ...common.parallel import Comm, total
@@ -13,11 +13,14 @@ _BULKS = (1, 0.75, 0.5, 0.25)  # A step that treats less of η² is not worth it
 
 
 class DofLimit:
-    """Carries out as much of a plan as fits, for the largest indicators first."""
+    """Wraps a planning refiner, and carries out as much of its plan as fits, for the largest indicators first.
+
+    Only a trial tells whether a mesh fits. So `mark` already refines, and `refine` hands that mesh over.
+    """
 
     def __init__(self, refiner: Refiner, settings: Settings, comm: Comm) -> None:
         self.refiner, self.settings, self.comm = refiner, settings, comm
-        self.finer: list[tuple[Mesh, Array | None]] = []  # from the trial that has fitted
+        self.finer: list[tuple[Mesh, Array | None]] = []  # the mesh and the parents from the trial that fitted
 
     def mark(self, step: MeshStep) -> Marks:
         plan, pair = self.refiner.mark(step), ELEMENTS[self.settings.element]

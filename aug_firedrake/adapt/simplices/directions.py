@@ -9,14 +9,14 @@ from ...fem.postprocess.indicators import Estimate
 from ...mesh.quadrature import gauss
 from ...problem.model import Problem
 
-_BIAS = 2  # towards refining sideways. Needles show some vertical error even where nothing varies with height.
+_BIAS = 2  # It favours refining sideways, since needles show some vertical error even if nothing varies with height.
 
 
 def directions(problem: Problem, solution: Solution, estimate: Estimate) -> Array:
-    """Two rows: whether to refine each cell sideways, and whether upwards.
+    """Return booleans of shape (2, cells): whether to refine each cell sideways, and whether to refine it upwards.
 
-    The residual r = f - ∇u_h - A⁻¹σ_h stands for the gradient of the error. A cell has the best shape when
-    the error changes as much over its height as over its width (Picasso's rule for anisotropic meshes).
+    The residual r = f - ∇u_h - A⁻¹σ_h stands for the gradient of the error. A cell has the best shape when the error
+    changes as much over its height as over its width (Picasso's rule for anisotropic meshes).
     """
     mesh, pair = solution.mesh, solution.pair
     points, weights = gauss(3, 2 * pair.flux_degree)
@@ -29,7 +29,7 @@ def directions(problem: Problem, solution: Solution, estimate: Estimate) -> Arra
     extent = np.ptp(mesh.corners, axis=1)
     change = squares * extent**2
     upwards = change[:, 2] > _BIAS * change[:, :2].sum(axis=1)
-    # The residual is blind to a wall's curve, which bends sideways, and to data that may vary either way.
+    # The residual misses two errors. A curved wall needs refining sideways, and unresolved data may need either way.
     curve = estimate.oscillation_squares - solution.boundary_oscillation
     data = solution.squares.mass + solution.boundary_oscillation
     return np.stack([~upwards | (curve > solution.squares.darcy), upwards | (data > 4 * solution.squares.darcy)])

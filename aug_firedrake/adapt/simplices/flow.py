@@ -18,7 +18,7 @@ from ...fem.postprocess.error import ErrorColumns
 from ...fem.postprocess.indicators import Estimate, with_indicators
 from ...fem.system import System
 from ...methods.level import Level
-from ...methods.lookup import Method
+from ...methods.lookup import MethodFunction
 from ...methods.reading import Reading, read, read_solution
 from ...methods.task import Task
 from ...problem.goals import Quantity
@@ -31,10 +31,12 @@ from .step import MeshSpace, MeshStep, WarmStart
 
 
 class FlowSolver:
+    """The loop's solve-and-estimate for `solve` on simplices. It keeps the best bounds from step to step."""
+
     def __init__(
         self,
         problem: Problem,
-        method: Method,
+        method: MethodFunction,
         quantities: list[Quantity],
         settings: Settings,
         route: Route,
@@ -55,7 +57,7 @@ class FlowSolver:
         task = Task(problem, space.mesh, space.element, self.route.solvers, self.comm, space.guess)
         reading, system, guarantee = self._solve(task)
         solution = reading.solution
-        # The guarantee comes at each step where it is cheap or needed, and otherwise only at the end.
+        # Goals need the guarantee at each step, and so do the directions for a user's method on a mesh in layers.
         if not guarantee and (self.settings.goals or (self.route.refinement == "columns" and not system)):
             guarantee = self.certify(solution, system)
 
@@ -66,7 +68,7 @@ class FlowSolver:
         if guarantee and self.settings.goals:
             gap, for_marking = guarantee.goals(self.settings.tol)
             columns["relative"] = gap.largest
-        # Goals replace the indicators for the built-in rules, and for a user's function only if there are none.
+        # With goals, the built-in rules mark by the intervals. A user's marking does so only if the method has no η_K.
         by_goals = self.settings.goals and not (self.settings.is_own("marking") and reading.indicators is not None)
         plain = None if by_goals else estimate.squares
         start = time.perf_counter()
@@ -104,6 +106,7 @@ class FlowSolver:
         return reading
 
     def limit_system(self, solution: Discrete, system: System | None) -> System:
+        """Return the system for θ = ∞ on the solution's mesh. It shares what it can with the method's `system`."""
         if system:
             return system.alike(self.problem, CONSERVATIVE)
         pair = ELEMENTS[self.settings.element]
@@ -115,7 +118,7 @@ class FlowSolver:
         return certify(limit_system, self.quantities, self.route.solvers, start, self.settings.conservative)
 
     def _intervals(self, guarantee: Guarantee) -> Row:
-        """The history's columns for the best intervals so far."""
+        """Return the history's columns for the best intervals so far."""
         if self.settings.goals and (jump := guarantee.data.jump):
             raise InputError(f"goals: the boundary pressure jumps near {jump}, so no flux has an interval")
         guarantee.narrow(self.best)
@@ -125,6 +128,7 @@ class FlowSolver:
         return columns
 
     def _accuracy(self, reading: Reading, estimate: Estimate, data: DataOnCells) -> Row:
+        """Return the column "relative", and those for the true error if the exact solution is known."""
         columns: Row = {}
         error, norm = float(np.maximum(estimate.estimator, estimate.oscillation)), estimate.norm
         if self.problem.exact_gradient is not None:

@@ -28,7 +28,7 @@ class MeshSpace(NamedTuple):
 
 
 class WarmStart(NamedTuple):
-    """A solution for the iterative solver to start from, on meshes with at least `from_dofs`."""
+    """The last solution, from which the iterative solver starts on a mesh that has at least `from_dofs`."""
 
     solution: Solution | None = None
     from_dofs: float = math.inf
@@ -50,12 +50,12 @@ class MeshStep(NamedTuple):
     solution: Discrete
     estimate: Estimate
     columns: Row  # for the history. Among them is "relative", which the tolerance applies to.
-    for_marking: Array  # η_K², with the oscillation if that is large; or for goals the cells' shares of the widths
+    for_marking: Array  # η_K², plus the oscillation if that is large. With goals, the cells' shares of their widths.
     warm_start: WarmStart
     system: System | None = None  # for the paper's methods
     guarantee: Guarantee | None = None
     uncounted_seconds: float = 0.0  # those spent on enclosing the error, which are not the method's
-    without_oscillation: Array | None = None  # `for_marking` less the oscillation, if that can be part of it
+    without_oscillation: Array | None = None  # `for_marking` without the oscillation; None with goals
     gap: Gap | None = None  # if the tolerance applies to bounds
 
     def figures(self, comm: Comm) -> StepFigures:

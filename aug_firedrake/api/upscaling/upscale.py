@@ -6,7 +6,7 @@ from typing import Any
 
 from mpi4py.MPI import COMM_WORLD
 
-from ...adapt.conclusion import Evidence
+from ...adapt.conclusion import SelfCheckInput
 from ...adapt.grids.step import first_bytes
 from ...adapt.route import choose_route
 from ...bounds.effective import check_box, linear_pressure, pressure_drop
@@ -80,11 +80,11 @@ def upscale(
             summary["active_fraction"] = grid.active_fraction
         reason = CURVED if problem.domain.surfaces else unproved_permeability(problem)
         summary["guaranteed"] = {"rigorous": False, "reason": reason} if reason else {"rigorous": True}
-        return run.finish(summary, solution, Evidence())
+        return run.finish(summary, solution, SelfCheckInput())
 
 
 def _with_sides_of_sample(problem: Problem) -> Problem:
-    """The wall of a hole that takes away a whole side is impermeable, and no side of the sample."""
+    """Drop each side that a hole has taken away whole. The hole's wall is impermeable, and no side of the sample."""
     domain = problem.domain
     sides = {name: patches for name, patches in domain.sides.items() if name not in domain.receded}
     return problem.with_data(domain=replace(domain, sides=sides)) if domain.receded else problem

@@ -25,7 +25,7 @@ from ...mesh.refinement.balance import join, share
 from ...mesh.simplices import Mesh
 from ...problem.goals import MEAN
 from .folder import atomic
-from .identity import Identity
+from .identity import RunIdentity
 from .saved_mesh import misfit
 
 FORMAT_VERSION = 1
@@ -44,14 +44,14 @@ class SavedMesh(NamedTuple):
 class Checkpoint:
     """The checkpoints of one run, which has one for each stage."""
 
-    def __init__(self, folder: Path, identity: Identity, comm: Comm) -> None:
+    def __init__(self, folder: Path, identity: RunIdentity, comm: Comm) -> None:
         self.folder, self.identity, self.comm = folder, identity, comm
 
     def _index(self, stage: str) -> Path:
         return self.folder / f"checkpoint{f'_{stage}' * bool(stage)}.json"
 
     def verify(self) -> bool:
-        """Refuse a checkpoint of another computation. False if there is none."""
+        """Return whether there is a checkpoint. Raise an `InputError` if it belongs to another computation."""
         indices = sorted(self.folder.glob("checkpoint*.json"))
         for path in indices:
             content = _read_index(path)
@@ -73,7 +73,7 @@ class Checkpoint:
         return any(_read_index(path)["history"] for path in self.folder.glob("checkpoint*.json"))
 
     def unverified_step(self, stage: str) -> Row | None:
-        """The saved first step, if only solving it again can tell whether the computation is the same."""
+        """Return the saved first row if that step must be solved again to tell whether the computation is the same."""
         content = _read_index(self._index(stage)) if self._index(stage).exists() else None
         if content and content["history"] and self.identity.repeats_first_step(content):
             return content["history"][0]
@@ -98,7 +98,7 @@ class Checkpoint:
     def save_structured(
         self, stage: str, plan: list[Any], history: list[Row], space: Space, pair: Pair, memory: Memory
     ) -> None:
-        """The last solution on a grid's cells. `plan` holds the settings that chose the steps to it."""
+        """Save the last solution on a grid's own cells. `plan` holds the settings that chose the steps to it."""
         if saved := self.unverified_step(stage):
             self.verify_step(stage, saved, history[0])
         arrays = pair._asdict() | {f"parents_{i}": each for i, each in enumerate(space.parents)}
@@ -109,7 +109,7 @@ class Checkpoint:
 
     def _write(self, stage: str, arrays: dict[str, Any], memory: Memory, entries: dict[str, Any]) -> None:
         index = self._index(stage)
-        if self.comm.rank == 0:  # All ranks remember the same.
+        if self.comm.rank == 0:  # The memory is the same on all ranks, so one saves it.
             arrays = arrays | {_MEMORY + name: array for name, array in memory.items()}
         prefix = self.comm.bcast(f"{index.stem}.{uuid.uuid4().hex[:8]}.")
         with atomic(self.folder / f"{prefix}{self.comm.rank}.npz") as temporary, temporary.open("wb") as file:
@@ -125,18 +125,24 @@ class Checkpoint:
                     old.unlink()
 
     def has_mesh(self, stage: str) -> bool:
-        """An unverified run that began on a grid's cells must begin there again."""
+        """Whether the stage goes on from a saved mesh of simplices.
+
+        It does not if its first step, on a grid's own cells, is still to be verified: the run must begin there again.
+        """
         if "order" in (self.unverified_step(stage) or ()):
             return False
         return self._index(stage).exists() and "boxes" not in _read_index(self._index(stage))
 
     def load_structured(self, stage: str, plan: list[Any]) -> tuple[list[Row], Space, Pair] | None:
-        """Other settings, or release 0.1.0, would have chosen other steps, so then the few solves start again."""
+        """Return the saved history, space and solution on a grid's own cells, or None if the stage must start again.
+
+        It must if other settings, or release 0.1.0, chose the saved steps, because this run would choose others.
+        """
         content = _read_index(self._index(stage)) if self._index(stage).exists() else {}
         if content.get("boxes") != plan or "space" not in content:
             return None
         if "names" not in content and any(str(entry).startswith(MEAN) for entry in plan):
-            return None  # That release did not record where the goal's material lay.
+            return None  # This early checkpoint does not record where the goal's material lay.
         (order, adapted), axes = content["space"], range(self.identity.problem.dim)
         with _arrays(self.folder / content["pieces"][self.comm.rank]) as arrays:
             parents, fractions = (tuple(arrays[f"{name}_{i}"] for i in axes) for name in ("parents", "fractions"))
@@ -157,7 +163,7 @@ class Checkpoint:
         return SavedMesh(mesh, guess, content["history"])
 
     def memory(self, stage: str) -> Memory:
-        """What the saved steps handed on. Earlier releases saved nothing of the kind."""
+        """Return what the saved steps handed on, such as the best bounds. Early checkpoints have none of it."""
         with _arrays(self.folder / _read_index(self._index(stage))["pieces"][0]) as arrays:
             return {name.removeprefix(_MEMORY): arrays[name] for name in arrays if name.startswith(_MEMORY)}
 

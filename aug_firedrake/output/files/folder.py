@@ -18,7 +18,7 @@ _OURS = re.compile(
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A temporary path whose file replaces `path` once it is complete."""
+    """Yield a temporary path. Its file replaces `path` once the block has ended without an error."""
     temporary = path.with_name(f".{path.name}.tmp")
     try:
         temporary.unlink(missing_ok=True)
@@ -29,7 +29,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def _our_files(folder: Path) -> list[Path]:
-    """In an order such that a file comes after those that it refers to."""
+    """List the files that a run writes, in an order in which each comes after those that it refers to."""
     rank = {".pvtu": 1, ".pvd": 2, ".json": 3}
     files = [path for path in folder.iterdir() if _OURS.fullmatch(path.name)]
     return sorted(files, key=lambda path: (rank.get(path.suffix, 0), path.name))
@@ -80,11 +80,11 @@ class Folder:
             self._lock = None
 
     def latest(self) -> Path:
-        """Where the most recent run has written."""
+        """Return the folder that the most recent run has written to."""
         return self.unfinished if any(self.unfinished.glob("checkpoint*.json")) else self.path
 
     def begin(self, resume: bool) -> Path:
-        """The folder to write to. Earlier runs' files that are still there go when this run is published."""
+        """Return the folder to write to. The files that earlier runs left in it are removed by `publish`."""
         work = self._choose(resume)
         self._earlier = {path: _version(path) for path in _our_files(work) if not path.name.startswith("checkpoint")}
         return work

@@ -1,4 +1,4 @@
-"""What identifies a user's method or marking function: its code, and the values that this code can reach.
+"""What identifies a user's method, marking or refinement: its code, and the values that this code can reach.
 
 Those are the arguments of a partial, defaults, the variables of a closure, an object's attributes, and the globals that
 the code names. The search follows the user's own functions, classes and modules, and knows a library's by name.
@@ -23,19 +23,19 @@ import numpy as np
 
 from ...settings import function_name
 
-_LONGEST = 60  # A longer text for a value gives way to its digest.
+_LONGEST = 60  # characters. A longer text for a value is recorded by its start and its digest.
 
 
 class OwnFunction:
-    """One function through a run. A value that changes meanwhile, such as a counter, is its state and no parameter."""
+    """Follows a user's function through a run. A value that changes meanwhile, such as a counter, is not compared."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.first = function, _Search(function)
+        self.function, self.first = function, _Dependencies(function)
         self.state: set[str] = set()
 
     def record(self) -> dict[str, Any]:
-        """The entry for a checkpoint."""
-        now = _Search(self.function).values
+        """Return the function's entry for a checkpoint."""
+        now = _Dependencies(self.function).values
         self.state |= {name for name, text in self.first.values.items() if now.get(name) != text}
         values = {name: text for name, text in self.first.values.items() if name not in self.state}
         python = sys.implementation.cache_tag
@@ -45,20 +45,20 @@ class OwnFunction:
         self.state.update(saved["state"])
 
     def changed_value(self, saved: dict[str, Any]) -> str | None:
-        """A phrase about the first value that differs from the saved record's."""
+        """Describe the first value that differs from the saved record's, or return None."""
         for name, text in saved["values"].items():
             if (now := self.first.values.get(name, text)) != text:
                 return f"{name} was {text} and is now {now}"
         return None
 
     def has_other_code(self, saved: dict[str, Any]) -> bool:
-        """Comments and layout do not count. Another version of Python compiles otherwise, so it cannot tell."""
+        """Whether the bytecode differs from the saved one. Under another version of Python that cannot be told."""
         is_comparable = saved["python"] == sys.implementation.cache_tag
         return is_comparable and any(self.first.code.get(name, code) != code for name, code in saved["code"].items())
 
 
-class _Search:
-    """`values` and `code` are by the path of names that leads to each, such as ``mine.params.PENALTY``."""
+class _Dependencies:
+    """The values and the code that a function can reach, each under a path of names such as ``mine.params.PENALTY``."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.values: dict[str, str] = {}
@@ -67,7 +67,7 @@ class _Search:
         self._note(function_name(function).partition("(")[0], function)
 
     def _note(self, path: str, item: Any, named: tuple[str, ...] = ()) -> None:
-        """`named` are the names in the code that refers to the item. Of a module, only these attributes count."""
+        """Record an item. Of a module, only the attributes in `named` count, which the referring code uses."""
         if isinstance(item, ModuleType):
             is_new = f".{item.__name__}." not in f".{path.rpartition('.')[0]}."
             if is_new and _is_own(item) and path.count(".") < 20:
@@ -147,7 +147,7 @@ def _blocks(code: CodeType) -> Iterator[CodeType]:
 
 
 def _constants(code: CodeType, docstring: str | None) -> list[Any]:
-    """A set's order differs from process to process, so it is sorted."""
+    """Return the code's constants, without its docstring. Sets are sorted, since their order differs by process."""
     plain = (None if each == docstring else each for each in code.co_consts if not isinstance(each, CodeType))
     return [sorted(map(repr, each)) if isinstance(each, frozenset) else each for each in plain]
 

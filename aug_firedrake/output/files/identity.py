@@ -30,54 +30,57 @@ _IMPLIED = {"flux_rule": "projection", "refinement": "bisection", "oscillation":
 _MESH, _FORMULA = "first mesh", "meaning of a permeability formula"
 _AT_CENTRES = "its value at the centre of each first cell"
 _ITSELF = "its value at every point"
-_FIRST_MEANINGS = {_FORMULA: _AT_CENTRES}  # those of a checkpoint that does not say
+_FIRST_MEANINGS = {_FORMULA: _AT_CENTRES}  # what a checkpoint means if it records no meanings
 _GRID = "grid"
 _BLOCKS = 32
 _AFRESH = "Its results stay readable. Without --resume, the run starts again"
 
 
-class Sketch(NamedTuple):
+class ArraySketch(NamedTuple):
     """A few numbers by which two long arrays can be compared up to rounding."""
 
     exact: str  # a digest of the whole numbers that go with the array
     sums: list[float]
     terms: int  # in each sum
 
-    def agrees(self, other: "Sketch", tolerance: float) -> bool:
+    def agrees(self, other: "ArraySketch", tolerance: float) -> bool:
         if (self.exact, self.terms, len(self.sums)) != (other.exact, other.terms, len(other.sums)):
             return False
         noise = 1e-13 * math.sqrt(self.terms)
         return bool(np.allclose(self.sums, other.sums, rtol=0, atol=max(tolerance, noise)))
 
 
-def _sketch(numbers: Array, *whole: Any) -> Sketch:
-    """Sums over blocks, with weights of sizes 1 to 2 that follow no pattern. The `numbers` are of order 1."""
+def _sketch(numbers: Array, *whole: Any) -> ArraySketch:
+    """Return weighted sums over blocks of `numbers`, which are of order 1, and a digest of the integers in `whole`.
+
+    The weights have sizes from 1 to 2 and follow no pattern, so that changes are unlikely to cancel.
+    """
     flat = numbers.ravel()
     blocks = np.array_split(flat, min(_BLOCKS, max(len(flat), 1)))
     index = np.arange(1, len(blocks[0]) + 1, dtype=np.uint64)
     uniform = (index * index * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)) / 2**23 - 1
     weights = uniform + np.copysign(1, uniform)
     digest = hashlib.sha256(b"".join(np.ascontiguousarray(each, dtype="<i8").tobytes() for each in (len(flat), *whole)))
-    return Sketch(digest.hexdigest()[:16], [float((b * weights[: len(b)]).sum()) for b in blocks], len(weights))
+    return ArraySketch(digest.hexdigest()[:16], [float((b * weights[: len(b)]).sum()) for b in blocks], len(weights))
 
 
 def _cells_key(mesh: Mesh) -> Array:
-    """One number for the cells with their regions and patches, in whichever order they come."""
+    """Return a hash of the cells with their regions and patches, which does not depend on the order of the cells."""
     keys = np.zeros(len(mesh.cells), dtype=np.uint64)
     for column in (*mesh.cells.T, mesh.region, *mesh.patch.T):
         keys = (keys ^ (keys >> np.uint64(29)) ^ column.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
     return keys.sum(keepdims=True).view(np.int64)
 
 
-def _permeability(tensors: Array) -> Sketch:
-    """Each entry counts relative to its own cell's diagonal, whatever the contrast."""
+def _permeability(tensors: Array) -> ArraySketch:
+    """Sketch the tensors. Each entry is taken relative to its own cell's diagonal, so the contrast hides no change."""
     diagonal = np.einsum("nii->ni", tensors)
     i, j = np.triu_indices(tensors.shape[1], 1)
     return _sketch(np.hstack([np.log(diagonal), tensors[:, i, j] / np.sqrt(diagonal[:, i] * diagonal[:, j])]))
 
 
-def _data(problem: Problem) -> Sketch:
-    """Where each source and condition acts, and samples of those that are Python functions."""
+def _data(problem: Problem) -> ArraySketch:
+    """Sketch where each source and boundary condition acts, and samples of those that are Python functions."""
     pieces = (problem.source, problem.body_force, problem.boundary_value, problem.exact_gradient)
     whole, numbers = [problem.has_pressure, problem.leakance > 0], [np.empty(0)]
     for data in (piece for piece in pieces if piece is not None):
@@ -96,7 +99,7 @@ def _data(problem: Problem) -> Sketch:
 
 
 def _grid_digest(problem: Problem) -> str:
-    """In place of the problem's fingerprint, which needs the simplices."""
+    """Return a digest of a problem on a grid. `Problem.fingerprint` would first cut the grid into simplices."""
     grid, source = problem.domain.grid, problem.source
     assert grid is not None
     digest = hashlib.sha256(str(grid.shape).encode())
@@ -111,9 +114,10 @@ def _grid_digest(problem: Problem) -> str:
 
 
 def _names_digest(problem: Problem) -> str:
-    """What the digests above leave out: where each named material and boundary lies, and two facts about a grid.
+    """Return a digest of where each named material and boundary lies, which the other digests leave out.
 
-    A zone can move without changing any permeability, and its mean pressure is then another quantity.
+    A zone can move without changing any permeability, and its mean pressure is then another quantity. The digest also
+    covers the reference length, and whether there is an exact solution.
     """
     length = problem.reference_length / problem.domain.extent.max()
     digest = hashlib.sha256(f"{length:.9e} {problem.exact_gradient is None}".encode())
@@ -124,7 +128,7 @@ def _names_digest(problem: Problem) -> str:
     return digest.hexdigest()[:16]
 
 
-def _reading(problem: Problem, structured: bool) -> dict[str, Sketch]:
+def _reading(problem: Problem, structured: bool) -> dict[str, ArraySketch]:
     domain = problem.domain
     size = domain.extent.max()
     place = [math.log(size), *np.arcsinh(domain.origin / size)]
@@ -150,13 +154,15 @@ def began_on_first_mesh(folder: Path, problem: Problem) -> bool | None:
     """Whether the run that is saved there began on this problem's first mesh. None if its checkpoint does not say."""
     for path in folder.glob("checkpoint*.json"):
         with suppress(OSError, ValueError, KeyError, TypeError):
-            return _reading(problem, False)[_MESH].agrees(Sketch(*json.loads(path.read_text())["reading"][_MESH]), 1e-6)
+            return _reading(problem, False)[_MESH].agrees(
+                ArraySketch(*json.loads(path.read_text())["reading"][_MESH]), 1e-6
+            )
         return None
     return True
 
 
-class Identity:
-    """All that a checkpoint records of its computation."""
+class RunIdentity:
+    """What a checkpoint records of its computation, and the checks of a saved record against this run."""
 
     def __init__(
         self,
@@ -186,19 +192,19 @@ class Identity:
                 "choice of cells": "planned" if route.planned else "by the marking rule",
             },
         }
-        self._other_kind: tuple[str, dict[str, Sketch]] | None = None
+        self._other_kind: tuple[str, dict[str, ArraySketch]] | None = None
         if located := function_file("method", settings.method):
             self.record["method_file"] = hashlib.sha256(located[0].read_bytes()).hexdigest()[:16]
 
     def to_save(self) -> dict[str, Any]:
-        """The record, with the user's functions as they are now."""
+        """Return the record, with the user's functions as they are now."""
         return self.record | {"functions": {name: function.record() for name, function in self.functions.items()}}
 
     def _digest(self, structured: bool) -> str:
         return _grid_digest(self.problem) if structured and self.problem.domain.grid else self.problem.fingerprint
 
-    def _numbers(self, saved: dict[str, Any]) -> tuple[str, dict[str, Sketch]]:
-        """This problem's digest and reading, of the kind that the saved run has."""
+    def _numbers(self, saved: dict[str, Any]) -> tuple[str, dict[str, ArraySketch]]:
+        """Return this problem's digest and reading: of the grid or of the simplices, whichever the saved run used."""
         structured = _GRID in saved.get("reading", ())
         if structured == (_GRID in self.record["reading"]):
             return self.record["identity"]["problem"], self.record["reading"]
@@ -213,7 +219,7 @@ class Identity:
         """
         now = self.record["identity"] | self.record["options"]
         for name in self.functions if "options" not in saved else ():
-            if isinstance(getattr(self.settings, name), partial):  # Earlier releases gave them all this name.
+            if isinstance(getattr(self.settings, name), partial):  # Earlier releases gave every partial this name.
                 now[name] = "function partial"
         if saved["identity"].get("method") == f"function {now['method'].replace('-', '_')}":
             now["method"] = saved["identity"]["method"]  # Earlier releases named af.methods.aug_h so, and not aug-h.
@@ -257,7 +263,7 @@ class Identity:
 
     def _check_problem(self, saved: dict[str, Any]) -> None:
         same_names = saved.get("names", self.record["names"]) == self.record["names"]
-        if self._same_bits(saved) and same_names:  # Other words for the same numbers are no change.
+        if self._same_bits(saved) and same_names:  # A new statement with the same numbers is no change.
             return
         keys, files = self.record["statement"], self.record["files"]
         changed = [f"'{key}'" for key in keys | saved["statement"] if keys.get(key) != saved["statement"].get(key)]
@@ -280,27 +286,37 @@ class Identity:
             )
 
     def _read_otherwise(self, saved: dict[str, Any]) -> list[str]:
-        """Functions and arrays are known by the reading alone. A formula may lose digits where terms cancel."""
+        """List the parts of the problem whose numbers differ from the saved ones by more than rounding.
+
+        Python functions and arrays are known by their numbers alone, so they get a tight tolerance. A formula gets a
+        loose one, since it may lose digits where terms cancel.
+        """
         tolerance = 1e-12 if self.problem.statement.has_computed_parts else 1e-6
         new, old = self._numbers(saved)[1], saved["reading"]
-        return [part for part in old if part not in new or not new[part].agrees(Sketch(*old[part]), tolerance)]
+        return [part for part in old if part not in new or not new[part].agrees(ArraySketch(*old[part]), tolerance)]
 
     def same_first_mesh(self, saved: dict[str, Any]) -> bool:
-        """False also if that is not known."""
+        """Whether the saved run is known to have begun on this problem's first mesh."""
         if "reading" in saved:
             return not {_MESH, _GRID} & set(self._read_otherwise(saved))
         return self._same_bits(saved) and not self.problem.domain.recipe
 
     def needs_verifying(self, saved: dict[str, Any]) -> bool:
-        """Release 0.1.0 saved only a digest of computed numbers. Another processor may have rounded them otherwise."""
+        """Whether the checkpoint holds only a digest of computed numbers, as in release 0.1.0, and that digest differs.
+
+        The problem may still be the same, since another processor rounds those numbers differently.
+        """
         return "statement" not in saved and not self._same_bits(saved)
 
     def repeats_first_step(self, saved: dict[str, Any]) -> bool:
-        """Whether to solve that step again. A user's method may depend on what no record shows, such as a file."""
+        """Whether to solve the first step again. A user's method may depend on what no record shows, such as a file."""
         return self.needs_verifying(saved) or ("method" in self.functions and self.same_first_mesh(saved))
 
     def check_own_method(self, saved: Row, repeated: Row, same_ranks: bool) -> None:
-        """The first step, solved again, must give the saved numbers. On other ranks a solver may stop elsewhere."""
+        """Raise an `InputError` unless the first step, solved again, gives the saved numbers.
+
+        The tolerance is wider on another number of ranks, where an iterative solver may stop at another iterate.
+        """
         for key in ("dofs", "solution_norm", "estimator"):
             slack = 0 if key == "dofs" else (1e-7 if same_ranks else 1e-3) * (saved["solution_norm"] + saved[key])
             if not np.isclose(repeated[key], saved[key], rtol=0, atol=np.nan_to_num(slack), equal_nan=True):
@@ -315,7 +331,7 @@ class Identity:
         tolerance = (1e-10 if exact else 1e-5) * saved["solution_norm"]
         keys = [key for key in ("estimator", "solution_norm", "error") if key in saved or key in repeated]
         same = all(abs(saved.get(key, math.inf) - repeated.get(key, math.inf)) <= tolerance for key in keys)
-        if "order" in saved and saved["cells"] >= 5000:  # Each release stops these solves early, and elsewhere.
+        if "order" in saved and saved["cells"] >= 5000:  # These solves stop early, differently in each release.
             same = max(saved["lower"], repeated["lower"]) <= min(saved["upper"], repeated["upper"])
         if not same or saved["dofs"] != repeated["dofs"]:
             raise InputError(self._changed_or_misread())

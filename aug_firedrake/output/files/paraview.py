@@ -31,7 +31,7 @@ def fields(problem: Problem, solution: Discrete, squares: Array, conservative: D
 
 
 def _at_vertices(mesh: Mesh, nodal: Array | None) -> Array:
-    """A discontinuous pressure is averaged, and a missing one is not a number."""
+    """Return the pressure at the vertices. A discontinuous one is averaged there, and a missing one is NaN."""
     if nodal is None:
         return np.full(len(mesh.points), np.nan)
     at_corners = nodal @ basis(degree_of(mesh.dim, nodal), np.eye(mesh.dim + 1)).T
@@ -105,7 +105,7 @@ def write_stage(folder: Path, stage: str, piece: meshio.Mesh, comm: Comm) -> Non
 
 
 def write_collection(folder: Path, stages: list[str], ranks: int) -> None:
-    """``solution.pvd``. The axes of an upscaling run are its time steps."""
+    """Write ``solution.pvd``. The axes of an upscaling run are its time steps."""
     suffix = "vtu" if ranks == 1 else "pvtu"
     lines = [f'<DataSet timestep="{i}" file="{_stem(stage)}.{suffix}"/>' for i, stage in enumerate(stages)]
     _write_xml(folder / "solution.pvd", "Collection", lines)

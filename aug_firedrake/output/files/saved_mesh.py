@@ -21,7 +21,7 @@ class _Moments(NamedTuple):
 
 
 def misfit(domain: Domain, mesh: Mesh) -> str | None:
-    """Compare the size and the centre of each region and patch with those in the domain's first mesh."""
+    """Describe a region or a patch whose size or centre differs from that in the first mesh, or return None."""
     if mesh.dim != domain.dim or mesh.region.max() >= len(domain.region_part):
         return "it has other pieces of material than the problem"
     piece = _pieces(domain)
@@ -36,7 +36,11 @@ def misfit(domain: Domain, mesh: Mesh) -> str | None:
 
 
 def _pieces(domain: Domain) -> Array:
-    """The regions. Near curved surfaces refinement moves vertices, and only a whole material keeps its place."""
+    """Return for each region the number of the piece that it is compared in.
+
+    Each region is a piece of its own, unless the domain has curved surfaces. Refinement then moves vertices, and only a
+    whole material keeps its place.
+    """
     if not domain.surfaces:
         return np.arange(len(domain.region_part))
     material = np.zeros(len(domain.region_part), dtype=int)

@@ -1,4 +1,4 @@
-"""``summary.json``."""
+"""Writes and reads ``summary.json``."""
 
 import json
 import math
