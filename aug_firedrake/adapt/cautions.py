@@ -12,7 +12,7 @@ from ..fem.fields.sampled import Discrete
 from ..fem.system import System
 from ..problem.goals import FLUX
 from ..problem.model import Problem
-from ..settings import CHOICES, Settings
+from ..settings import Settings
 from .monotonicity import CONTRAST, pinch_point
 from .route import could_be_structured
 
@@ -25,7 +25,7 @@ _UNRELIABLE = {
 
 
 def before_solving(problem: Problem, settings: Settings) -> None:
-    if settings.goals and callable(settings.marking):
+    if settings.goals and settings.is_own("marking"):
         log.warning(
             "the marking function gets the method's η_K² if there are any, and the goals then only decide when to stop"
         )
@@ -52,7 +52,7 @@ def after_solving(system: System, settings: Settings, solution: Discrete, summar
 
 
 def _unseen_data(system: System, settings: Settings) -> None:
-    """Formulas that interval arithmetic could not pin down. Nothing can be known of a Python function."""
+    """Warn of formulas in the data that interval arithmetic could not bound closely. Python functions are skipped."""
     problem, mesh = system.problem, system.spaces.mesh
     cell, side = mesh.patched
     cases = (
@@ -85,11 +85,11 @@ def _unseen_data(system: System, settings: Settings) -> None:
 def against_guarantee(
     settings: Settings, solution: Discrete, summary: dict[str, Any], guarantee: Guarantee
 ) -> list[str]:
-    """The notices for a solution that is worse, by its guarantee, than its estimator says."""
+    """Return the notices for a solution whose guaranteed error is much larger than its estimator says."""
     guaranteed, limit, rounding = summary["guaranteed"], settings.method == "aug-inf", 100 * solution.noise
     if guaranteed["flux_error"] is None:
         return []
-    notices, is_own = [], settings.method not in CHOICES["method"]
+    notices, is_own = [], settings.is_own("method")
     # A pressure that is constant in each cell has no gradient to judge, as its own notice says.
     has_gradient = solution.pressure is None or solution.pressure.shape[1] > 1
     bound = max(guaranteed["flux_error"], guaranteed["pressure_error"] * has_gradient)
@@ -114,7 +114,7 @@ def against_guarantee(
 
 
 def _fluxes_outside(settings: Settings, summary: dict[str, Any], guarantee: Guarantee) -> list[str]:
-    """The boundaries whose uncorrected flux misses its interval by more than the tolerance, each with its distance."""
+    """List the boundaries whose uncorrected flux misses its interval by more than the tolerance, and by how much."""
     outside, throughput = [], summary["mass_balance"]["throughput"]
     tolerance = max(settings.tol or summary["relative"], 1e-6)
     for name, uncorrected in summary["boundary_flux"].items():
@@ -129,9 +129,10 @@ def _fluxes_outside(settings: Settings, summary: dict[str, Any], guarantee: Guar
 
 
 def blind_spots(problem: Problem, settings: Settings, summary: dict[str, Any], flux: float, rounding: float) -> None:
-    """The norm can be large without much flow, and it barely sees the flux in very permeable zones.
+    """Warn where the tolerance is met, but says little about the flux.
 
-    `flux` is ‖A^-½σ_h‖.
+    A body force can make the solution's norm large without much flow, and that norm barely sees the flux in very
+    permeable zones. `flux` is ‖A^-½σ_h‖, and a norm below `rounding` counts as 0.
     """
     if summary["stop_reason"] != "tolerance" or settings.goals or flux <= rounding:
         return

@@ -5,37 +5,38 @@ import time
 
 import numpy as np
 
-from ..bounds.best import BestBounds, Memory
-from ..bounds.certify import certify
-from ..bounds.error_enclosure import ErrorEnclosure
-from ..bounds.guarantee import Guarantee
-from ..common.arrays import Row
-from ..common.parallel import Comm, total
-from ..errors import InputError, blame, log, users_code
-from ..fem.fields.sampled import Discrete
-from ..fem.fields.solution import Guess, Solution
-from ..fem.postprocess.error import ErrorColumns
-from ..fem.postprocess.indicators import Estimate, with_indicators
-from ..fem.system import System
-from ..mesh.simplices import Mesh
-from ..methods.level import Level
-from ..methods.lookup import Method
-from ..methods.reading import Reading, read, read_solution
-from ..methods.task import Task
-from ..problem.goals import Quantity
-from ..problem.integrals.on_cells import DataOnCells
-from ..problem.integrals.rates import on_mesh
-from ..problem.model import Problem
-from ..settings import CONSERVATIVE, ELEMENTS, Settings
-from .route import Route
-from .step import Step, WarmStart
+from ...bounds.best import BestBounds, Memory
+from ...bounds.certify import certify
+from ...bounds.error_enclosure import ErrorEnclosure
+from ...bounds.guarantee import Guarantee
+from ...common.arrays import Row
+from ...common.parallel import Comm, total
+from ...errors import InputError, blame, log, users_code
+from ...fem.fields.sampled import Discrete
+from ...fem.fields.solution import Solution
+from ...fem.postprocess.error import ErrorColumns
+from ...fem.postprocess.indicators import Estimate, with_indicators
+from ...fem.system import System
+from ...methods.level import Level
+from ...methods.lookup import MethodFunction
+from ...methods.reading import Reading, read, read_solution
+from ...methods.task import Task
+from ...problem.goals import Quantity
+from ...problem.integrals.on_cells import DataOnCells
+from ...problem.integrals.rates import on_mesh
+from ...problem.model import Problem
+from ...settings import CONSERVATIVE, ELEMENTS, Settings
+from ..route import Route
+from .step import MeshSpace, MeshStep, WarmStart
 
 
-class Flow:
+class FlowSolver:
+    """The loop's solve-and-estimate for `solve` on simplices. It keeps the best bounds from step to step."""
+
     def __init__(
         self,
         problem: Problem,
-        method: Method,
+        method: MethodFunction,
         quantities: list[Quantity],
         settings: Settings,
         route: Route,
@@ -51,12 +52,12 @@ class Flow:
             self.enclosure = ErrorEnclosure(problem, settings, route.solvers, comm, memory)
         self.first = True
 
-    def __call__(self, mesh: Mesh, guess: Guess | None) -> Step:
-        problem = on_mesh(self.problem, mesh, self.comm)
-        task = Task(problem, mesh, self.settings.element, self.route.solvers, self.comm, guess)
+    def __call__(self, space: MeshSpace) -> MeshStep:
+        problem = on_mesh(self.problem, space.mesh, self.comm)
+        task = Task(problem, space.mesh, space.element, self.route.solvers, self.comm, space.guess)
         reading, system, guarantee = self._solve(task)
         solution = reading.solution
-        # The guarantee comes at each step where it is cheap or needed, and otherwise only at the end.
+        # Goals need the guarantee at each step, and so do the directions for a user's method on a mesh in layers.
         if not guarantee and (self.settings.goals or (self.route.refinement == "columns" and not system)):
             guarantee = self.certify(solution, system)
 
@@ -67,8 +68,8 @@ class Flow:
         if guarantee and self.settings.goals:
             gap, for_marking = guarantee.goals(self.settings.tol)
             columns["relative"] = gap.largest
-        # Goals replace the indicators for the built-in rules, and for a user's function only if there are none.
-        by_goals = self.settings.goals and not (callable(self.settings.marking) and reading.indicators is not None)
+        # With goals, the built-in rules mark by the intervals. A user's marking does so only if the method has no η_K.
+        by_goals = self.settings.goals and not (self.settings.is_own("marking") and reading.indicators is not None)
         plain = None if by_goals else estimate.squares
         start = time.perf_counter()
         if self.enclosure:
@@ -78,7 +79,9 @@ class Flow:
         if system and isinstance(solution, Solution):
             warm_start = WarmStart(solution, self.route.solvers.threshold(system.method))
         aside = time.perf_counter() - start
-        return Step(problem, solution, estimate, columns, for_marking, warm_start, system, guarantee, aside, plain, gap)
+        return MeshStep(
+            problem, solution, estimate, columns, for_marking, warm_start, system, guarantee, aside, plain, gap
+        )
 
     def _solve(self, task: Task) -> tuple[Reading, System | None, Guarantee | None]:
         """Return the method's answer. The paper's methods add their system, and θ = ∞ adds the guarantee."""
@@ -103,6 +106,7 @@ class Flow:
         return reading
 
     def limit_system(self, solution: Discrete, system: System | None) -> System:
+        """Return the system for θ = ∞ on the solution's mesh. It shares what it can with the method's `system`."""
         if system:
             return system.alike(self.problem, CONSERVATIVE)
         pair = ELEMENTS[self.settings.element]
@@ -114,7 +118,7 @@ class Flow:
         return certify(limit_system, self.quantities, self.route.solvers, start, self.settings.conservative)
 
     def _intervals(self, guarantee: Guarantee) -> Row:
-        """The history's columns for the best intervals so far."""
+        """Return the history's columns for the best intervals so far."""
         if self.settings.goals and (jump := guarantee.data.jump):
             raise InputError(f"goals: the boundary pressure jumps near {jump}, so no flux has an interval")
         guarantee.narrow(self.best)
@@ -124,6 +128,7 @@ class Flow:
         return columns
 
     def _accuracy(self, reading: Reading, estimate: Estimate, data: DataOnCells) -> Row:
+        """Return the column "relative", and those for the true error if the exact solution is known."""
         columns: Row = {}
         error, norm = float(np.maximum(estimate.estimator, estimate.oscillation)), estimate.norm
         if self.problem.exact_gradient is not None:
