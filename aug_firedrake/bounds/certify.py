@@ -35,7 +35,7 @@ def on_finer_mesh(coarse: Guarantee, squares: Array, fall: float, solvers: Solve
     element, domain, comm = system.spaces.pair, system.problem.domain, system.comm
     times = planning.levels(squares, mesh.dim, element.pressure_degree, comm, fall)
     mesh, parents = planning.refine(domain, mesh, squares, times, comm)
-    precision = FINE if coarse.data.quadrature > coarse.data.sum / 4 else system.precision
+    precision = FINE if coarse.data.flux_defect.of_means > coarse.data.sum / 4 else system.precision
     finer = system.on(system.problem, mesh, element, CONSERVATIVE, comm, precision=precision)
     return certify(finer, coarse.quantities, solvers, None), parents
 

@@ -12,26 +12,46 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..errors import point_text
+from ..fem import reference
 from ..fem.linalg.spanning_tree import SpanningTree
 from ..fem.system import System
-from ..problem.integrals.projection import oscillation
+from ..problem.integrals.projection import in_degree, mean_squares, means, oscillation
 from .lifting import lifting
 from .pairs import Pair
+
+
+class FluxDefect(NamedTuple):
+    """How far a flux τ is from div τ = g and τ·n = g_N. Some flux that meets both lies within `distance` of τ."""
+
+    distance: float  # δ_S = ‖δ_g + δ_N‖ + ‖δ_0‖
+    of_means: float  # ‖δ_0‖. For a good solver it is due to quadrature and rounding alone.
+    squares: Array  # each cell's part of the squares of these terms
+    leaving: Array  # a bound on |∫ρ_0·n| over each boundary facet
+
+    def scaled(self, factor: float) -> "FluxDefect":
+        """Return the defect of the flux `factor` × τ, for data that are scaled alike."""
+        size = abs(factor)
+        return FluxDefect(size * self.distance, size * self.of_means, size**2 * self.squares, size * self.leaving)
 
 
 class DataTerms(NamedTuple):
     """The terms, gathered by the kind of data."""
 
-    sources: float  # δ_S = ‖δ_g + δ_N‖ + ‖δ_0‖
+    flux_defect: FluxDefect  # δ_S
     forces: float  # δ_F = (‖δ_f‖² + ‖δ_R‖²)^½
     pressures: float  # ‖δ_D‖
-    quadrature: float  # ‖δ_0‖, which is due to quadrature and rounding alone
     squares: Array  # each cell's part of their squares
     jump: str | None  # a point at which the pressure data jump
     unproved: str | None  # a point near which the data have no bound
 
     @property
+    def sources(self) -> float:
+        """δ_S"""
+        return self.flux_defect.distance
+
+    @property
     def sum(self) -> float:
+        """δ = δ_S + δ_F + ‖δ_D‖"""
         return self.sources + self.forces + self.pressures
 
     @property
@@ -45,13 +65,23 @@ class DataTerms(NamedTuple):
         return math.hypot(self.sources, self.forces + self.pressures)
 
 
-def data_terms(system: System, pair: Pair, tree: SpanningTree) -> DataTerms:
-    inner = pair.inner
-    local = source_oscillation(system) + flux_oscillation(system, pair)
-    remote = imbalance(system, pair, tree)
+def flux_defect(system: System, pair: Pair, tree: SpanningTree, rounding: Array | float = 0.0) -> FluxDefect:
+    """Measure what τ misses of the system's g and g_N. `rounding` is added to the imbalance of each cell."""
+    inner, facets = pair.inner, pair.inner.facets
+    local = source_oscillation(system, pair) + flux_oscillation(system, pair)
+    entering = np.abs(facets.integral(pair.unmet_flux)) + system.boundary.data.integral_error * facets.neumann
+    in_cells = unbalanced_source(system, pair) + rounding
+    carried = imbalance(pair, tree, in_cells, entering)
+    of_means = math.sqrt(inner.sum(tree.energy(carried)))
     # To lower δ_0, refine where the imbalance arises, and not along its way out.
-    origin = unbalanced_source(system, pair) + inner.facets.by_cell(system.boundary.data.integral_error)
-    at_origin = origin * inner.norm(remote) ** 2 / (inner.sum(origin) or 1)
+    origin = in_cells + facets.by_cell(np.maximum(entering, system.boundary.data.integral_error))
+    squares = local**2 + origin * of_means**2 / (inner.sum(origin) or 1)
+    return FluxDefect(inner.norm(local) + of_means, of_means, squares, carried[facets.cell, facets.side])
+
+
+def data_terms(system: System, pair: Pair) -> DataTerms:
+    """Measure all that the pair misses of the system's data."""
+    inner, defect = pair.inner, flux_defect(system, pair, system.tree)
     forces = np.hypot(force_oscillation(system), leak_oscillation(system, pair))
     lifted = lifting(system.problem, pair.solution, system.comm)
     # Where the lifting has no bound, its estimate stands in.
@@ -59,24 +89,36 @@ def data_terms(system: System, pair: Pair, tree: SpanningTree) -> DataTerms:
     unproved = system.g.unproved | system.f.unproved | lifted.unproved | inner.permeability.unproved
     unproved |= inner.facets.by_cell(system.boundary.data.unproved) > 0
     return DataTerms(
-        sources=inner.norm(local) + inner.norm(remote),
+        flux_defect=defect,
         forces=inner.norm(forces),
         pressures=inner.norm(pressures),
-        quadrature=inner.norm(remote),
-        squares=local**2 + at_origin + forces**2 + pressures**2,
+        squares=defect.squares + forces**2 + pressures**2,
         jump=_place(system, lifted.jumps),
         unproved=_place(system, unproved),
     )
 
 
-def source_oscillation(system: System) -> Array:
-    """δ_g = (h_K/π) ‖g - Πg‖_K, with the diameter h_K in the metric of A⁻¹.
+def unmet_divergence(system: System, pair: Pair) -> Array:
+    """Return the nodal values of e - ē in each cell, where e = Πg - div τ and ē is its mean.
 
-    By Payne and Weinberger's inequality, (g - Πg, w)_K = (g - Πg, w - w̄)_K ≤ δ_g |||w|||_K.
+    An exact solve with the paper's forms leaves only rounding here.
     """
-    g, degree = system.g, system.spaces.pair.flux_degree - 1
-    distance = np.sqrt(oscillation(system.spaces.mesh, g, degree)) + np.sqrt(g.norm_error)
-    return np.sqrt(system.reach) / np.pi * distance
+    mesh, g, (family, flux_degree, _) = pair.inner.mesh, system.g, pair.solution.pair
+    table = reference.to_divergence(family, mesh.dim, flux_degree)
+    divergence = pair.solution.flux_dofs @ table.T / mesh.signed_volumes[:, None]
+    unmet = in_degree(mesh.dim, g.degree, g.nodal, flux_degree - 1) - divergence
+    return unmet - means(mesh.dim, flux_degree - 1, unmet)[:, None]
+
+
+def source_oscillation(system: System, pair: Pair) -> Array:
+    """δ_g = (h_K/π) ‖d‖_K, where d is g - div τ less its mean, and h_K is the diameter in the metric of A⁻¹.
+
+    By Payne and Weinberger's inequality, (d, w)_K = (d, w - w̄)_K ≤ δ_g |||w|||_K.
+    The two parts of d = (g - Πg) + (e - ē) are orthogonal.
+    """
+    mesh, g, degree = pair.inner.mesh, system.g, system.spaces.pair.flux_degree - 1
+    squares = oscillation(mesh, g, degree) + mean_squares(mesh.dim, unmet_divergence(system, pair)) * mesh.volumes
+    return np.sqrt(system.reach) / np.pi * (np.sqrt(squares) + np.sqrt(g.norm_error))
 
 
 def flux_oscillation(system: System, pair: Pair) -> Array:
@@ -92,21 +134,20 @@ def flux_oscillation(system: System, pair: Pair) -> Array:
 
 
 def unbalanced_source(system: System, pair: Pair) -> Array:
-    """A bound on |∫_K g - div τ|, which is only the error of quadrature and of rounding."""
-    solution = pair.solution
-    return system.g.integral_error + np.abs(solution.source - solution.outflow.sum(axis=1))
+    """Return a bound on |∫_K g - div τ| for each cell."""
+    return system.g.integral_error + np.abs(system.source - pair.solution.outflow.sum(axis=1))
 
 
-def imbalance(system: System, pair: Pair, tree: SpanningTree) -> Array:
-    """δ_0 = ‖ρ_0‖_K, for a flux ρ_0 that carries the means of g - div τ and of g_N - τ·n out of the domain.
+def imbalance(pair: Pair, tree: SpanningTree, in_cells: Array, entering: Array) -> Array:
+    """Return a bound on |∫ρ_0·n| over each side of each cell, from which δ_0 = ‖ρ_0‖_K follows.
 
-    The two terms above leave those means out. They act on w as -(ρ_0, ∇w) ≤ ‖ρ_0‖ |||w|||.
+    The flux ρ_0 carries the means of g - div τ and of g_N - τ·n out of the domain. `in_cells` and `entering` bound
+    their integrals. The terms δ_g and δ_N leave those means out. They act on w as -(ρ_0, ∇w) ≤ ‖ρ_0‖ |||w|||.
     """
     facets = pair.inner.facets
-    entering = np.abs(facets.integral(pair.unmet_flux)) + system.boundary.data.integral_error * facets.neumann
-    carried = np.abs(tree.carry(unbalanced_source(system, pair) + facets.by_cell(entering)))
+    carried = np.abs(tree.carry(in_cells + facets.by_cell(entering)))
     carried[facets.cell, facets.side] += entering
-    return np.sqrt(tree.energy(carried))
+    return carried
 
 
 def force_oscillation(system: System) -> Array:
@@ -115,13 +156,13 @@ def force_oscillation(system: System) -> Array:
 
 
 def leak_oscillation(system: System, pair: Pair) -> Array:
-    """δ_R = ‖c^½(u_R - Πu_R)‖ over the facets of K on Γ_R, likewise."""
+    """δ_R = ‖c^½(u_R - Πu_R)‖ over the facets of K on Γ_R, by Cauchy and Schwarz's inequality as for δ_f."""
     facets = pair.inner.facets
     return np.sqrt(facets.by_cell(facets.leakance * system.boundary.data.distance**2))
 
 
 def _place(system: System, mask: Array) -> str | None:
-    """The centre of the smallest of these cells, whatever the ranks."""
+    """Return the centre of the smallest cell in `mask` as text, or None. It does not depend on the number of ranks."""
     mesh = system.spaces.mesh
     rows = np.column_stack([mesh.diameters[mask], mesh.corners[mask].mean(axis=1)]).astype(np.float32)
     smallest = rows[np.lexsort(rows.T[::-1])[:1]].tolist()

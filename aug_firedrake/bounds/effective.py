@@ -1,33 +1,18 @@
-"""Guaranteed bounds on the effective permeability of a box.
-
-Let u be 1 on one face and 0 on the opposite one, with no flow elsewhere, and let C = ∫A∇u·∇u.
-Any v with the same boundary values gives C ≤ ∫A∇v·∇v. Any τ without flow through the other faces,
-and with inflow Q, gives Q + (div τ, u) = -(τ, ∇u) ≤ ‖A^-½τ‖ √C. As 0 ≤ u ≤ 1,
-
-    C ≥ (Q - ‖div τ‖_L¹)² / ‖A^-½τ‖².
-
-Neither bound needs the linear system to be solved exactly.
-"""
-
-import math
+"""The experiments that define the effective permeability of a box, as flow problems. `tensor` bounds their results."""
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.parallel import Comm
 from ..errors import InputError, log
-from ..fem.fields.solution import Solution
-from ..fem.postprocess.curved import CURVED, SAFETY
-from ..fem.postprocess.indicators import Estimate
+from ..fem.postprocess.curved import CURVED
 from ..mesh.domain import AXES, Domain
 from ..mesh.parts.sides import percent
 from ..problem.fields import Field, Piecewise, constant_field, scalar_field
 from ..problem.model import Problem
-from . import rounding
-from .inner_product import InnerProduct
 
 
 def check_box(problem: Problem) -> None:
+    """Refuse a domain that is no box along the axes, and warn of sides that it covers only in part."""
     domain = problem.domain
     if domain.grid:
         return
@@ -58,7 +43,7 @@ def check_box(problem: Problem) -> None:
 
 
 def box_sides(domain: Domain) -> Array:
-    """The lengths of the box. A grid's includes its inactive cells, and a geometry's its holes."""
+    """Return the side lengths of the sample. The inactive cells of a grid and the holes of a geometry belong to it."""
     if domain.sample is not None:
         return np.ptp(domain.sample, axis=0)
     return np.array([line[-1] - line[0] for line in domain.grid.lines]) if domain.grid else domain.extent
@@ -75,7 +60,7 @@ def has_path(domain: Domain, axis: int) -> bool:
 
 
 def _driven(problem: Problem, pressures: list[Field], index: Array) -> Problem:
-    """The same medium with no data but these pressures. Index 0 means no flow."""
+    """Return the same medium with no data but these pressures. `index` picks one for each patch, from 1; 0 seals it."""
     everywhere = np.zeros(len(problem.domain.region_part), dtype=int)
     return problem.with_data(
         source=Piecewise([constant_field(0)], everywhere),
@@ -102,32 +87,3 @@ def pressure_drop(problem: Problem, axis: int) -> Problem:
     for number, patches in enumerate(_ends(problem.domain, axis).values(), 1):
         index[patches] = number
     return _driven(problem, [constant_field(1), constant_field(0)], index)
-
-
-def bounds(problem: Problem, axis: int, solution: Solution, estimate: Estimate, comm: Comm) -> dict[str, float]:
-    """The two bounds, their relative `gap`, and the part of that gap which is `rounding`."""
-    domain, mesh = problem.domain, solution.mesh
-    inlet, _ = _ends(domain, axis).values()
-    if not has_path(domain, axis):
-        return {"lower": 0.0, "upper": 0.0, "gap": 0.0, "rounding": 0.0}
-    cell, side = mesh.patched
-    inner = InnerProduct(problem, mesh, solution.pair.flux_degree, comm)
-    inflow = -inner.sum(solution.outflow[cell, side][np.isin(mesh.patch[cell, side], inlet)])
-    divergence = inner.sum(solution.divergence_bound + rounding.in_balance(solution.outflow))
-    energies, flux_energies = inner.squares(inner.darcy(solution.gradient)), inner.squares(inner.flux(solution.flux))
-    margin = inner.sum(rounding.in_tensors(problem)[mesh.region] * (energies + flux_energies))
-    sums, curvature = (inner.sum(energies), inner.sum(flux_energies)), SAFETY * estimate.oscillation**2
-    found = sealed_bounds(domain, axis, *sums, inflow - divergence, margin + curvature)
-    unrounded = sealed_bounds(domain, axis, *sums, inflow, curvature)
-    return found | {"rounding": found["gap"] - unrounded["gap"] + 2 * rounding.SUMS}
-
-
-def sealed_bounds(
-    domain: Domain, axis: int, energy: float, flux_energy: float, inflow: float, margin: float = 0
-) -> dict[str, float]:
-    """From ‖A^½∇v‖², ‖A^-½τ‖² and Q - ‖div τ‖. `margin` is an energy, for rounding and curved surfaces."""
-    lower, sides = max(inflow, 0) ** 2 / flux_energy if flux_energy else 0.0, box_sides(domain)
-    margin += rounding.SUMS * energy
-    to_permeability = float(sides[axis] ** 2 / math.prod(sides))
-    lower, upper = max(lower - margin, 0) * to_permeability, (energy + margin) * to_permeability
-    return {"lower": lower, "upper": upper, "gap": (upper - lower) / upper}

@@ -26,16 +26,17 @@ from ..problem.goals import KINDS, Quantity, dual_problem, two_levels
 from ..problem.model import Problem
 from . import rounding
 from .best import BestBounds, Gap
-from .data_terms import data_terms
+from .data_terms import data_terms, flux_defect
 from .inner_product import InnerProduct
 from .intervals import Interval, interval, volume_of
 from .pairs import inner_product_for, pair_of
 
-ALGEBRAIC_ERROR = 0.1  # of a solve that serves only for bounds, relative to its η. It adds at most 1% to them.
+# The error that an iterative solve for bounds alone may leave, relative to its η. It widens them by at most 1%.
+ALGEBRAIC_ERROR = 0.1
 
 
 def unproved_permeability(problem: Problem) -> str | None:
-    """Why nothing can be proved of this permeability, if that is so."""
+    """Return the reason why the permeability has no proved bounds, or None if it has them."""
     if problem.varying is None or not problem.varying.unproved.any():
         return None
     if any(field.formulas is None for field in problem.varying.fields):
@@ -47,31 +48,35 @@ def unproved_permeability(problem: Problem) -> str | None:
 
 
 class Guarantee:
-    """What can be proved from the solution of a system with θ = ∞. Its solvers serve the dual problems too."""
+    """The error bounds and the intervals that follow from a solution of a system with θ = ∞.
+
+    `limit` is the solver of that system, and solves the dual problems too. The bounds hold whatever it returns.
+    """
 
     def __init__(self, limit: LimitSolver, system: System, solution: Solution, quantities: Sequence[Quantity]) -> None:
         self.system, self.solution, self.quantities = system, solution, quantities
         self.inner = inner_product_for(system)
         self.pair = pair_of(self.inner, system, solution)
         self.eta = self.inner.norm(self.pair.residual)
-        self.data = data_terms(system, self.pair, system.tree)
+        self.data = data_terms(system, self.pair)
         self.gaps = Gaps(system.problem, solution.mesh) if system.problem.domain.surfaces else None
         self.intervals = {} if self.data.jump else self._intervals(limit)
 
     def _intervals(self, limit: LimitSolver) -> dict[str, Interval]:
         system, found = self.system, {}
-        last_problem, last_pair = system.problem, self.pair
+        last_problem, last_pair, last_defect = system.problem, self.pair, self.data.flux_defect
         for quantity in self.quantities:
             if quantity.reason:
                 continue
             if levels := two_levels(last_problem, quantity):
-                dual = last_pair.rescaled(*levels)
+                dual, defect = last_pair.rescaled(*levels), last_defect.scaled(1 / (levels[1] - levels[0]))
             else:
                 doing(f"bounding {quantity.key}", system.dofs)
                 last_problem = dual_problem(system.problem, quantity, volume_of(quantity, self.pair))
                 other = system.alike(last_problem)
                 dual = last_pair = pair_of(self.inner, other, limit.solve(other, accuracy=ALGEBRAIC_ERROR))
-            found[quantity.key] = interval(quantity, system, self.pair, dual, self.data, self.gaps)
+                defect = last_defect = flux_defect(other, dual, system.tree)
+            found[quantity.key] = interval(quantity, system, self.pair, dual, self.data, defect, self.gaps)
         return found
 
     def narrow(self, best: BestBounds) -> None:
@@ -79,7 +84,7 @@ class Guarantee:
         self.intervals = best.intervals(self.intervals, proved=self.reason is None)
 
     def goals(self, tol: float) -> tuple[Gap, Array]:
-        """The relative widths of the goals, and indicators for those that are too wide."""
+        """Return the relative widths of the goals, and cell indicators for the goals that are wider than `tol`."""
         goals = [self.intervals[quantity.key] for quantity in self.quantities if quantity.goal]
         squares = np.zeros(len(self.data.squares))
         for goal in goals:
@@ -105,13 +110,13 @@ class Guarantee:
 
     @property
     def radius_squares(self) -> Array:
-        """Each cell's part in what refinement can take from the `radii`."""
+        """Indicators for lowering the `radii`: each cell's squared terms, without the margin for rounding."""
         return self.inner.squares(self.pair.residual) / 4 + self.data.squares + self._curvature_squares
 
     def distances(self, judged: Discrete, ancestors: Array) -> tuple[Array, Array]:
         """Lower and upper bounds on ‖σ(u_h) - m‖ and ‖σ_h - m‖, which differ only where A varies within cells.
 
-        The fields are any polynomials on a mesh whose cells `ancestors` hold this one's.
+        `judged` may live on a coarser mesh. For each cell of the pair's mesh, `ancestors` has the cell that holds it.
         """
         mesh, corners = self.inner.mesh, judged.mesh.corners[ancestors]
         gradient, flux = (
@@ -144,18 +149,20 @@ class Guarantee:
         return {"pressure_error": pressure, "flux_error": flux}
 
     def errors_in_own_spaces(self, judged: Solution) -> dict[str, float]:
-        """The same, for a u_h that has the boundary values of v. Then (u_h, τ) is a pair itself, so
+        """Return sharper upper bounds than `errors`, for a solution in the spaces of the pair.
 
-        |||u - u_h||| ≤ ‖σ(u_h) - τ‖ + δ_u + ε.
+        Once u_h has the boundary values of v, (u_h, τ) is a pair itself, so |||u - u_h||| ≤ ‖σ(u_h) - τ‖ + δ_u + ε.
+        If u_h had to be changed on Γ_D for that, the size of the change is added.
         """
         theirs = self.pair if judged is self.solution else pair_of(self.inner, self.system, judged)
         pressure = self.inner.norm(theirs.darcy - self.pair.flux) + self.data.in_pressure + self.margin
+        pressure += theirs.moved
         flux = self.inner.norm(theirs.flux - self.pair.midpoint) + self.radii()[1]
         return {"pressure_error": pressure, "flux_error": flux}
 
     @property
     def reason(self) -> str | None:
-        """Why the numbers are estimates, if they are."""
+        """The reason why the numbers are only estimates, or None if they are proved."""
         problem = self.system.problem
         fields = problem.source.fields + problem.body_force.fields + problem.boundary_value.fields
         if self.data.jump:

@@ -102,6 +102,12 @@ class InnerProduct:
         by_facet = np.bincount(self.facets.cell[self._leaky], (on_leaky**2).sum(axis=1), len(self.mesh.cells))
         return self._by_cell(vector[: self._inside]) + by_facet + self.quadrature_error(vector)
 
+    def weighted_products(self, vectors: Array, weights: Array) -> Array:
+        """Return the matrix Σ_K weights_K ⟨a_i, a_j⟩_K for the rows a_i of `vectors`, by the rule and without Γ_R."""
+        inside = vectors[:, : self._inside]
+        weighted = inside * weights.repeat(len(self._table) * self.mesh.dim)
+        return total(self.comm, weighted @ inside.T)
+
     def quadrature_error(self, vector: Array) -> Array:
         """Δ_K. The rule's error in ⟨a, b⟩_K is at most (Δ_K(a) Δ_K(b))^½."""
         return self._by_cell(vector[self._exact :])

@@ -2,7 +2,7 @@
 
 With a pair (v, τ) and a pair (w, ρ) for the dual problem, their residuals r and r*, η = ‖r‖ and η* = ‖r*‖,
 
-    |Q - (Q_h + Q_r + Q_δ)| ≤ η η*/2 + δ η* + ε_q + ε_A + ε_r.
+    |Q - (Q_h + Q_r + Q_δ)| ≤ η η*/2 + δ η* + ε* + ε_q + ε_A + ε_r.
 
 Each term is one function below. Those on the right are arrays, with each cell's share.
 """
@@ -18,19 +18,21 @@ from ..fem.system import System
 from ..problem.goals import FLUX, Quantity
 from ..problem.integrals.projection import above, mass_matrix, mean_squares, means
 from . import rounding
-from .data_terms import DataTerms, unbalanced_source
+from .data_terms import DataTerms, FluxDefect, unbalanced_source, unmet_divergence
 from .pairs import Pair
 
 
 class Interval(NamedTuple):
+    """Guaranteed bounds on one quantity."""
+
     lower: float
     upper: float
     scale: float  # ‖σ‖ ‖σ*‖, the size that the quantity would have without any cancellation
-    rounding: float
-    shares: Array  # of the width, by cell
+    rounding: float  # the margin for rounding, which each end includes
+    shares: Array  # each cell's share of half the width
 
     def relative(self, tol: float) -> float:
-        """The width against the value. A value that may be 0 counts as `tol` times its scale."""
+        """Return the width divided by the value. If the interval holds 0, the value counts as at least `tol` × `scale`."""
         width, size = self.upper - self.lower, max(abs(self.lower), abs(self.upper))
         if self.lower <= 0 <= self.upper:
             return 0.0 if width <= 100 * self.rounding else width / max(size, tol * self.scale)
@@ -38,12 +40,14 @@ class Interval(NamedTuple):
 
 
 def interval(
-    quantity: Quantity, system: System, pair: Pair, dual: Pair, data: DataTerms, gaps: Gaps | None
+    quantity: Quantity, system: System, pair: Pair, dual: Pair, data: DataTerms, defect: FluxDefect, gaps: Gaps | None
 ) -> Interval:
+    """Return the interval for a quantity. `data` has the terms of the pair, and `defect` is that of the dual flux."""
     inner = pair.inner
     terms = uncorrected_value(quantity, pair)
     middle = inner.sum(terms) + residual_correction(pair, dual) + data_correction(system, pair, dual)
     shares = product_term(pair, dual) + data_term(data, dual) + quadrature_term(system, pair, dual)
+    shares += dual_defect_term(system, pair, data, defect)
     if system.problem.varying:
         shares += permeability_term(system, pair, dual)
     if gaps:
@@ -54,7 +58,7 @@ def interval(
 
 
 def volume_of(quantity: Quantity, pair: Pair) -> float:
-    """That of a mean's material, and 1 for a flux."""
+    """Return the volume of the material over which a mean pressure is taken, and 1 for a boundary flux."""
     mesh = pair.inner.mesh
     return 1.0 if quantity.kind == FLUX else pair.inner.sum(mesh.volumes[quantity.members[mesh.region]])
 
@@ -74,10 +78,14 @@ def residual_correction(pair: Pair, dual: Pair) -> float:
 
 
 def data_correction(system: System, pair: Pair, dual: Pair) -> float:
-    """Q_δ = (g - Πg, w) - (g_N - τ·n, w)_Γ_N + (u_D - v, ρ·n)_Γ_D: what the unmet data add, to first order."""
+    """Q_δ = (d, w) - (g_N - τ·n, w)_Γ_N + (u_D - v, ρ·n)_Γ_D: what the unmet data add, to first order.
+
+    Here d is g - div τ less its mean in each cell. The means are left to `quadrature_term`.
+    """
     inner, g, (_, flux_degree, degree) = pair.inner, system.g, pair.solution.pair
     dim = inner.mesh.dim
     unmet_source = above(dim, g, flux_degree - 1) @ mass_matrix(dim, g.degree, degree)
+    unmet_source += unmet_divergence(system, pair) @ mass_matrix(dim, flux_degree - 1, degree)
     in_cells = (unmet_source * dual.solution.pressure).sum(axis=1) * inner.mesh.volumes
     on_facets = pair.unmet_pressure * dual.flux_trace - pair.unmet_flux * dual.pressure_trace
     return inner.sum(in_cells) + inner.sum(inner.facets.integral(on_facets))
@@ -93,8 +101,21 @@ def data_term(data: DataTerms, dual: Pair) -> Array:
     return _shared_product(dual, data.sum, data.squares, dual)
 
 
+def dual_defect_term(system: System, pair: Pair, data: DataTerms, defect: FluxDefect) -> Array:
+    """ε* = (η + δ) δ* + Σ_F |∫_F ρ_0*·n| |mean_F(u_D - v)|, for a dual flux that misses its data by δ*.
+
+    The exact dual solution is within δ* of the one for which the two terms above hold. The sum over the facets of Γ_D
+    is there because the flux ρ_0*, which carries off the dual flux's imbalance, leaves where u_D - v need not vanish.
+    """
+    inner, facets = pair.inner, pair.inner.facets
+    product = (inner.norm(pair.residual) + data.sum) * defect.distance
+    mismatch = np.abs(facets.integral(pair.unmet_pressure)) + system.boundary.data.integral_error * facets.dirichlet
+    at_outlets = facets.by_cell(defect.leaving * mismatch / facets.area)
+    return product * defect.squares / (inner.sum(defect.squares) or 1) + at_outlets
+
+
 def _shared_product(pair: Pair, factor: float, squares: Array, dual: Pair) -> Array:
-    """`factor` times η*. Half is shared among the cells as `squares` are, and half as η*² is."""
+    """Split `factor` × η* among the cells: one half in proportion to `squares`, and the other in proportion to η*_K²."""
     inner, shares = pair.inner, np.zeros(len(squares))
     product = factor * inner.norm(dual.residual)
     for part in (squares, inner.squares(dual.residual)):
@@ -106,7 +127,8 @@ def _shared_product(pair: Pair, factor: float, squares: Array, dual: Pair) -> Ar
 def quadrature_term(system: System, pair: Pair, dual: Pair) -> Array:
     """ε_q: the error of quadrature in each datum's integrals, times the largest value of its partner in Q_δ.
 
-    The partners are w for g and g_N, A∇w for f, ρ·n for u_D, and c(w - w_R) for u_R.
+    The partners are w for g and g_N, A∇w for f, ρ·n for u_D, and c(w - w_R) for u_R. For g, the error includes
+    whatever τ fails to balance in each cell.
     """
     mesh, facets = pair.inner.mesh, pair.inner.facets
     sources = unbalanced_source(system, pair) * dual.largest_pressure()

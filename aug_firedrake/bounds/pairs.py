@@ -1,4 +1,8 @@
-"""A pressure v with a flux τ, in the form in which the bounds use them."""
+"""A pressure v with a flux τ, in the form in which the bounds use them.
+
+Nothing is assumed of the solver that gave them. The spaces make v continuous and put τ in H(div). Here v is given its
+values on Γ_D, and `data_terms` measures what τ misses of the sources and of the flux data.
+"""
 
 import math
 from dataclasses import replace
@@ -7,17 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.parallel import total
 from ..common.polynomials import basis
 from ..fem import reference
 from ..fem.fields.solution import Solution
 from ..fem.fields.squares import Squares
+from ..fem.linalg.blocks import PRESSURE
 from ..fem.system import System
 from ..problem.integrals.projection import in_degree, mass_matrix, means
 from .inner_product import InnerProduct
 
 
 class Pair(NamedTuple):
-    """The fluxes are vectors of `inner`, and the traces lie on its facets."""
+    """A pair (v, τ). Its fluxes are coordinate vectors of `inner`, and its traces have a row for each boundary facet."""
 
     inner: InnerProduct
     solution: Solution
@@ -26,6 +32,7 @@ class Pair(NamedTuple):
     pressure_trace: Array  # v
     flux_trace: Array  # τ·n
     boundary_data: Array  # the projection of u_D, g_N or u_R
+    moved: float = 0.0  # the energy norm of the change that gave the solver's pressure its values on Γ_D
 
     @property
     def residual(self) -> Array:
@@ -48,7 +55,10 @@ class Pair(NamedTuple):
         return (self.boundary_data - self.pressure_trace) * self.inner.facets.dirichlet[:, None]
 
     def rescaled(self, zero: float, one: float) -> "Pair":
-        """With the pressures `zero` and `one` mapped to 0 and 1. That is a pair again if nothing else drives it."""
+        """Return the pair with the pressures `zero` and `one` mapped to 0 and 1.
+
+        If these two boundary pressures are a problem's only data, the result is a pair for a dual problem.
+        """
         old, span = self.solution, one - zero
         solution = replace(
             old,
@@ -63,7 +73,7 @@ class Pair(NamedTuple):
             darcy=self.darcy / span,
             pressure_trace=(self.pressure_trace - zero) / span,
             flux_trace=self.flux_trace / span,
-            boundary_data=(self.boundary_data - zero) / span,
+            boundary_data=(self.boundary_data - zero * ~self.inner.facets.neumann[:, None]) / span,
         )
 
     # On a simplex, a polynomial is at most its root mean square times the dimension of its space.
@@ -84,12 +94,26 @@ class Pair(NamedTuple):
 
 
 def inner_product_for(system: System) -> InnerProduct:
-    """One that holds the pairs of this system."""
+    """Return the inner product whose degree is high enough for the pairs of this system."""
     degree = max(system.spaces.pair.flux_degree, system.f.degree)
     return InnerProduct(system.problem, system.spaces.mesh, degree, system.comm)
 
 
 def pair_of(inner: InnerProduct, system: System, solution: Solution) -> Pair:
+    """Return the pair of a solution in the system's spaces, with the pressure set to u_D at the nodes on Γ_D."""
+    spaces, problem, boundary = system.spaces, system.problem, system.boundary
+    fixed = spaces.by_cell(spaces.pressure, boundary.fixed[PRESSURE].astype(float)) > 0
+    # A part without Γ_D has a fixed node only for the solver's sake. Its pressure may have any level.
+    fixed[problem.floating[problem.domain.region_part[inner.mesh.region]]] = False
+    dofs = np.where(fixed, spaces.by_cell(spaces.pressure, boundary.values[PRESSURE]), solution.pressure_dofs)
+    given = _as_pair(inner, system, solution)
+    if not total(inner.comm, np.count_nonzero(dofs != solution.pressure_dofs)):
+        return given
+    pair = _as_pair(inner, system, replace(solution, pressure_dofs=dofs))
+    return pair._replace(moved=inner.norm(pair.darcy - given.darcy))
+
+
+def _as_pair(inner: InnerProduct, system: System, solution: Solution) -> Pair:
     dim, data = inner.mesh.dim, system.boundary.data
     pressure, normal = _traces(inner, solution)
     given = data.nodal @ basis(data.degree, inner.facets.rule.points).T
@@ -100,7 +124,7 @@ def pair_of(inner: InnerProduct, system: System, solution: Solution) -> Pair:
 
 
 def _traces(inner: InnerProduct, solution: Solution) -> tuple[Array, Array]:
-    """v and τ·n, from the degrees of freedom of each facet alone."""
+    """Return v and τ·n at the quadrature points of the boundary facets, from each facet's own degrees of freedom."""
     mesh, facets, (family, flux_degree, degree) = inner.mesh, inner.facets, solution.pair
     pressure, normal = np.empty((2, len(facets.cell), len(facets.rule.weights)))
     for side in range(mesh.dim + 1):

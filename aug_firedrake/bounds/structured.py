@@ -1,15 +1,10 @@
-"""Guaranteed bounds from pairs on a structured grid. They meet their data exactly, so there are no terms for those.
+"""Guaranteed bounds from pairs on a structured grid.
 
-For the effective tensor K, let the pressures v_i meet the conditions, and let the fluxes τ_j have no divergence.
-The two energy principles give
-
-    B + Bᵀ - E  ≤  volume × K  ≤  U,     U_ij = (A∇v_i, ∇v_j),  B_ij = -(∇v_i, τ_j),  E_ij = (A⁻¹τ_i, τ_j).
-
-Between sealed sides each axis is its own problem, and these matrices are numbers.
+The data are constant in each cell and on each face, so a pair can meet them exactly. Its `defect` measures how far the
+computed fields are from doing so, and stands for all the terms δ of the theorem.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,49 +12,25 @@ from ..common.arrays import Array
 from ..grids.pair import Pair
 from . import rounding
 from .intervals import Interval
+from .tensor import TensorBounds, certificate, whitening
 
 
-class Enclosure(NamedTuple):
-    lower: Array
-    upper: Array
-    gap: float  # the largest relative one, in any direction that conducts
-    weakest: float  # the least ratio of the upper matrix to its diagonal, over those directions
+def effective_bounds(pair: Pair, volume: float) -> TensorBounds:
+    """Bound the effective tensor of a sample, from the pairs of its cell problems."""
+    return certificate(pair.energy, pair.cross, pair.flux_energy, pair.defect, pair.defect, volume)
 
 
-def margin(pair: Pair) -> Array:
-    """For the rounding of the sums, and for the distance ε_i of the computed fields from admissible ones.
+def least_conducting(upper: Array, directions: Array) -> float:
+    """Return the least ratio of ξ·Uξ to ξ·diag(U)ξ, over the `directions` ξ along which the sample conducts.
 
-    Let s_i bound the norms of ∇v_i and τ_i, and let ε_i ≤ ρ s_i. For a combination ξ the norms are at most
-    s = Σ|ξ_i| s_i, with s² ≤ d Σ ξ_i² s_i². So 2B - E changes by at most (6ρ + 3ρ²) s², and U by less.
+    The solvers measure their error against the diagonal, so they must be more accurate by this factor.
     """
-    squares = np.maximum(pair.energy.diagonal(), pair.flux_energy.diagonal())
-    rho = (pair.defect[squares > 0] / np.sqrt(squares[squares > 0])).max(initial=0)
-    return len(squares) * (6 * rho + 3 * rho**2 + rounding.SUMS) * np.diag(squares)
-
-
-def enclosure(pair: Pair, volume: float, directions: Array) -> Enclosure:
-    """K vanishes at right angles to the columns of `directions`."""
-    lower = (pair.cross + pair.cross.T - pair.flux_energy - margin(pair)) / volume
-    upper = (pair.energy + margin(pair)) / volume
-    white, weakest = whitening(upper, directions)
-    gap = np.linalg.eigvalsh(white @ (upper - lower) @ white.T).max(initial=0)
-    return Enclosure(lower, upper, min(float(gap), 1.0), weakest)
-
-
-def whitening(upper: Array, directions: Array) -> tuple[Array, float]:
-    """A matrix W with W U Wᵀ = I and a row for each direction that conducts; and `Enclosure.weakest`."""
-    if not directions.size:
-        return np.empty((0, len(upper))), 1.0
-    # In units in which the diagonal is 1, whatever the anisotropy.
-    scale = np.sqrt(upper.diagonal())
-    inverse = np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0)
-    basis = inverse[:, None] * np.linalg.qr(inverse[:, None] * directions)[0]
-    values, vectors = np.linalg.eigh(basis.T @ upper @ basis)
-    return (basis @ vectors / np.sqrt(values)).T, float(values.min())
+    inverse_ratios = whitening(upper, directions) ** 2 @ upper.diagonal()
+    return 1 / float(inverse_ratios.max()) if inverse_ratios.size else 1.0
 
 
 def error_bound(pair: Pair, eta: float) -> float:
-    """η + ε bounds the errors of both the first load's fields, by the hypercircle."""
+    """Return η + 2ε and a margin for rounding. By the hypercircle, that bounds both errors of the first load's pair."""
     return eta + 2 * float(pair.defect[0]) + rounding.SUMS * math.sqrt(pair.energy[0, 0] + pair.flux_energy[0, 0])
 
 

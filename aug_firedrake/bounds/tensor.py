@@ -1,8 +1,11 @@
-"""Guaranteed bounds on the whole effective tensor K of a box, under a linear pressure on all its sides.
+"""The certificate of upscaling: guaranteed bounds on the effective tensor K of a box.
 
-With u = -ξ·x there, |box| ξ·Kξ is the least energy. Let v_i have the pressure -x_i there, and let the
-fluxes τ_j have no divergence. Combinations of the first give |box| K ≤ U, with U_ij = (A∇v_i, ∇v_j).
-The best combination of the others gives |box| K ≥ B E⁻¹ Bᵀ, with B_ij = -(∇v_i, τ_j) and E_ij = (A⁻¹τ_i, τ_j).
+It is the same for sealed, linear and periodic conditions, on simplices and on grids. For each direction of flow i, let
+the pressure v_i meet the conditions with a mean slope of -1, and let the flux τ_i meet them and have no divergence. Then
+
+    B + Bᵀ - E  ≤  volume × K  ≤  U,     U_ij = (A∇v_i, ∇v_j),  B_ij = -(∇v_i, τ_j),  E_ij = (A⁻¹τ_i, τ_j).
+
+Between sealed sides each axis is its own problem, and the matrices are 1 × 1. docs/guarantees.md has the proof.
 """
 
 from typing import NamedTuple
@@ -15,59 +18,103 @@ from ..fem.fields.solution import Solution
 from ..fem.postprocess.curved import SAFETY
 from ..fem.postprocess.indicators import Estimate
 from ..fem.system import System
-from ..problem.model import Problem
 from . import rounding
-from .effective import box_sides
+from .data_terms import flux_defect
+from .effective import box_sides, has_path
 from .pairs import inner_product_for, pair_of
 
 
 class TensorBounds(NamedTuple):
+    """Two matrices that enclose K as quadratic forms. Only simplices have the indicators."""
+
     lower: Array
     upper: Array
-    rounding: Array  # the margin for it, which each of the two includes
-    squares: Array  # each cell's share of the gap
-    flat_squares: Array  # the same without the estimate for curved surfaces
+    rounding: Array  # the mean of their two margins for rounding and for the defects, which refinement does not lower
+    squares: Array = np.empty(0)  # each cell's share of the gap
+    flat_squares: Array = np.empty(0)  # the same without the estimate for curved surfaces
 
 
-def whitening(matrix: Array) -> Array:
-    """W with W M Wᵀ = I, but for the directions in which M is only rounding."""
-    scale = np.divide(1, np.sqrt(np.diag(matrix)), out=np.zeros(len(matrix)), where=np.diag(matrix) > 0)
-    values, vectors = np.linalg.eigh(matrix * np.outer(scale, scale))
-    return (vectors[:, values > 1e-14] / np.sqrt(values[values > 1e-14])).T * scale
+def certificate(U: Array, B: Array, E: Array, of_pressures: Array, of_fluxes: Array, volume: float) -> TensorBounds:
+    """Bound K from fields whose distances in energy from admissible ones are `of_pressures` and `of_fluxes`.
+
+    Let s_i bound the norms of σ(v_i) and τ_i. Let those distances be at most a s_i and b s_i, and let
+    ‖σ(v_i) - τ_i‖ ≤ c s_i. For a combination ξ of the n directions, s = Σ |ξ_i| s_i has s² ≤ n Σ ξ_i² s_i².
+    Moving to the admissible fields raises ξ·Uξ by at most (2a + a²) s², and lowers ξ·(2B - E)ξ by at most
+    (2a + 2ab + 2bc + b²) s².
+    """
+    squares = np.maximum(U.diagonal(), E.diagonal())
+    residuals = np.sqrt(np.abs((U - 2 * B + E).diagonal()) + 4 * rounding.SUMS * squares)
+    a, b, c = (
+        (each[squares > 0] / np.sqrt(squares[squares > 0])).max(initial=0)
+        for each in (of_pressures, of_fluxes, residuals)
+    )
+    size = len(squares) * np.diag(squares)
+    above = (2 * a + a**2 + rounding.SUMS) * size
+    below = (2 * a + 2 * a * b + 2 * b * c + b**2 + rounding.SUMS) * size
+    return TensorBounds((B + B.T - E - below) / volume, (U + above) / volume, (above + below) / 2 / volume)
 
 
-def upper_matrix(darcy: Array, comm: Comm) -> Array:
-    """U, from the vectors of the fluxes σ(v_i) = -A∇v_i."""
-    return total(comm, darcy @ darcy.T)
+def whitening(matrix: Array, directions: Array | None = None) -> Array:
+    """Return W with W M Wᵀ = I. It has no row for a direction in which the matrix M is only rounding.
+
+    If `directions` are given, M is taken to vanish at right angles to their columns.
+    """
+    # Work in units in which the diagonal is 1, whatever the anisotropy.
+    scale = np.divide(1, np.sqrt(matrix.diagonal()), out=np.zeros(len(matrix)), where=matrix.diagonal() > 0)
+    basis = np.diag(scale) if directions is None else scale[:, None] * np.linalg.qr(scale[:, None] * directions)[0]
+    values, vectors = np.linalg.eigh(basis.T @ matrix @ basis)
+    return (basis @ vectors[:, values > 1e-14] / np.sqrt(values[values > 1e-14])).T
 
 
-def best_fluxes(darcy: Array, flux: Array, comm: Comm) -> Array:
-    """For each i, the combination of the τ_j that is nearest to σ(v_i). Their Gram matrix is B E⁻¹ Bᵀ."""
+def best_combinations(darcy: Array, flux: Array, comm: Comm) -> tuple[Array, Array]:
+    """For each i, return the combination of the τ_j that is nearest to σ(v_i), and its coefficients.
+
+    These fluxes give the greatest lower bound, B E⁻¹ Bᵀ.
+    """
+    coefficients = np.eye(len(flux))
     for _ in range(2):  # A second pass leaves them orthonormal to rounding, however nearly parallel they were.
-        flux = whitening(total(comm, flux @ flux.T)) @ flux
-    return total(comm, darcy @ flux.T) @ flux
-
-
-def rounding_margin(problem: Problem, upper: Array) -> Array:
-    """Each entry of U is a sum; and a relative change of A changes K by no more, as quadratic forms."""
-    return rounding.SUMS * np.diag(np.diag(upper)) + rounding.in_tensors(problem).max() * upper
+        white = whitening(total(comm, flux @ flux.T))
+        flux, coefficients = white @ flux, white @ coefficients
+    projection = total(comm, darcy @ flux.T)
+    return projection @ flux, projection @ coefficients
 
 
 def tensor_bounds(systems: list[System], solutions: list[Solution], estimates: list[Estimate]) -> TensorBounds:
-    inner, problem = inner_product_for(systems[0]), systems[0].problem
+    """Bound K on simplices, from a solution for each direction of flow. The systems share their spaces."""
+    inner, problem, tree = inner_product_for(systems[0]), systems[0].problem, systems[0].tree
     pairs = [pair_of(inner, *each) for each in zip(systems, solutions, strict=True)]
+    defects = [
+        flux_defect(system, pair, tree, rounding.in_balance(pair.solution.outflow)).distance
+        for system, pair in zip(systems, pairs, strict=True)
+    ]
     darcy = np.array([pair.darcy for pair in pairs])
-    best = best_fluxes(darcy, np.array([pair.flux for pair in pairs]), inner.comm)
-    upper, lower = upper_matrix(darcy, inner.comm), total(inner.comm, best @ best.T)
-    white, diagonal = whitening(upper), np.diag(upper)
-    flat_squares = np.sum([inner.squares(residual) for residual in white @ (darcy - best)], axis=0)
+    flux, coefficients = best_combinations(darcy, np.array([pair.flux for pair in pairs]), inner.comm)
+    U, B, E = total(inner.comm, np.array([darcy @ darcy.T, darcy @ flux.T, flux @ flux.T]))
+    volume = float(np.prod(box_sides(problem.domain)))
+    found = certificate(U, B, E, np.zeros(len(pairs)), np.abs(coefficients) @ defects, volume)
+
+    # Rounding changes each cell's tensor by a small factor, and so its part of U and of E. B does not depend on A.
+    relative = rounding.in_tensors(problem)[inner.mesh.region]
+    in_U, in_E = (inner.weighted_products(vectors, relative) / volume for vectors in (darcy, flux))
 
     # Curved surfaces change the energies U_ii by about δ_i. U then changes by at most Σ δ_i/U_ii diag(U).
-    weights = np.divide(SAFETY, diagonal, out=np.zeros(len(upper)), where=diagonal > 0)
+    white, diagonal = whitening(U), np.diag(U.diagonal())
+    weights = np.divide(SAFETY, U.diagonal(), out=np.zeros(len(U)), where=U.diagonal() > 0)
     curvature = weights @ np.array([estimate.oscillation_squares for estimate in estimates])
-    squares = flat_squares + curvature * np.trace(white @ np.diag(diagonal) @ white.T)
+    curved = inner.sum(curvature) * diagonal / volume
 
-    for_rounding, volume = rounding_margin(problem, upper), np.prod(box_sides(problem.domain))
-    margin = inner.sum(curvature) * np.diag(diagonal) + for_rounding
-    lower, upper = (lower - margin) / volume, (upper + margin) / volume
-    return TensorBounds(lower, upper, for_rounding / volume, squares, flat_squares)
+    flat_squares = sum((inner.squares(residual) for residual in white @ (darcy - flux)), np.zeros(len(curvature)))
+    squares = flat_squares + curvature * np.trace(white @ diagonal @ white.T)
+    lower, upper = found.lower - in_E - curved, found.upper + in_U + curved
+    return TensorBounds(lower, upper, found.rounding + (in_U + in_E) / 2, squares, flat_squares)
+
+
+def sealed_bounds(system: System, axis: int, solution: Solution, estimate: Estimate) -> dict[str, float]:
+    """Return the bounds for a unit pressure drop along an axis, their relative `gap`, and its part that is `rounding`."""
+    domain = system.problem.domain
+    if not has_path(domain, axis):
+        return {"lower": 0.0, "upper": 0.0, "gap": 0.0, "rounding": 0.0}
+    # The mean slope of a unit drop is 1/length.
+    matrices = tensor_bounds([system], [solution], [estimate])[:3]
+    lower, upper, margin = (max(float(matrix.item() * box_sides(domain)[axis] ** 2), 0.0) for matrix in matrices)
+    return {"lower": lower, "upper": upper, "gap": (upper - lower) / upper, "rounding": 2 * margin / upper}

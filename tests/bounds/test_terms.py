@@ -1,6 +1,5 @@
 """Each term of a bound is needed: with it the truth is inside, and without it the truth escapes."""
 
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -106,7 +105,7 @@ def test_a_pair_that_misses_the_source_altogether_still_gives_bounds(module, nam
     sealed = {"xmin": {"pressure": 0}}
     true, empty = (af.load_problem(problem(sealed, source=source)) for source in (1, 0))
     system = system_on(true, true.domain.mesh, "aug-inf", "rt0")
-    nothing = replace(solved(empty, true.domain.mesh, "aug-inf", "rt0"), source=system.source)
+    nothing = solved(empty, true.domain.mesh, "aug-inf", "rt0")
 
     def holds_the_truth():
         with Limit(system, iterative=False) as limit:

@@ -8,7 +8,8 @@ import pytest
 from mpi4py import MPI
 
 from aug_firedrake import forms
-from aug_firedrake.bounds.structured import enclosure
+from aug_firedrake.bounds.structured import effective_bounds
+from aug_firedrake.bounds.tensor import whitening
 from aug_firedrake.grids.cell_problems import CellProblems
 from aug_firedrake.grids.fields.sampling import Flow
 from aug_firedrake.grids.fields.simplices import on_simplices
@@ -33,6 +34,11 @@ def medium_of(diagonal, lines=None):
 def lognormal(shape, active=1.0):
     random = np.random.default_rng(0)
     return np.exp(random.standard_normal((len(shape), *shape))) * (random.random(shape) < active)
+
+
+def gap(bounds, conditions):
+    white = whitening(bounds.upper, conditions.directions)
+    return min(np.linalg.eigvalsh(white @ (bounds.upper - bounds.lower) @ white.T).max(initial=0), 1)
 
 
 def experiments(medium, kind):
@@ -73,7 +79,7 @@ def test_the_bounds_of_all_spaces_agree_however_loose_the_solve(shape, active, k
         for space, accuracy in [((1,), 10), ((1,), 1e-10), ((3,), 10), ((2, (0.1,)), 10), ((3,), 1e-10)]:
             space = medium.uniform(*space)
             pair = PairSolver(medium).solve(space, conditions, Effort(accuracy))
-            found.append(enclosure(pair, 1.0, conditions.directions))
+            found.append(effective_bounds(pair, 1.0))
             size = pair.energy.max()
             assert pair.defect.max() <= 1e-11 * size**0.5
             assert pair.squares.sum() == pytest.approx(np.trace(found[-1].upper - found[-1].lower), abs=1e-9 * size)
@@ -86,7 +92,7 @@ def test_the_bounds_of_all_spaces_agree_however_loose_the_solve(shape, active, k
                 if kind == "periodic":
                     assert outflows[:, 1] * medium.lengths == pytest.approx(pair.cross[:, i], abs=1e-11 * size)
         assert min(np.linalg.eigvalsh(a.upper - b.lower).min() for a in found for b in found) >= -1e-14 * size
-        assert found[-1].gap < max(0.7 * found[1].gap, 1e-9)
+        assert gap(found[-1], conditions) < max(0.7 * gap(found[1], conditions), 1e-9)
 
 
 @pytest.mark.parametrize("order", [1, 3])

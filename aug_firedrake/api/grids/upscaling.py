@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...bounds.best import Gap, Memory
-from ...bounds.structured import Enclosure, enclosure, margin, whitening
+from ...bounds.structured import effective_bounds, least_conducting
+from ...bounds.tensor import TensorBounds, whitening
 from ...common.arrays import Array, Row
 from ...common.parallel import total
 from ...fem.fields.solution import Interpolant
@@ -32,17 +33,17 @@ class Upscaling(Stage):
         self.conditions = CellProblems(medium, kind, axes)
 
     @property
-    def latest(self) -> Enclosure:
+    def latest(self) -> TensorBounds:
         """The bounds from the last solve alone."""
-        return enclosure(self.pair, float(self.medium.lengths.prod()), self.conditions.directions)
+        return effective_bounds(self.pair, float(self.medium.lengths.prod()))
 
     def bounds(self) -> tuple[Array, Array, Gap]:
         """The best lower and upper matrices so far, and their gap. Between sealed sides they are 1 × 1."""
         latest, directions = self.latest, self.conditions.directions
-        rounding = margin(self.pair) / self.medium.lengths.prod()
+        rounding = latest.rounding
         if not self.name:
             return self.best.tensors(
-                latest.lower, latest.upper, rounding, lambda upper: whitening(upper, directions)[0]
+                latest.lower, latest.upper, rounding, lambda upper: whitening(upper, directions)
             )
         ends = self.best.permeability({"lower": max(latest.lower.item(), 0.0), "upper": latest.upper.item()})
         gap = Gap.of_number(ends["gap"], 2 * rounding.item() / (ends["upper"] or 1))
@@ -73,7 +74,7 @@ class Upscaling(Stage):
         return {AXES[axis]: Flow(self.medium, self.conditions, self.space, self.pair, load) for load, axis in loads}
 
     def weakest(self) -> float:
-        return self.latest.weakest
+        return least_conducting(self.latest.upper, self.conditions.directions)
 
     def close(self, run: Run) -> tuple[dict[str, Any], Callable[[], Interpolant]]:
         """Write the fields. Returns the summary's entries, and the solution for the last direction."""

@@ -6,7 +6,8 @@ from typing import Any
 
 from ...adapt.step import Step, WarmStart
 from ...bounds.best import BestBounds, Gap
-from ...bounds.effective import bounds, has_path, pressure_drop
+from ...bounds.effective import has_path, pressure_drop
+from ...bounds.tensor import sealed_bounds
 from ...errors import log
 from ...fem.fields.sampled import Discrete
 from ...fem.fields.solution import Guess, Interpolant
@@ -63,7 +64,7 @@ def _step(run: Run, problem: Problem, axis: int, element: str, mesh: Mesh, guess
     system = route.solvers.engine.on(problem, mesh, ELEMENTS[element], CONSERVATIVE, comm)
     solution = system.solve(route.solvers, guess)
     indicators = estimate(problem, solution, comm)
-    found = bounds(problem, axis, solution, indicators, comm)
+    found = sealed_bounds(system, axis, solution, indicators)
     columns = BestBounds(run.memories[AXES[axis]]).permeability(found, proved=not problem.only_estimated)
     gap = Gap.of_number(columns["gap"], found["rounding"])
     row = {"axis": AXES[axis], **columns, "relative": columns["gap"]}
