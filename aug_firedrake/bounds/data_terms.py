@@ -13,7 +13,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..errors import point_text
 from ..fem import reference
-from ..fem.linalg.spanning_tree import SpanningTree
+from ..fem.linalg.spanning_tree import FacetTree
 from ..fem.system import System
 from ..problem.integrals.projection import in_degree, mean_squares, means, oscillation
 from .lifting import lifting
@@ -65,7 +65,7 @@ class DataTerms(NamedTuple):
         return math.hypot(self.sources, self.forces + self.pressures)
 
 
-def flux_defect(system: System, pair: Pair, tree: SpanningTree, rounding: Array | float = 0.0) -> FluxDefect:
+def flux_defect(system: System, pair: Pair, tree: FacetTree, rounding: Array | float = 0.0) -> FluxDefect:
     """Measure what τ misses of the system's g and g_N. `rounding` is added to the imbalance of each cell."""
     inner, facets = pair.inner, pair.inner.facets
     local = source_oscillation(system, pair) + flux_oscillation(system, pair)
@@ -138,7 +138,7 @@ def unbalanced_source(system: System, pair: Pair) -> Array:
     return system.g.integral_error + np.abs(system.source - pair.solution.outflow.sum(axis=1))
 
 
-def imbalance(pair: Pair, tree: SpanningTree, in_cells: Array, entering: Array) -> Array:
+def imbalance(pair: Pair, tree: FacetTree, in_cells: Array, entering: Array) -> Array:
     """Return a bound on |∫ρ_0·n| over each side of each cell, from which δ_0 = ‖ρ_0‖_K follows.
 
     The flux ρ_0 carries the means of g - div τ and of g_N - τ·n out of the domain. `in_cells` and `entering` bound

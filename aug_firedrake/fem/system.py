@@ -27,7 +27,7 @@ from .fields.solution import Guess, Solution
 from .fields.squares import Squares
 from .interop.meshes import MeshBuilder
 from .linalg.blocks import FLUX, PRESSURE
-from .linalg.spanning_tree import SpanningTree
+from .linalg.spanning_tree import FacetTree
 from .spaces import Spaces
 
 DIRICHLET, NEUMANN, LEAKY = 1, 2, 3  # the tags of Γ_D, Γ_N and Γ_R in a system's forms
@@ -223,7 +223,7 @@ class System(DataOnCells, ABC):
         )
 
     @cached_property
-    def tree(self) -> SpanningTree:
+    def tree(self) -> FacetTree:
         """The paths of least resistance from the cells out of the domain."""
         mesh, space, (family, degree, _) = self.mesh, self.spaces.flux, self.spaces.pair
         facet = global_numbers(space, self.spaces.nodes(space)[:, reference.facet_dofs(family, mesh.dim, degree)[:, 0]])
@@ -232,4 +232,4 @@ class System(DataOnCells, ABC):
         cells, sides, leakance = self.leaky
         resistance[cells, sides] += 1 / (leakance * mesh.facet_areas(cells, sides))
         outlet = (mesh.patch >= 0) & self.problem.open[mesh.patch]
-        return SpanningTree(facet, resistance, outlet, self.boundary.anchors, self.comm)
+        return FacetTree(facet, resistance, outlet, self.boundary.anchors, self.comm)

@@ -2,7 +2,7 @@
 
 The constraint is solved cell by cell, in a flux that may jump between them. Multipliers on the facets,
 numbered like the flux's own degrees of freedom, remove the jumps. Their matrix is positive definite.
-Whatever jumps a loose solve leaves are averaged away, and what that unbalances is sent along `SpanningTree`.
+Whatever jumps a loose solve leaves are averaged away, and what that unbalances is sent along `FacetTree`.
 """
 
 import math

@@ -6,12 +6,12 @@ from functools import cache, reduce
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
+from scipy.sparse.csgraph import connected_components
 
 from ...common.arrays import Array, best_of_each
 from ...common.parallel import offset, total
+from ...fem.linalg.spanning_tree import Links, SpanningTree
 from ..interval import along_all, interval, outer, part
-from ..network import Links
 from ..slab import swap
 from ..space import Cells
 from .faces import condensed, divergence
@@ -19,60 +19,11 @@ from .faces import condensed, divergence
 _UNIT = float(np.finfo(float).eps)
 
 
-class SpanningTree:
-    """The best conducting links that join each cell to an open side, or to the anchor of its floating part."""
-
-    def __init__(self, count: int, links: Links, anchors: Array) -> None:
-        self._links, root = len(links[0]), count
-        tail, head = (
-            np.append(links[0], anchors) % (root + 1),
-            np.append(links[1], np.full(len(anchors), root)) % (root + 1),
-        )
-        low, high = np.minimum(tail, head).astype(np.int64), np.maximum(tail, head).astype(np.int64)
-        conductance = np.append(links[2], [links[2].max(initial=1)] * len(anchors))
-
-        def graph(weights: Array, chosen: Array | slice) -> coo_array:
-            return coo_array((weights, (low[chosen].astype(np.int32), high[chosen].astype(np.int32))), (root + 1,) * 2)
-
-        # Among links of about the same conductance, those nearer the root come first, which keeps the paths short.
-        distance = np.empty(root + 1)
-        distance[breadth_first_order(graph(conductance, slice(None)), root, False, False)] = np.arange(root + 1)
-        key = np.maximum(distance[low], distance[high]) - (root + 1) * np.round(np.log2(conductance) / 2)
-        ranked = np.argsort(key, kind="stable")
-        ranks = np.unique((low * (root + 1) + high)[ranked], return_index=True)[1]  # the best of parallel links
-        tree = minimum_spanning_tree(graph(ranks + 1.0, ranked[ranks]))
-        self._parent = breadth_first_order(tree, root, False)[1].astype(np.intp)
-        self._parent[root] = root
-
-        link = ranked[tree.data.astype(int) - 1]
-        self._link = link = link[link < self._links]
-        outwards = self._parent[tail[link]] == head[link]
-        self._child, self._sign = np.where(outwards, tail[link], head[link]), np.where(outwards, -1.0, 1.0)
-        self._conductance = conductance[link]
-
-    def _below(self, excess: Array) -> Array:
-        """The sum over the subtree below each link, by pointer jumping."""
-        sums, ancestor, root = np.append(excess, 0), self._parent, len(excess)
-        while (ancestor != root).any():
-            sums += np.bincount(ancestor, sums, root + 1)
-            ancestor = ancestor[ancestor]
-        return sums[self._child]
-
-    def rates(self, excess: Array) -> Array:
-        """By link, the rates that cancel each cell's net outflow."""
-        rates = np.zeros(self._links)
-        rates[self._link] = self._sign * self._below(excess)
-        return rates
-
-    def energy(self, excess: Array) -> float:
-        """A bound on that of these rates: the lumped mass matrix lies above the true one."""
-        return float((self._below(excess) ** 2 / self._conductance).sum())
-
-
 class Forest:
-    """A spanning tree within each rank's connected pieces, and one between those pieces that have no outlet.
+    """A spanning tree of the cells, on any number of ranks.
 
-    Every rank holds the second, whose links are those across the seams. On one rank there is only the first.
+    Each rank has a tree within the connected pieces of its slab. A second tree, which all ranks hold, drains the pieces
+    that have no outlet through the faces between the slabs. On one rank there is only the first.
     """
 
     def __init__(self, cells: Cells, links: Links, anchors: Array) -> None:
@@ -107,11 +58,11 @@ class Forest:
         return np.concatenate(self.comm.allgather(np.bincount(self._piece, excess, self._pieces)[1:]))
 
     def _with_seams(self, excess: Array, below: Array, above: Array) -> Array:
-        """Add these outflows of the cells at the seams."""
+        """Return `excess` plus the outflows to the rank below and to the rank above."""
         return excess + np.bincount(np.concatenate(self._at_seams), np.append(below, above), len(excess))
 
     def rates(self, excess: Array) -> Array:
-        """By link, the rates that cancel each cell's net outflow."""
+        """Return the rate through each link that cancels each cell's net outflow `excess`."""
         if self._between is None:
             return self._tree.rates(excess)
         rates, across = np.empty(self._size), self._between.rates(self._by_piece(excess))
@@ -120,7 +71,10 @@ class Forest:
         return rates
 
     def energy(self, excess: Array) -> float:
-        """A bound on that of these rates. If `excess` is positive, it holds whatever signs its entries get."""
+        """Return a bound on the energy of the flux with these `rates`: the lumped mass matrix lies above the true one.
+
+        If no entry of `excess` is negative, the bound also holds with any signs given to them.
+        """
         if self._between is None:
             return self._tree.energy(excess)
         by_piece = self._by_piece(excess)
@@ -141,13 +95,16 @@ def _modes(order: int) -> tuple[Array, Array]:
 
 
 def imbalance(flux: list[Array], source: Array | None) -> Array:
-    """By subcell, the net outflow less the source. That is given for each cell, and is constant there."""
+    """Return the net outflow of each subcell less its source. `source` is ∫g over each cell, and g is constant there."""
     weights, excess = interval(len(flux[0]) - 1).weights, divergence(flux)
     return excess if source is None else excess - outer(weights, weights, 0, len(flux)) * source
 
 
 def balance_within_cells(cells: Cells, flux: list[Array]) -> None:
-    """Leave a constant divergence in each cell, at the least cost in energy. That local problem is separable."""
+    """Change the flux inside each cell, with the least energy, so that its divergence is constant there.
+
+    That local problem is solved by separation of variables.
+    """
     order = len(flux[0]) - 1
     if order == 1:
         return

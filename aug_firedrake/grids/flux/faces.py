@@ -16,9 +16,10 @@ from scipy.sparse.linalg import splu
 
 from ...common.arrays import Array
 from ...common.parallel import Comm, offset, total
+from ...fem.linalg.spanning_tree import Links
 from ..conditions import Load, Outlets
 from ..interval import along, interval, on_face, outer
-from ..network import Links, Operator
+from ..network import Operator
 from ..slab import swap
 from ..space import Cells
 
