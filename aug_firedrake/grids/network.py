@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
+from scipy.sparse.linalg import splu
 
 from ..common.arrays import Array
 from ..common.parallel import total
@@ -15,10 +16,10 @@ from ..fem.linalg.definite import Definite
 from ..fem.linalg.iterative import free_discarded
 from ..fem.linalg.rows import Rows
 from ..fem.linalg.semicoarsening import Semicoarsening
+from ..fem.linalg.spanning_tree import Links
 from .space import Cells
 
 Operator = Callable[[Array], Array]
-Links = tuple[Array, Array, Array]  # the nodes at their two ends, where -1 is the ground, and their conductances
 MAX_ITERATIONS = 300
 _CONTRAST = 1e11  # Beyond it, rounding spoils the coarse levels of semicoarsening.
 _ONE_CYCLE = "-grid_ksp_type preonly -grid_ksp_norm_type none"
@@ -63,13 +64,27 @@ class Multigrid(ExitStack):
         plain = cells.dim == 2 and not cells.periodic and cells.comm.size == 1
         self.rectangular = plain and cells.count > 0.98 * cells.number.size
 
+    def on_rectangle(self, links: Iterable[Links], positions: Callable[[], Array]) -> Operator | None:
+        """Return a cycle of semicoarsening for a network that fills a rectangle, and otherwise None.
+
+        Unlike `inverse`, it needs no assembled matrix.
+        """
+        if not self.rectangular or self.careful or (places := positions()).shape[1] <= _SMALL:
+            return None
+        return semicoarsening(links, places)
+
     def inverse(self, matrix: Rows, positions: Callable[[], Array]) -> Operator:
-        """It uses up the matrix. `positions` gives the nodes' places on the grid, by axis."""
+        """Return an approximate inverse of a network's matrix, which may be overwritten.
+
+        `positions` gives each node's place on the grid, as an array of shape (dim, nodes).
+        """
         (rows, size), cells, own = matrix.other.shape, self.cells, matrix.own
         if not size:
             return np.copy
-        if self.rectangular and not self.careful and size > _SMALL and (cycle := semicoarsening(own, positions())):
-            return cycle
+        if self.rectangular and not self.careful and size <= _SMALL and _has_moderate_contrast(own.diagonal()):
+            # On so few nodes, SuperLU's solves take a tenth of the time of MUMPS's.
+            factors = splu(own.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            return lambda residual: factors.solve(residual)
         separator = size / max(cells.whole_shape) / (size / cells.whole_count) ** (1 / cells.dim)
         iterative = size > _SMALL and separator > (_CAREFUL_SEPARATOR if self.careful else _SEPARATOR)[cells.dim]
         ones = np.ones(rows)
@@ -91,23 +106,53 @@ class Multigrid(ExitStack):
         return None
 
 
-def semicoarsening(matrix: Any, positions: Array) -> Operator | None:
-    """A cycle for a network in the plane. None if nodes are doubled, or the contrast is too high."""
+def _has_moderate_contrast(diagonal: Array) -> bool:
+    return bool(diagonal.max() < _CONTRAST * diagonal.min())
+
+
+def semicoarsening(groups: Iterable[Links], positions: Array) -> Operator | None:
+    """Return a multigrid cycle for a network in the plane, or None if nodes share a place or the contrast is too high.
+
+    Each link leads to the ground, or from a node to the next along an axis.
+    """
     row, column = positions - positions.min(axis=1, keepdims=True)
-    shape, diagonal = (row.max() + 1, column.max() + 1), matrix.diagonal()
-    place = np.ravel_multi_index((row, column), shape)
-    if np.bincount(place).max() > 1 or diagonal.max() >= _CONTRAST * diagonal.min():
+    shape = int(row.max()) + 1, int(column.max()) + 1
+    size, place = math.prod(shape), row.astype(np.intp) * shape[1] + column
+    node = np.full(size, -1)
+    node[place] = np.arange(len(place))
+    empty = np.flatnonzero(node < 0)
+    if len(empty) + len(place) > size:
         return None
-    own, onward, entries = np.zeros((3, *shape)), np.zeros((3, *shape)), matrix.tocoo()
-    own[1] = diagonal.min()
-    rise, shift = row[entries.col] - row[entries.row], column[entries.col] - column[entries.row]
-    for blocks, chosen in ((own, rise == 0), (onward, rise == 1)):
-        blocks.reshape(3, -1)[1 + shift[chosen], place[entries.row[chosen]]] = entries.data[chosen]
+
+    # Slot `size` takes what belongs to the ground.
+    slot, (diagonal, in_row, to_next_row) = np.append(place, size), np.zeros((3, size + 1))
+    for group in groups:
+        tail, head, conductance = (
+            each.ravel() for each in np.broadcast_arrays(slot[group[0]], slot[group[1]], group[2])
+        )
+        np.add.at(diagonal, tail, conductance)
+        np.add.at(diagonal, head, conductance)
+        inner = np.where(head < size, tail, size)
+        across = head - tail == shape[1]
+        for couplings, chosen in ((to_next_row, across), (in_row, ~across)):
+            if chosen.any():
+                np.subtract.at(couplings, inner, conductance * chosen)
+    diagonal[empty] = diagonal[place[0]]
+    if not _has_moderate_contrast(diagonal[:-1]):
+        return None
+    own, onward = np.zeros((3, size)), np.zeros((3, size))
+    own[0, 1:], own[1], own[2], onward[1] = in_row[:-2], diagonal[:-1], in_row[:-1], to_next_row[:-1]
     try:
-        multigrid = Semicoarsening(own, onward[:, :-1])
+        multigrid = Semicoarsening(own.reshape(3, *shape), onward.reshape(3, *shape)[:, :-1])
     except np.linalg.LinAlgError:
         return None
-    return lambda residual: multigrid(np.bincount(place, residual, own[1].size).reshape(shape)).ravel()[place]
+
+    def cycle(residual: Array) -> Array:
+        on_grid = residual.take(node)
+        on_grid[empty] = 0
+        return multigrid(on_grid.reshape(shape)).take(place)
+
+    return cycle
 
 
 def conjugate_gradients(

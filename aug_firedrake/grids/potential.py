@@ -1,5 +1,6 @@
 """The pressure u in Q_p that meets u_D, and makes ‖A^½(f - ∇u)‖² + ‖c^½(u - u_R)‖² - 2(g, u) + 2⟨g_N, u⟩ least."""
 
+from collections.abc import Iterator
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ from scipy.sparse import csr_array, diags_array
 
 from ..common.arrays import Array
 from ..common.parallel import total
+from ..fem.linalg.rows import Rows
+from ..fem.linalg.spanning_tree import Links
 from .conditions import Conditions, Load
 from .interval import interval, kronecker, lagrange, on_face, outer, part
 from .network import Multigrid, Operator, conjugate_gradients, laplacian, suits_two_levels
@@ -73,21 +76,25 @@ class PressureSpace:
             terms.append(outer(ends[0], weights, axis, dim) * low - outer(ends[1], weights, axis, dim) * high)
         return self.summed(reduce(np.add, terms)) if terms else 0.0
 
+    def links(self, nodes: Array) -> Iterator[Links]:
+        """Yield the two-point stencil along each axis. `nodes` has a number for each of the `network_nodes`."""
+        line, dim = interval(self.network_order), self.cells.dim
+        for i in range(dim):
+            weight = outer(1 / np.diff(line.nodes), line.mass.sum(axis=0), i, dim)
+            yield nodes[part(i, None, -1)], nodes[part(i, 1, None)], weight * self.cells.conductance[i]
+
     @cached_property
     def network(self) -> Any:
-        """The two-point stencil between all nodes or, with two levels, between the vertices."""
-        line, nodes, dim = interval(self.network_order), self.network_nodes, self.cells.dim
-        weights = (outer(1 / np.diff(line.nodes), line.mass.sum(axis=0), i, dim) for i in range(dim))
-        links = (
-            (nodes[part(i, None, -1)], nodes[part(i, 1, None)], weight * self.cells.conductance[i])
-            for i, weight in enumerate(weights)
-        )
-        return laplacian(self.network_seams.size, links)
+        """The matrix of the two-point stencil between all nodes or, with two levels, between the vertices."""
+        return laplacian(self.network_seams.size, self.links(self.network_nodes))
 
     def network_positions(self) -> Array:
-        """0 for a seam's node that no cell of this rank has."""
-        positions = np.zeros((self.cells.dim, self.network.shape[0]), dtype=np.int32)
-        positions[:, self.network_nodes] = self.cells.positions(self.network_order, self.network_order + 1)
+        """Each network node's place on the grid, by axis. It is 0 for a seam's node that no cell of this rank has."""
+        positions = np.zeros((self.cells.dim, self.network_seams.size), dtype=np.int32)
+        for along, places in zip(
+            positions, self.cells.positions(self.network_order, self.network_order + 1), strict=True
+        ):
+            along[self.network_nodes] = places
         return positions
 
     @cached_property
@@ -143,11 +150,23 @@ class PressureSolver:
 
         free = self.free[: space.network_seams.size]
         kept, seams = np.flatnonzero(free), space.seams.among(free)
-        network = (space.network + diags_array(lumped)).tocsr() if self._leaky else space.network
         self._owned = kept[seams.owned]
-        self._inverse: Operator = multigrid.inverse(
-            seams.assembled(network, kept), lambda: space.network_positions()[:, self._owned]
-        )
+
+        def links() -> Iterator[Links]:
+            """Those between the free nodes. A fixed node is the ground."""
+            number, leaking = np.where(free, np.cumsum(free) - 1, -1), np.flatnonzero(lumped)
+            yield from space.links(number[space.network_nodes])
+            yield number[leaking], np.full(len(leaking), -1), lumped[leaking]
+
+        def positions() -> Array:
+            return space.network_positions().take(self._owned, axis=1)
+
+        def matrix() -> Rows:
+            return seams.assembled(
+                (space.network + diags_array(lumped)).tocsr() if self._leaky else space.network, kept
+            )
+
+        self._inverse: Operator = multigrid.on_rectangle(links(), positions) or multigrid.inverse(matrix(), positions)
 
     def _leakage(self, u: Array, load: Load) -> tuple[Array, float]:
         """⟨c(u - u_R), φ⟩ for each basis function φ, and ‖c^½(u - u_R)‖²."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.sparse import csr_array
 
 from aug_firedrake.grids.network import semicoarsening
 
@@ -17,7 +16,9 @@ def test_the_preconditioned_spectrum(shape, stretch):
     units = np.eye(np.prod(shape)).reshape(-1, *shape)
     differences = [np.diff(units, axis=i + 1, prepend=0, append=0) * np.sqrt(links[i]) for i in range(2)]
     matrix = sum(rows @ rows.T for rows in (part.reshape(len(units), -1) for part in differences))
-    solver = semicoarsening(csr_array(matrix), np.indices(shape).reshape(2, -1))
+    number = np.pad(np.arange(len(units)).reshape(shape), 1, constant_values=-1)
+    groups = [(number[:-1, 1:-1], number[1:, 1:-1], links[0]), (number[1:-1, :-1], number[1:-1, 1:], links[1])]
+    solver = semicoarsening(groups, np.indices(shape).reshape(2, -1))
     inverse = np.array([solver(unit.ravel()) for unit in units])
     spectrum = np.linalg.eigvals(inverse @ matrix).real
     assert inverse == pytest.approx(inverse.T, abs=1e-9 * inverse.max())

@@ -42,9 +42,7 @@ class Upscaling(Stage):
         latest, directions = self.latest, self.conditions.directions
         rounding = latest.rounding
         if not self.name:
-            return self.best.tensors(
-                latest.lower, latest.upper, rounding, lambda upper: whitening(upper, directions)
-            )
+            return self.best.tensors(latest.lower, latest.upper, rounding, lambda upper: whitening(upper, directions))
         ends = self.best.permeability({"lower": max(latest.lower.item(), 0.0), "upper": latest.upper.item()})
         gap = Gap.of_number(ends["gap"], 2 * rounding.item() / (ends["upper"] or 1))
         return np.array([[ends["lower"]]]), np.array([[ends["upper"]]]), gap

@@ -3,7 +3,8 @@
 It is eliminated line by line, which leaves a positive definite system for a pressure in each subcell.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -12,9 +13,10 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.parallel import offset, total
 from ...fem.linalg.rows import Rows, with_global_columns
+from ...fem.linalg.spanning_tree import Links
 from ..conditions import Conditions, Load
 from ..interval import along_all, interval, lagrange, outer, part
-from ..network import Links, Multigrid, conjugate_gradients, laplacian, suits_two_levels
+from ..network import Multigrid, Operator, conjugate_gradients, laplacian, suits_two_levels
 from ..space import Cells
 from .equilibration import Forest, balance_within_cells, imbalance
 from .faces import Faces, Forcing, divergence
@@ -29,18 +31,35 @@ class FluxSolver:
         tail, head, conductance = map(np.concatenate, zip(*(faces.links for faces in self.faces), strict=True))
         self.tree = Forest(cells, (tail, head, conductance), anchors)
 
-        # Two-point finite volumes on the cells, and on the subcells.
-        number = np.arange(cells.count)
-        self._network = self._laplacian(number, [*(faces.links for faces in self.faces), self._ground])
-        self._on_cells = self._precondition = multigrid.inverse(self._rows(number, self._network), lambda: cells.index)
-        if suits_two_levels(cells, order):
+        # The preconditioners are two-point finite volumes, on the cells and on the subcells.
+        self._multigrid = multigrid
+        if order == 1:
+            self._precondition = self._on_cells
+        elif suits_two_levels(cells, order):
             self._diagonal, self._precondition = self._subcell_diagonal(), self._two_levels
-        elif order > 1:
+        else:
             number = np.arange(np.prod(self.shape)).reshape(self.shape)
-            network = self._rows(number, self._laplacian(number, self._subcell_links()))
-            self._precondition = multigrid.inverse(
-                network, lambda: cells.positions(order, order).reshape(cells.dim, -1)
-            )
+            self._precondition = self._inverse(number, self._subcell_links, order)
+
+    def _inverse(self, number: Array, links: Callable[[], Iterable[Links]], points: int) -> Operator:
+        """Return an approximate inverse of the network that has `points` nodes along each edge of a cell."""
+
+        def positions() -> Array:
+            return self.cells.positions(points, points).reshape(self.cells.dim, -1)
+
+        cycle = self._multigrid.on_rectangle(links(), positions)
+        return cycle or self._multigrid.inverse(self._rows(number, self._laplacian(number, links())), positions)
+
+    def _cell_links(self) -> list[Links]:
+        return [*(faces.links for faces in self.faces), self._ground]
+
+    @cached_property
+    def _on_cells(self) -> Operator:
+        return self._inverse(np.arange(self.cells.count), self._cell_links, 1)
+
+    @cached_property
+    def _network(self) -> Any:
+        return self._laplacian(np.arange(self.cells.count), self._cell_links())
 
     def _ghosts(self, number: Array) -> Array:
         """Numbers for the unknowns of the ghost cells, after this rank's own."""
