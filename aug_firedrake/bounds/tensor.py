@@ -1,7 +1,7 @@
 """The certificate of upscaling: guaranteed bounds on the effective tensor K of a box.
 
 It is the same for sealed, linear and periodic conditions, on simplices and on grids. For each direction of flow i, let
-the pressure v_i meet the conditions with a mean slope of -1, and let the flux τ_i meet them and have no divergence. Then
+the pressure v_i meet the conditions with a mean slope of -1, and let the flux τ_i meet them without divergence. Then
 
     B + Bᵀ - E  ≤  volume × K  ≤  U,     U_ij = (A∇v_i, ∇v_j),  B_ij = -(∇v_i, τ_j),  E_ij = (A⁻¹τ_i, τ_j).
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.parallel import Comm, total
+from ..errors import log
 from ..fem.fields.solution import Solution
 from ..fem.postprocess.curved import SAFETY
 from ..fem.postprocess.indicators import Estimate
@@ -22,6 +23,9 @@ from . import rounding
 from .data_terms import flux_defect
 from .effective import box_sides, has_path
 from .pairs import inner_product_for, pair_of
+
+_NEGLIGIBLE = 1e-14  # a relative margin that is small beside the one for rounding
+_UNBALANCED = 1e-4  # A flux this far from admissible, relative to its norm, comes from a poor solve.
 
 
 class TensorBounds(NamedTuple):
@@ -37,21 +41,19 @@ class TensorBounds(NamedTuple):
 def certificate(U: Array, B: Array, E: Array, of_pressures: Array, of_fluxes: Array, volume: float) -> TensorBounds:
     """Bound K from fields whose distances in energy from admissible ones are `of_pressures` and `of_fluxes`.
 
-    Let s_i bound the norms of σ(v_i) and τ_i. Let those distances be at most a s_i and b s_i, and let
-    ‖σ(v_i) - τ_i‖ ≤ c s_i. For a combination ξ of the n directions, s = Σ |ξ_i| s_i has s² ≤ n Σ ξ_i² s_i².
-    Moving to the admissible fields raises ξ·Uξ by at most (2a + a²) s², and lowers ξ·(2B - E)ξ by at most
-    (2a + 2ab + 2bc + b²) s².
+    Let s_i bound the norms of σ(v_i) and τ_i, and let those distances be at most a s_i and b s_i. For a combination ξ
+    of the n directions, s = Σ |ξ_i| s_i has s² ≤ ξ·Sξ, with S = n diag(s_i²). Moving to the admissible fields raises
+    ξ·Uξ by at most (2a + a²) s². It lowers ξ·(2B - E)ξ by at most (2a + 2ab + b²) s² + 2bsη, where η = ‖σ(v) - τ‖.
     """
     squares = np.maximum(U.diagonal(), E.diagonal())
-    residuals = np.sqrt(np.abs((U - 2 * B + E).diagonal()) + 4 * rounding.SUMS * squares)
-    a, b, c = (
-        (each[squares > 0] / np.sqrt(squares[squares > 0])).max(initial=0)
-        for each in (of_pressures, of_fluxes, residuals)
-    )
-    size = len(squares) * np.diag(squares)
-    above = (2 * a + a**2 + rounding.SUMS) * size
-    below = (2 * a + 2 * a * b + 2 * b * c + b**2 + rounding.SUMS) * size
-    return TensorBounds((B + B.T - E - below) / volume, (U + above) / volume, (above + below) / 2 / volume)
+    a, b = ((each[squares > 0] / np.sqrt(squares[squares > 0])).max(initial=0) for each in (of_pressures, of_fluxes))
+    S, lower = len(squares) * np.diag(squares), B + B.T - E
+    # 2bsη ≤ t η² + b² s²/t for any t > 0. With this t, a good flux costs only rounding, even in a weak direction.
+    t = min(b**2 / _NEGLIGIBLE, 0.1)
+    product = t * (U - lower + rounding.SUMS * S) + max(_NEGLIGIBLE, 10 * b**2) * S
+    above = (2 * a + a**2 + rounding.SUMS) * S
+    below = (2 * a + 2 * a * b + b**2 + rounding.SUMS) * S + product
+    return TensorBounds((lower - below) / volume, (U + above) / volume, (above + below) / 2 / volume)
 
 
 def whitening(matrix: Array, directions: Array | None = None) -> Array:
@@ -90,6 +92,11 @@ def tensor_bounds(systems: list[System], solutions: list[Solution], estimates: l
     darcy = np.array([pair.darcy for pair in pairs])
     flux, coefficients = best_combinations(darcy, np.array([pair.flux for pair in pairs]), inner.comm)
     U, B, E = total(inner.comm, np.array([darcy @ darcy.T, darcy @ flux.T, flux @ flux.T]))
+    if max(defects) > _UNBALANCED * U.diagonal().max() ** 0.5:
+        log.warning(
+            "the solver's flux is far from conservative, which widens the bounds however fine the mesh is. "
+            "Check the solver's parameters, and any change to the forms"
+        )
     volume = float(np.prod(box_sides(problem.domain)))
     found = certificate(U, B, E, np.zeros(len(pairs)), np.abs(coefficients) @ defects, volume)
 
@@ -110,7 +117,7 @@ def tensor_bounds(systems: list[System], solutions: list[Solution], estimates: l
 
 
 def sealed_bounds(system: System, axis: int, solution: Solution, estimate: Estimate) -> dict[str, float]:
-    """Return the bounds for a unit pressure drop along an axis, their relative `gap`, and its part that is `rounding`."""
+    """Return the bounds for a unit pressure drop along an axis, their relative `gap`, and its `rounding` part."""
     domain = system.problem.domain
     if not has_path(domain, axis):
         return {"lower": 0.0, "upper": 0.0, "gap": 0.0, "rounding": 0.0}

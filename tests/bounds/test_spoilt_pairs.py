@@ -9,6 +9,7 @@ from helpers import DROP, solved, system_on
 from mpi4py.MPI import COMM_SELF
 
 import aug_firedrake as af
+from aug_firedrake import forms
 from aug_firedrake.bounds import data_terms, intervals, tensor
 from aug_firedrake.bounds.effective import linear_pressure, pressure_drop
 from aug_firedrake.bounds.guarantee import Guarantee
@@ -150,11 +151,23 @@ def test_noise_in_the_pairs_of_a_tensor(size):
     assert np.linalg.eigvalsh([K - bounds.lower, bounds.upper - K]).min() >= 0
 
 
-@pytest.mark.parametrize("iterations", [1, 30])
+@pytest.mark.parametrize("iterations", [1, 60])
 def test_a_solver_that_is_stopped_early(iterations):
     parameters = {"ksp_type": "gmres", "pc_type": "none", "ksp_max_it": iterations, "ksp_convergence_test": "skip"}
     options = {"element": "rt0", "max_steps": 0, "solver_parameters": parameters}
     flux = af.solve(LAYERS, method="aug-inf", **options).summary["guaranteed"]["boundary_flux"]["xmax"]
     assert flux["lower"] <= 1.5 <= flux["upper"]
-    found = af.upscale(LAYERS, **options).summary["effective_permeability"]
+    summary = af.upscale(LAYERS, **options).summary
+    found = summary["effective_permeability"]
+    assert ("far from conservative" in str(summary["notices"])) == (iterations == 1)
     assert found["x"]["lower"] <= 1.5 <= found["x"]["upper"] and found["y"]["lower"] <= 2 <= found["y"]["upper"]
+
+
+def test_an_edited_form(monkeypatch):
+    """With div σ = 2g in the forms, the run solves another problem. The stated one has u = 4x(1 - x)."""
+    term = forms.mass_balance
+    monkeypatch.setattr(forms, "mass_balance", lambda x, data: term(x, data._replace(g=2 * data.g)))
+    options = {"method": "aug-inf", "element": "rt0", "max_steps": 0, "engine": "firedrake"}
+    summary = af.solve(described(SQUARES, ENDS, source=8), **options).summary
+    flux = summary["guaranteed"]["boundary_flux"]["xmax"]
+    assert summary["boundary_flux"]["xmax"] == pytest.approx(8) and flux["lower"] <= 4 <= flux["upper"]
