@@ -14,7 +14,7 @@ from ..common.arrays import Array
 from .intervals import Interval
 
 Memory = dict[str, Array]  # what one step hands on to the next, besides the mesh. Checkpoints hold it.
-_WORTHWHILE = 0.1  # the least gain, against the margin for rounding, for which a run goes on refining
+_WORTHWHILE = 0.1  # A run refines no further for a gain below this fraction of the margin for rounding.
 
 
 class Gap(NamedTuple):
@@ -38,11 +38,11 @@ class Gap(NamedTuple):
 
     @property
     def largest(self) -> float:
-        """The gap in the direction in which it is widest."""
+        """The relative gap in the direction in which it is widest."""
         return _largest(self.whole)
 
     def is_rounding(self, tol: float) -> bool:
-        """Whether rounding alone exceeds the tolerance, and in no direction much else is left to gain."""
+        """Return whether the margin alone exceeds `tol`, while the rest of the gap is about `tol` or less."""
         return _largest(self.rounding) > tol and _largest(self.whole - (1 + _WORTHWHILE) * self.rounding) <= tol
 
 
@@ -60,7 +60,7 @@ class BestBounds:
         self.memory = memory
 
     def ends(self, name: str, lower: float, upper: float, proved: bool = True) -> tuple[float, float]:
-        """The intersection of the intervals so far.
+        """Return the intersection of this interval with the earlier ones of the same name.
 
         An interval that misses the earlier ones replaces them. Both then stand in the history, where the run's final
         check finds them.
@@ -74,7 +74,7 @@ class BestBounds:
         return lower, upper
 
     def intervals(self, found: Mapping[str, Interval], proved: bool = True) -> dict[str, Interval]:
-        """The same for a flow problem's quantities."""
+        """Intersect the interval of each of a flow problem's quantities with its earlier ones."""
         best = {}
         for key, interval in found.items():
             lower, upper = self.ends(key, interval.lower, interval.upper, proved)
@@ -82,16 +82,17 @@ class BestBounds:
         return best
 
     def permeability(self, found: Mapping[str, float], proved: bool = True) -> dict[str, float]:
-        """The history's columns for the effective permeability along one axis."""
+        """Return the best bounds so far on the effective permeability along one axis, and their relative gap."""
         lower, upper = self.ends("permeability", found["lower"], found["upper"], proved)
         return {"lower": lower, "upper": upper, "gap": (upper - lower) / upper if upper else 0.0}
 
     def tensors(
         self, lower: Array, upper: Array, margin: Array, whitening: Callable[[Array], Array], proved: bool = True
     ) -> tuple[Array, Array, Gap]:
-        """Matrices have no intersection. So take the lower and the upper one, each old or new, with the least gap.
+        """Return the best lower and upper matrix so far, and their gap.
 
-        Where rounding is all that tells their widest directions apart, the sum over all directions decides.
+        Matrix bounds cannot be intersected. So each of the two is either the new one or the best earlier one, whichever
+        choice leaves the least gap. If choices tie up to rounding, the sum of the gaps over all directions decides.
         `margin` is what rounding has added to each of the new ones. `whitening` maps an upper bound U to a matrix W
         with W U Wᵀ = I, in the directions that conduct.
         """

@@ -14,7 +14,7 @@ from ..problem.goals import Quantity
 from ..settings import CONSERVATIVE
 from .guarantee import ALGEBRAIC_ERROR, Guarantee
 
-_DATA_SHARE = 1.2  # of the estimate, which the terms for the data may reach
+_DATA_SHARE = 1.2  # The terms for the data may reach this multiple of the estimate before the mesh is refined for them.
 _ROUNDS = 6
 FINE = Precision(1e-7, 150_000)  # of the quadrature, where its error dominates a bound
 
@@ -22,7 +22,7 @@ FINE = Precision(1e-7, 150_000)  # of the quadrature, where its error dominates 
 def certify(
     system: System, quantities: Sequence[Quantity], solvers: Solvers, start: Solution | None, accurate: bool = False
 ) -> Guarantee:
-    """Solve a system with θ = ∞, from another method's solution in the same spaces if there is one."""
+    """Solve a system with θ = ∞, and return its guarantee. An iterative solver starts from the solution `start`."""
     with system.limit_solver(solvers) as limit:
         guess = start if limit.iterative else None
         solution = limit.solve(system, guess) if accurate else limit.solve(system, guess, ALGEBRAIC_ERROR)
@@ -30,7 +30,7 @@ def certify(
 
 
 def on_finer_mesh(coarse: Guarantee, squares: Array, fall: float, solvers: Solvers) -> tuple[Guarantee, Array]:
-    """The guarantee on a mesh that is refined for Σ `squares` to fall by this factor, and its cells' parents."""
+    """Refine so that Σ `squares` should fall by the factor `fall`. Return the new guarantee, and each cell's parent."""
     system, mesh = coarse.system, coarse.system.spaces.mesh
     element, domain, comm = system.spaces.pair, system.problem.domain, system.comm
     times = planning.levels(squares, mesh.dim, element.pressure_degree, comm, fall)
@@ -43,8 +43,8 @@ def on_finer_mesh(coarse: Guarantee, squares: Array, fall: float, solvers: Solve
 def with_resolved_data(guarantee: Guarantee, estimate: float, solvers: Solvers) -> tuple[Guarantee, Array]:
     """Refine where the terms for the data are large, until they no longer dominate the run's estimate.
 
-    Interval arithmetic can overstate them by far on cells that are fine enough for the solution. Also returned,
-    for each cell of the guarantee's mesh: the cell of the given mesh that it lies in.
+    Interval arithmetic can overstate them by far on cells that are fine enough for the solution. Return the new
+    guarantee and, for each cell of its mesh, the cell of the given mesh that holds it.
     """
     comm, ancestors = guarantee.system.comm, np.arange(len(guarantee.data.squares))
     target = _DATA_SHARE * max(estimate, guarantee.eta) + 100 * guarantee.margin

@@ -111,10 +111,10 @@ def unmet_divergence(system: System, pair: Pair) -> Array:
 
 
 def source_oscillation(system: System, pair: Pair) -> Array:
-    """δ_g = (h_K/π) ‖d‖_K, where d is g - div τ less its mean, and h_K is the diameter in the metric of A⁻¹.
+    """δ_g = (h_K/π) ‖ĝ‖_K, where ĝ is g - div τ less its mean, and h_K is the diameter in the metric of A⁻¹.
 
-    By Payne and Weinberger's inequality, (d, w)_K = (d, w - w̄)_K ≤ δ_g |||w|||_K.
-    The two parts of d = (g - Πg) + (e - ē) are orthogonal.
+    By Payne and Weinberger's inequality, (ĝ, w)_K = (ĝ, w - w̄)_K ≤ δ_g |||w|||_K.
+    The two parts of ĝ = (g - Πg) + (e - ē) are orthogonal.
     """
     mesh, g, degree = pair.inner.mesh, system.g, system.spaces.pair.flux_degree - 1
     squares = oscillation(mesh, g, degree) + mean_squares(mesh.dim, unmet_divergence(system, pair)) * mesh.volumes

@@ -33,14 +33,14 @@ from .guarantee import Guarantee
 
 SPREAD = 1.25  # the aim for upper/lower
 _ROUNDS = 30
-_MOST_DOFS = 150_000, 40  # of the pair: a number, plus a multiple of the method's
+_MOST_DOFS = 150_000, 40  # The pair may have 150,000 dofs, plus 40 for each dof of the method.
 
 
 class ErrorEnclosure:
     """Encloses the error at each step of one run.
 
-    The run's `memory` holds how finely the last pair's mesh was graded towards the first vertices, where singularities
-    lie, and why any step's interval was only an estimate.
+    The run's `memory` holds how finely the last pair's mesh was graded towards the vertices of the first mesh, where
+    singularities lie. It also holds the reason, if any step's interval was only an estimate.
     """
 
     def __init__(self, problem: Problem, settings: Settings, solvers: Solvers, comm: Comm, memory: Memory) -> None:
@@ -50,7 +50,10 @@ class ErrorEnclosure:
 
     @property
     def smallest(self) -> Array:
-        """For each first vertex, the least volume of a cell there. Another release may have had other vertices."""
+        """For each vertex of the first mesh, the least volume of the last pair's cells there.
+
+        A checkpoint of another release may have had other vertices, and is then ignored.
+        """
         saved = self.memory.get("enclosure volumes", np.empty(0))
         return saved if len(saved) == self.vertices.n else np.full(self.vertices.n, np.inf)
 
@@ -59,7 +62,10 @@ class ErrorEnclosure:
         return str(self.memory["enclosure reason"]) if "enclosure reason" in self.memory else None
 
     def columns(self, judged: Discrete, norm: Norm, divergence_error: float, estimator: float) -> Row:
-        """`divergence_error` bounds the error of computing the norm's divergence term, which needs no pair."""
+        """Return the history's columns with the bounds on the error of `judged`, and on the effectivity.
+
+        The norm's divergence term needs no pair. `divergence_error` bounds the error of computing it.
+        """
         doing("enclosing the error")
         divergence = math.sqrt(total(self.comm, judged.squares.mass.sum()))
         guarantee, ancestors = self._first_pair(judged)
@@ -102,7 +108,7 @@ class ErrorEnclosure:
         return guarantee, ancestors
 
     def _can_improve(self, guarantee: Guarantee, judged: Discrete) -> bool:
-        """Not once rounding dominates, or the pair has grown too large."""
+        """Return whether to refine the pair again. It is not refined once rounding dominates, or it is too large."""
         mesh, dofs = guarantee.inner.mesh, guarantee.system.dofs
         reducible = math.sqrt(guarantee.inner.sum(guarantee.radius_squares))
         size = needed(Settings(element=self.element), mesh.dim, 3 * len(mesh.cells))
@@ -121,7 +127,10 @@ class ErrorEnclosure:
         self.memory["enclosure volumes"] = smallest[:-1]
 
     def _graded(self, mesh: Mesh) -> tuple[Mesh, Array]:
-        """The mesh, graded as the last pair's was, and each cell's ancestor."""
+        """Grade the mesh as the last pair's was.
+
+        Return the new mesh and, for each of its cells, the old cell that holds it.
+        """
         ancestors, first = np.arange(len(mesh.cells)), self._first_vertices(mesh)
         allowed = 4 * np.where(first >= 0, self.smallest[first], np.inf)
         while True:
@@ -133,7 +142,7 @@ class ErrorEnclosure:
             ancestors = ancestors[parents]
 
     def verdict(self, history: list[Row]) -> dict[str, Any]:
-        """The summary's entry. It also gives the notices."""
+        """Return the summary's entry `error_enclosure`, and warn of intervals that are wide or only estimated."""
         rows = [row for row in history if "error.lower" in row]
         if wide := [row["step"] for row in rows if row["error.upper"] > SPREAD * row["error.lower"]]:
             log.warning(

@@ -35,11 +35,11 @@ class Facets:
         self.leakance = problem.leakance[self.patch]
 
     def integral(self, trace: Array) -> Array:
-        """Over each facet."""
+        """Return the integral of a trace over each facet."""
         return trace @ self.rule.weights * self.area
 
     def by_cell(self, values: Array) -> Array:
-        """The sum over each cell's facets."""
+        """Given a value for each facet, return the sum over each cell's facets."""
         return np.bincount(self.cell, values, self.cell_count).astype(float)
 
 
@@ -113,15 +113,18 @@ class InnerProduct:
         return self._by_cell(vector[self._exact :])
 
     def dot(self, a: Array, b: Array) -> float:
-        """⟨a, b⟩, by the rule."""
+        """Return ⟨a, b⟩ as the quadrature rule gives it. That is exact unless A varies within cells."""
         return float(total(self.comm, a[: self._exact] @ b[: self._exact]))
 
     def norm(self, vector: Array) -> float:
-        """An upper bound on ‖vector‖; or from terms by cell, (Σ_K term_K²)^½."""
+        """Return the Euclidean norm over all ranks.
+
+        For a flux's vector it is an upper bound on the flux's norm. For terms by cell it is (Σ_K term_K²)^½.
+        """
         return math.sqrt(total(self.comm, vector @ vector))
 
     def sum(self, values: Array) -> float:
-        """Over all cells or facets, on all ranks."""
+        """Return the sum over all cells or facets, on all ranks."""
         return float(total(self.comm, values.sum()))
 
 

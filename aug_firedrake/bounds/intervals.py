@@ -32,7 +32,10 @@ class Interval(NamedTuple):
     shares: Array  # each cell's share of half the width
 
     def relative(self, tol: float) -> float:
-        """Return the width divided by the value. If the interval holds 0, the value counts as at least `tol` × `scale`."""
+        """Return the width divided by the value.
+
+        If the interval holds 0, the value counts as at least `tol` × `scale`.
+        """
         width, size = self.upper - self.lower, max(abs(self.lower), abs(self.upper))
         if self.lower <= 0 <= self.upper:
             return 0.0 if width <= 100 * self.rounding else width / max(size, tol * self.scale)
@@ -78,9 +81,9 @@ def residual_correction(pair: Pair, dual: Pair) -> float:
 
 
 def data_correction(system: System, pair: Pair, dual: Pair) -> float:
-    """Q_δ = (d, w) - (g_N - τ·n, w)_Γ_N + (u_D - v, ρ·n)_Γ_D: what the unmet data add, to first order.
+    """Q_δ = (ĝ, w) - (g_N - τ·n, w)_Γ_N + (u_D - v, ρ·n)_Γ_D: what the unmet data add, to first order.
 
-    Here d is g - div τ less its mean in each cell. The means are left to `quadrature_term`.
+    Here ĝ is g - div τ less its mean in each cell. The means are left to `quadrature_term`.
     """
     inner, g, (_, flux_degree, degree) = pair.inner, system.g, pair.solution.pair
     dim = inner.mesh.dim
@@ -115,7 +118,7 @@ def dual_defect_term(system: System, pair: Pair, data: DataTerms, defect: FluxDe
 
 
 def _shared_product(pair: Pair, factor: float, squares: Array, dual: Pair) -> Array:
-    """Split `factor` × η* among the cells: one half in proportion to `squares`, and the other in proportion to η*_K²."""
+    """Split `factor` × η* among the cells: half in proportion to `squares`, and half in proportion to η*_K²."""
     inner, shares = pair.inner, np.zeros(len(squares))
     product = factor * inner.norm(dual.residual)
     for part in (squares, inner.squares(dual.residual)):

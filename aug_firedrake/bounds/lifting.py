@@ -1,7 +1,7 @@
 """δ_D: bounds the energy that it takes to make v meet the pressure data between its nodes too.
 
-On a facet or an edge S of Γ_D, e = u_D - v vanishes at the corners x_i. With s = Σ_S λ_i, the cone
-H_S = s e(y), y = Σ_S λ_i x_i / s, extends e into the cells at S, and ∂H_S/∂λ_i = T_i e = e(y) + ∇e(y)·(x_i - y).
+On a facet or an edge S of Γ_D, e = u_D - v vanishes at the corners x_i. With Λ = Σ_S λ_i, the cone
+H_S = Λ e(y), y = Σ_S λ_i x_i / Λ, extends e into the cells at S, and ∂H_S/∂λ_i = T_i e = e(y) + ∇e(y)·(x_i - y).
 In 2D the facets' cones are the lifting. In 3D it is Σ H_F over the facets, plus Σ (1 - n) H_E over the
 edges of Γ_D, where n of the cell's facets on Γ_D hold E.
 
@@ -26,10 +26,10 @@ from ..problem.model import Problem
 
 
 class Lifting(NamedTuple):
-    """By cell."""
+    """The term δ_D, and where it fails. Each array has an entry for each cell."""
 
     squares: Array  # δ_D²
-    unproved: Array
+    unproved: Array  # where interval arithmetic has no bound on u_D
     jumps: Array  # where two boundaries meet with different pressures, so that no lifting exists
 
 
@@ -58,7 +58,7 @@ def facet_cones(mismatch: "_Mismatch") -> Array:
 
 
 def edge_cones(mismatch: "_Mismatch", edges: "_Edges") -> Array:
-    """The same for Σ (1 - n) H_E, in each of ``edges.cells``."""
+    """For each of ``edges.cells``, a bound on the root mean square of A^½∇ Σ (1 - n) H_E, and on its part on Γ_R."""
     steepest = []
     for ends in local_edges(2):
         slopes, weights, remainder = mismatch.slopes(tuple(ends))
@@ -79,7 +79,10 @@ def taylor_remainder(terms: Array, spread: float) -> Array:
 
 @cache
 def _slopes(dim: int, degree: int, among: tuple[int, ...]) -> tuple[Array, Array]:
-    """T_i of a facet's nodal basis, by corner, point and node, on the part of it with these corners; and weights."""
+    """Return T_i of a facet's nodal basis, with the shape (corners, points, nodes), and the weights of the points.
+
+    The points are those of a quadrature rule on the edge or the facet that the corners `among` span.
+    """
     rule, corners = gauss(len(among) - 1, 2 * degree), np.eye(dim)[list(among)]
     y = rule.points @ corners
     steps = np.array([basis(degree, y + 1e-30j * (corner - y)) for corner in corners])  # exact for polynomials
@@ -115,16 +118,18 @@ class _Mismatch:
 
         self.taylor = self._taylor_bounds()
         self.unproved = np.isinf(self.taylor.min(axis=0))
-        if comm.allreduce(
-            bool(self.unproved.any()), MPI.LOR
-        ):  # It is an estimate anyway, and near there they are vast.
+        # Without a bound somewhere, the result is an estimate anyway, and the bounds near there are huge.
+        if comm.allreduce(bool(self.unproved.any()), MPI.LOR):
             self.taylor[:] = 0
 
     def _data(self, points: Array) -> Array:
         return self.problem.boundary_value(self.problem.points(self.corners, points), self.patch)
 
     def _taylor_bounds(self) -> Array:
-        """Rows for the orders 1 to degree + 1. The boxes are widened a little: a jump at a corner counts here."""
+        """Return bounds on the Taylor terms of u_D on each facet, with a row for each order from 1 to degree + 1.
+
+        The boxes around the facets are widened a little, so that a jump at a corner is seen.
+        """
         data, corners = self.problem.boundary_value, self.corners + self.problem.domain.origin
         low, high = corners.min(axis=1), corners.max(axis=1)
         margin = (high > low) * (1e-9 * (high - low) + 1e-15 * np.abs(high))
@@ -150,7 +155,10 @@ class _Mismatch:
         return self.mesh.cells[self.cell[:, None, None], self.local[:, local_edges(2)]]
 
     def jumps_at_nodes(self) -> Array:
-        """Where two boundaries meet, v takes the mean of their data. Elsewhere it has u_D at the element's nodes."""
+        """Return which facets have a node at which v is not u_D.
+
+        That happens only where two boundaries with different pressures meet, since v takes their mean there.
+        """
         mesh, jumps = self.mesh, np.zeros(len(self.cell), dtype=bool)
         for side in np.unique(self.side):
             on = self.side == side
@@ -160,7 +168,7 @@ class _Mismatch:
         return jumps
 
     def jumps_along(self, edges: "_Edges") -> Array:
-        """Two formulas that agree at the nodes of an edge may still differ between them."""
+        """Return which facets have an edge along which two boundaries' formulas differ, between the nodes."""
         jumps, ends = np.zeros(len(self.cell), dtype=bool), np.eye(3)[local_edges(2)]
         forwards = (np.diff(self.mesh.ids[self.edges], axis=2) > 0)[:, :, 0]
         for place in (0.5, 0.382, 0.854):  # from the end with the lower number, which both facets agree on
@@ -184,7 +192,10 @@ class _Edges:
         self.shared, self.count = Shared(comm, (ids[:, 0].astype(np.int64) << 32) | ids[:, 1]), len(ids)
 
     def largest(self, values: Array) -> tuple[Array, Array]:
-        """The largest of the facets' values at each edge: of the facets, and of `cells`."""
+        """Given a value for each edge of each facet, find the largest at each edge of the mesh.
+
+        Return it for the edges of the facets, and for the six edges of each of `cells`.
+        """
         padded = np.zeros(self.count)
         padded[: values.size] = values.ravel()
         largest = self.shared.combine(np.maximum, padded.view(np.int64)).view(float)  # The bits have the same order.

@@ -23,7 +23,10 @@ from .inner_product import InnerProduct
 
 
 class Pair(NamedTuple):
-    """A pair (v, τ). Its fluxes are coordinate vectors of `inner`, and its traces have a row for each boundary facet."""
+    """A pair (v, τ).
+
+    Its fluxes are coordinate vectors of `inner`, and its traces have a row for each boundary facet.
+    """
 
     inner: InnerProduct
     solution: Solution

@@ -17,14 +17,17 @@ from .space import Cells, Medium
 
 
 class CellProblems(Conditions):
-    """The slope of -x_i acts as a body force.
+    """The conditions of upscaling. The solvers find the correction u, for which the slope of -x_i is a body force.
 
     Attributes
     ----------
-    axes, open
-        The directions of flow, which share their matrices; and the axes at whose ends the pressure is given.
+    axes
+        The directions of flow. Their problems share their matrices.
+    open
+        The axes at whose ends the pressure is given.
     at_inlet, driven
-        By axis and part: whether it touches an open low end; and whether there is a flow. Periodic sides join parts.
+        Arrays of shape (dim, parts): whether a part touches the open low end of an axis, and whether the problem for
+        that axis drives a flow through it. Parts that meet across periodic sides count as one.
     directions
         Columns that span the combinations of `axes` along which the medium conducts at all.
     """
@@ -58,7 +61,7 @@ class CellProblems(Conditions):
         return Load({axis: cells.widths[axis] * driven[self.parts[cells.region]]}, {}, {}) if driven.any() else None
 
     def offset(self, index: int, coordinate: Callable[[int], Array], region: Array) -> Array:
-        """Where nothing flows, it is the inlet's pressure or 0."""
+        """Return the linear part of the pressure. In a part without flow, return the inlet's pressure or 0."""
         axis, parts = self.axes[index], self.parts[region]
         line = self._lines[axis]
         at_rest = self.at_inlet[axis, parts] * (line[-1] - line[0])

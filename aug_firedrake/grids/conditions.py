@@ -21,7 +21,7 @@ class Outlets(NamedTuple):
 
 
 class Load(NamedTuple):
-    """What is missing is 0."""
+    """The data of one problem, integrated over cells and faces. An entry that is absent stands for 0."""
 
     drops: dict[int, Array]  # f_i h_i, by axis and cell
     pressures: dict[tuple[int, int], Array]  # u_D or u_R, by axis and end, for each of the `Outlets`
@@ -30,7 +30,8 @@ class Load(NamedTuple):
 
 
 class Conditions(ABC):
-    """
+    """The kinds of boundary and the loads of a set of problems that share their matrices.
+
     Attributes
     ----------
     labels
@@ -48,18 +49,21 @@ class Conditions(ABC):
 
     @abstractmethod
     def outlets(self, cells: Cells, axis: int) -> list[Outlets]:
-        """At the low and at the high end."""
+        """Return the cells with an open face at their low end along this axis, and those with one at their high end."""
 
     @abstractmethod
     def load(self, cells: Cells, index: int) -> Load | None:
-        """None if nothing flows."""
+        """Return the data of the problem with this index, or None if nothing flows in it."""
 
     @abstractmethod
     def offset(self, index: int, coordinate: Callable[[int], Array], region: Array) -> Array:
-        """What the solved pressure lacks of the whole, at points with these coordinates along each axis."""
+        """Return what must be added to the solvers' pressure to get the physical one, at some points.
+
+        `coordinate(axis)` gives their coordinates, and `region` the regions that they lie in.
+        """
 
     def unit(self, index: int) -> float:
-        """What to divide the fields by, to show them."""
+        """Return the number by which the solvers' fields are divided before users see them."""
         return 1.0
 
     def anchors(self, cells: Cells) -> Array:

@@ -62,7 +62,10 @@ class FlowProblem(Conditions):
         return self.levels[index][self.parts[region]]
 
     def _balanced_source(self, problem: Problem) -> Array:
-        """g by region. A floating part's data may miss their balance by rounding: permeable cells make up for it."""
+        """Return g by region, shifted so that each part without an open face balances exactly.
+
+        The shift is of the size of rounding, and the permeable cells take most of it.
+        """
         source, values = problem.source.table, problem.boundary_value.table
         assert source is not None and values is not None and problem.domain.grid is not None
         if not self.floating.any():
@@ -75,7 +78,7 @@ class FlowProblem(Conditions):
 
 
 def _levels(problem: Problem) -> Array:
-    """By part."""
+    """Return the least boundary pressure of each connected part, or 0 if the part has none."""
     assert problem.boundary_value.table is not None
     levels = np.where(problem.floating, 0, np.inf)
     np.minimum.at(levels, problem.domain.patch_part[problem.open], problem.boundary_value.table[problem.open])

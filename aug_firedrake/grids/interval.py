@@ -13,7 +13,7 @@ MAX_ORDER = 4
 
 
 class Interval(NamedTuple):
-    """A pressure is known by its values at the `nodes`.
+    """The element of one order on the unit interval. A pressure is known by its values at the `nodes`.
 
     A flux is known by its value at 0, and by its rise over each Gauss point: the weight times the slope
     there. The divergence on a cell is then a plain sum of differences, as in finite volumes.
@@ -32,7 +32,10 @@ class Interval(NamedTuple):
 
     @property
     def spacing(self) -> Array:
-        """Between the Gauss points and the ends. These are also the integrals of the flux's basis."""
+        """The distances between neighbours among 0, the Gauss points and 1.
+
+        These are also the integrals of the flux's basis.
+        """
         return np.diff(self.gauss, prepend=0, append=1)
 
 
@@ -49,16 +52,17 @@ def along_all(table: Array, local: Array) -> Array:
 
 
 def kronecker(own: Array, across: Array, axis: int, dim: int) -> Array:
-    """The table for a cell, from one for this axis and one for the others."""
+    """Return the matrix for a cell: the Kronecker product of `own` along this axis and `across` along the others."""
     return reduce(np.kron, [own if i == axis else across for i in range(dim)])
 
 
 def outer(own: Array, across: Array, axis: int, dim: int) -> Array:
-    """Likewise for vectors. The result broadcasts against a local array."""
+    """Return the outer product of `own` along this axis and `across` along the others, shaped like a local array."""
     return reduce(np.multiply.outer, [own if i == axis else across for i in range(dim)])[..., None]
 
 
 def part(axis: int, start: int | None, stop: int | None) -> tuple[slice, ...]:
+    """Return the index that takes ``start:stop`` along one axis of an array."""
     return (*[slice(None)] * axis, slice(start, stop))
 
 

@@ -23,20 +23,24 @@ Operator = Callable[[Array], Array]
 MAX_ITERATIONS = 300
 _CONTRAST = 1e11  # Beyond it, rounding spoils the coarse levels of semicoarsening.
 _ONE_CYCLE = "-grid_ksp_type preonly -grid_ksp_norm_type none"
-_WIDTHS = (2, 4)  # of the blocks. On flat or long cells, the strong links run along fewer axes.
-_LEAST_AGGREGATE = 2.5  # nodes, in the mean
+_WIDTHS = (2, 4)  # Aggregates lie in blocks this wide. Flat or long cells have fewer strong links, and need the wider.
+_LEAST_AGGREGATE = 2.5  # the least mean number of nodes in an aggregate that is worth a coarse level
 _OVERCORRECTION = 1.7  # A piecewise constant pressure has up to twice the energy of the smooth one that it stands for.
-_SMALL = 8_000  # nodes, which are always factorised
+_SMALL = 8_000  # Networks of up to so many nodes are always factorised.
 _SEPARATOR = {2: 550, 3: 0}  # the most nodes in a cut across the grid at which factorising is quicker than GAMG
-_CAREFUL_SEPARATOR = {2: math.inf, 3: 2_000}  # and at which it is affordable
+_CAREFUL_SEPARATOR = {2: math.inf, 3: 2_000}  # the most at which factorising is affordable
 
 
 class Effort(NamedTuple):
-    accuracy: float  # the share by which an energy may exceed its least
-    careful: bool = False  # Factorise: islands of high contrast make multigrid stall, which looks like convergence.
+    """How accurately to solve, and with which preconditioner."""
+
+    accuracy: float  # the relative amount by which an energy may exceed its minimum
+    # Whether to factorise if that is affordable. Among very permeable islands multigrid stalls, and seems converged.
+    careful: bool = False
 
 
 def laplacian(size: int, groups: Iterable[Links]) -> Any:
+    """Return the sparse matrix that maps the pressures at a network's nodes to their net outflows."""
     diagonal, onward = np.zeros(size + 1), csr_array((size, size))
     for group in groups:
         tail, head, conductance = (array.ravel() for array in np.broadcast_arrays(*group))
@@ -49,13 +53,13 @@ def laplacian(size: int, groups: Iterable[Links]) -> Any:
 
 
 def suits_two_levels(cells: Cells, order: int) -> bool:
-    """Whether Jacobi's method damps all that order 1 cannot hold. It does on cells that are nearly cubes."""
+    """Return whether Jacobi's method plus a correction of order 1 is a good preconditioner: on nearly cubic cells."""
     isotropic = (cells.conductance.max(axis=0) <= 5 * cells.conductance.min(axis=0)).all()
     return all(cells.comm.allgather(isotropic)) and 1 < order <= 2 * cells.dim - 2
 
 
 class Multigrid(ExitStack):
-    """Makes approximate inverses, and frees them on leaving."""
+    """A context that makes approximate inverses of networks, and frees their PETSc objects when it is left."""
 
     def __init__(self, cells: Cells, careful: bool) -> None:
         super().__init__()

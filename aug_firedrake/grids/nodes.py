@@ -21,7 +21,10 @@ from .space import Cells
 
 
 class Seams(NamedTuple):
-    """Of `size` nodes, the rank below has the `low` ones too. The rank above has the `high` ones, and owns them."""
+    """The nodes that this rank shares with its neighbours, among its `size` nodes.
+
+    It shares the `low` ones with the rank below, and owns them. The rank above shares and owns the `high` ones.
+    """
 
     comm: Comm
     size: int
@@ -29,7 +32,7 @@ class Seams(NamedTuple):
     high: Array
 
     def among(self, kept: Array) -> "Seams":
-        """For only the nodes of this mask, which may end before the last."""
+        """Return the seams for the nodes in the mask `kept`, renumbered. Nodes beyond the mask's end are dropped."""
         number = np.cumsum(kept) - 1
         low, high = (nodes[nodes < len(kept)] for nodes in (self.low, self.high))
         return Seams(self.comm, int(kept.sum()), number[low[kept[low]]], number[high[kept[high]]])
@@ -74,7 +77,7 @@ class Seams(NamedTuple):
 
 
 def _narrow(matrix: Any) -> Any:
-    """With sorted indices of 32 bits. Otherwise a sum would widen those of the large matrix, and unsort them."""
+    """Return the matrix with sorted 32-bit indices, so that adding it to a large matrix keeps that one's indices so."""
     matrix = matrix.tocsr().sorted_indices()
     return csr_array((matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)), matrix.shape)
 

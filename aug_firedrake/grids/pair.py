@@ -19,7 +19,11 @@ from .space import Cells, Medium, Space
 
 
 class Pair(NamedTuple):
-    """The first axis of each array runs over the loads. Products of fluxes include the term on Γ_R."""
+    """A pair (v, τ) for each load, with the integrals that the bounds need.
+
+    The first axis of each array runs over the loads. Products of fluxes include the term on Γ_R. Checkpoints store
+    the fields under these names.
+    """
 
     pressure: Array  # v less its `offset`, local
     rates: Array  # τ: by component, its local array with the axes within a cell flattened
@@ -27,24 +31,24 @@ class Pair(NamedTuple):
     cross: Array  # B_ij = ⟨σ(v_i), τ_j⟩
     flux_energy: Array  # E_ij = ⟨τ_i, τ_j⟩
     defect: Array  # ε: the distance in energy of the computed fields from an exactly admissible pair
-    imbalance: Array  # the most by which that changes the flux through a boundary
-    directional: Array  # η², by cell and by the axis across which cutting would reduce it
+    imbalance: Array  # the most by which the flux through a boundary differs from that admissible pair's
+    directional: Array  # η_K², split by the axis across which to cut the cell: shape (loads, dim, cells)
     iterations: int
 
     @property
     def squares(self) -> Array:
-        """η², by cell."""
+        """η_K², with the shape (loads, cells)."""
         return self.directional.sum(axis=1)
 
     def flux(self, index: int) -> list[Array]:
-        """The local arrays of τ."""
+        """Return τ for one load, as a local array for each component."""
         *nodes, count = self.pressure.shape[1:]
         shapes = np.array(nodes) - 1 + np.eye(len(nodes), dtype=int)
         return [rates.reshape(*shape, count) for rates, shape in zip(self.rates[index], shapes, strict=True)]
 
 
 class PairSolver:
-    """It keeps the last space's numbering, which the next axis is likely to need too."""
+    """Solves for pairs. It keeps the last space's numbering of nodes, which the next axis is likely to need too."""
 
     def __init__(self, medium: Medium) -> None:
         self.medium = medium
@@ -58,7 +62,7 @@ class PairSolver:
         return last[2]
 
     def solve(self, space: Space, conditions: Conditions, effort: Effort, guess: Pair | None = None) -> Pair:
-        """`guess` is a pair of any order on the same cells."""
+        """Return a pair for each load of the conditions. `guess` is a pair of any order on the same cells."""
         pressures, order, count = self._pressures(space, conditions.periodic), space.order, len(conditions.labels)
         cells, dofs = pressures.cells, self.medium.dofs(space)
         loads = {i: load for i in range(count) if (load := conditions.load(cells, i))}
@@ -100,7 +104,11 @@ def _rounding_of_data(cells: Cells, conditions: Conditions, load: Load) -> float
 
 @cache
 def _on_interval(order: int) -> tuple[Array, Array, Array]:
-    """To orthonormal Legendre coefficients: of values, of a slope from differences, and of a flux from rates."""
+    """Return three matrices that give orthonormal Legendre coefficients on the unit interval.
+
+    The first acts on a pressure's nodal values, and the second on their differences, to give its slope. The third
+    acts on a flux's rates at the Gauss points.
+    """
     line, (points, weights) = interval(order), gauss(order + 1)
     project = (weights[:, None] * legendre.legvander(2 * points - 1, order) * np.sqrt(2 * np.arange(order + 1) + 1)).T
     return (
@@ -128,7 +136,10 @@ def _to_legendre(order: int, dim: int) -> tuple[Array, Array, Array]:
 def _integrals(
     pressures: PressureSpace, conditions: Conditions, loads: dict[int, Load], pressure: Array, rates: Array
 ) -> tuple[Array, Array]:
-    """U, B and E; and η² by axis and cell. Its part in the highest degree shows along which axes the error varies."""
+    """Return the matrices U, B and E, stacked, and η_K² with the shape (loads, dim, cells).
+
+    η_K² is split among the axes in proportion to the residual's terms of the highest degree along each.
+    """
     cells, count = pressures.cells, len(pressure)
     of_gradient, of_flux, highest = _to_legendre(pressures.order, cells.dim)
     drops = [loads[i].drops if i in loads else {} for i in range(count)]
@@ -159,6 +170,6 @@ def _integrals(
 
 
 def _grams(darcy: Array, flux: Array) -> Array:
-    """NumPy sums pairwise along the last axis, so the rounding does not grow with the number of cells."""
+    """Return a batch's part of U, B and E. NumPy sums pairwise, so rounding hardly grows with the number of cells."""
     darcy, flux = (each.reshape(len(each), each[0].size) for each in (darcy, flux))
     return np.array([(a[:, None] * b).sum(axis=2) for a, b in ((darcy, darcy), (darcy, flux), (flux, flux))])

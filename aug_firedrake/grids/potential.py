@@ -22,7 +22,7 @@ _AT_REST = 1e-34  # of the first energy: what is left where a pressure cancels t
 
 
 class PressureSpace:
-    """What does not depend on which sides are open."""
+    """The space Q_p and its stiffness matrix: all of the pressure's problem that does not depend on the boundary."""
 
     def __init__(self, cells: Cells, order: int) -> None:
         self.cells, self.order, line, dim = cells, order, interval(order), cells.dim
@@ -41,7 +41,10 @@ class PressureSpace:
         self.network_seams = self.seams.among(np.ones(vertices if self.two_levels else self.size, dtype=bool))
 
     def differences(self, local: Array, drops: dict[int, Array], batch: slice) -> Array:
-        """Those of u along each axis, plus the body force's, for the values `local` in a batch of cells."""
+        """Return the differences of u between neighbouring nodes along each axis, less the body force's part.
+
+        `local` has the nodal values of u in a batch of cells.
+        """
         result = self._difference @ local
         for axis, drop in drops.items():
             result[axis] -= self._steps[axis] * drop[batch]
@@ -57,7 +60,7 @@ class PressureSpace:
         return self.summed(image)
 
     def summed(self, local: Array) -> Array:
-        """By node, over all the cells that have it."""
+        """Return, for each node, the sum of a local array's entries in all the cells that share the node."""
         return self.seams.summed(np.bincount(self.by_cell.ravel(), local.ravel(), self.size))
 
     def energy(self, u: Array, drops: dict[int, Array]) -> float:
@@ -104,7 +107,7 @@ class PressureSpace:
 
     @cached_property
     def prolongation(self) -> Any:
-        """From Q_1. Summed over the ranks, each node's rows make one."""
+        """The matrix that interpolates Q_1 in Q_p. Ranks that share a node each hold an equal fraction of its row."""
         hats = np.column_stack([1 - interval(self.order).nodes, interval(self.order).nodes])
         owner = np.full(self.size, -1)
         owner[self.by_cell.ravel()] = np.arange(self.by_cell.size)
@@ -153,7 +156,7 @@ class PressureSolver:
         self._owned = kept[seams.owned]
 
         def links() -> Iterator[Links]:
-            """Those between the free nodes. A fixed node is the ground."""
+            """Yield the links between the free nodes. A fixed node counts as the ground."""
             number, leaking = np.where(free, np.cumsum(free) - 1, -1), np.flatnonzero(lumped)
             yield from space.links(number[space.network_nodes])
             yield number[leaking], np.full(len(leaking), -1), lumped[leaking]
@@ -220,14 +223,17 @@ class PressureSolver:
         return u
 
     def solve(self, load: Load, accuracy: float, guess: Array | None) -> tuple[Array, float, int]:
-        """u as a local array; the energy of its flux; and the iterations. `guess` is a local array of any order."""
+        """Return u as a local array, the energy of its flux, and the number of iterations.
+
+        `guess` may have any order.
+        """
         space, u, count = self.space, self._start(load, guess), 0
         residual = self.free * space.supply(load) - self._multiply(u, load)
         energy = first = self._energy(u, load)
         may_rise = load.source is not None or bool(load.rates)
         for error in conjugate_gradients(self._multiply, self._precondition, space.seams.dot, residual, u):
             count += 1
-            # The energy is worth computing anew only if the last value would do, or may be far too low.
+            # The energy is dear. Update it when its last value says to stop, and now and then if sources can raise it.
             if error <= accuracy * energy or (may_rise and count.bit_count() == 1):
                 energy = self._energy(u, load)
             if error <= accuracy * energy + _AT_REST * first:

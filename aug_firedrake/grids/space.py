@@ -39,9 +39,9 @@ class Space(NamedTuple):
 
 
 class Medium:
-    """`region` has the grid's shape, and is -1 in inactive cells. `diagonal` is by axis and region.
+    """The permeability on a grid. `region` has the grid's shape, and is -1 in inactive cells.
 
-    Every rank holds these tables whole. All that belongs to a space is shared out.
+    `diagonal` has the shape (dim, regions). Every rank holds these tables whole, but only its own slab of each space.
     """
 
     def __init__(self, grid: Grid, permeability: Array, parts: Array, comm: Comm = MPI.COMM_SELF) -> None:
@@ -55,7 +55,7 @@ class Medium:
         self.comm = self.slab.comm
 
     def uniform(self, order: int, cuts: tuple[float, ...] = ()) -> Space:
-        """Each cell is cut at these fractions from both ends of each axis, towards its singular corners."""
+        """Return the space in which every cell is cut at these fractions from both ends of each axis."""
         fractions = np.diff([0, *cuts, *(1 - cut for cut in reversed(cuts)), 1])
         parents = tuple(np.arange(count).repeat(len(fractions)) for count in self.shape)
         return Space(order, parents, tuple(np.tile(fractions, count) for count in self.shape))
@@ -88,11 +88,17 @@ class Medium:
 
     @cached_property
     def _counts(self) -> dict[tuple[bool, ...], int]:
-        """They are all that uniform spaces need."""
+        """The number of entities of each kind.
+
+        That is enough to count the dofs of a space whose cells are all cut alike.
+        """
         return {spans: int(np.count_nonzero(mask)) for spans, mask in self._find_entities()}
 
     def dofs(self, space: Space) -> int:
-        """Of the pressure and the flux. A doubled node counts once."""
+        """Return the number of unknowns of the pressure and the flux.
+
+        A node that has copies at a contact counts once.
+        """
         gauss = [space.order * np.bincount(parents) for parents in space.parents]
 
         def count(weights: list[Array | None]) -> int:
@@ -150,7 +156,7 @@ class Cells:
         return self.widths.prod(axis=0)
 
     def areas(self, axis: int) -> Array:
-        """Of the faces across an axis."""
+        """Return the area of each cell's faces across an axis."""
         return np.delete(self.widths, axis, axis=0).prod(axis=0)
 
     def lines(self, axis: int) -> Array:
@@ -158,7 +164,7 @@ class Cells:
         return _as_lines(self.number, axis)
 
     def continued(self, axis: int) -> Array:
-        """By line and end: whether it goes on beyond the slab, on the next rank or in the periodic image."""
+        """Return whether each end of each line goes on, in the next rank's slab or in the periodic image."""
         inner = tuple(slice(None) if i == axis else slice(1, -1) for i in range(self.dim))
         ends = _as_lines(self.surroundings[inner].take([0, 1, -2, -1], axis), axis)
         return ends[:, ::2] & ends[:, 1::2]
@@ -173,7 +179,7 @@ class Cells:
 
     @cached_property
     def blobs(self) -> Array:
-        """For each cell, from 1: the piece of the slab that faces join it to."""
+        """The number of each cell's connected piece of the slab, counted from 1. Cells are connected through faces."""
         active = self.number.T >= 0
         return ndimage.label(active)[0][active]
 
@@ -188,7 +194,10 @@ class Cells:
         return np.flatnonzero(self.index[axis] + self.start[axis] == end % self.whole_shape[axis])
 
     def positions(self, stride: int, points: int) -> Array:
-        """By axis, a local array of the places of so many points to an edge, on a grid that is `stride` times finer."""
+        """Return the indices of `points`^dim points in each cell, on a grid that is `stride` times finer.
+
+        The result has a local array for each axis.
+        """
         offsets = np.indices((points,) * self.dim, dtype=np.int32)[..., None]
         index = self.index + self.start.astype(np.int32)[:, None]
         return offsets + stride * index.reshape(self.dim, *[1] * self.dim, -1)

@@ -16,7 +16,7 @@ Links = tuple[Array, Array, Array]  # the nodes at their two ends, where -1 is t
 class SpanningTree:
     """The paths of least resistance from each node of a network to the ground.
 
-    A part of the network without a link to the ground needs one of the `anchors`. What arrives at an anchor stays there.
+    A connected part without a link to the ground needs one of the `anchors`. What arrives at an anchor stays there.
     """
 
     def __init__(self, count: int, links: Links, anchors: Array) -> None:

@@ -16,7 +16,10 @@ from ..space import Cells, Medium
 
 
 def cell_flows(problem: Problem, medium: Medium, conditions: FlowProblem, cells: Cells, pair: Pair) -> CellFlows:
-    """Each subcell's face counts as a side, so that flows in and out through one face of a cell do not cancel."""
+    """Return the flows through the cells' sides, for the water budget.
+
+    Each subcell's face counts as a side, so that flows in and out through one face of a cell do not cancel.
+    """
     assert problem.source.table is not None
     flux, regions = pair.flux(0), np.pad(medium.region, 1, constant_values=-1)
     parents = [np.concatenate([[-1], each, [each[-1] + 1]]) + 1 for each in cells.parents]
@@ -32,7 +35,7 @@ def cell_flows(problem: Problem, medium: Medium, conditions: FlowProblem, cells:
 
 
 def mean_pressures(pair: Pair) -> Array:
-    """By cell, above its part's level."""
+    """Return the mean pressure in each cell, less the level of the cell's connected part."""
     weights = interval(pair.pressure.shape[1] - 1).mass.sum(axis=0)
     return along_all(weights[None], pair.pressure[0]).ravel()
 

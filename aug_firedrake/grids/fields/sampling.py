@@ -18,7 +18,7 @@ _FEW = 50_000  # Up to so many subcells, pictures show what the higher orders ho
 
 
 class Samples(NamedTuple):
-    """On quadrilaterals or hexahedra. The corners of each run with the last axis fastest."""
+    """The fields on quadrilaterals or hexahedra, for output. A cell's corners are listed with the last axis fastest."""
 
     points: Array
     corners: Array
@@ -42,14 +42,17 @@ class Flow(NamedTuple):
         return self.conditions.unit(self.load)
 
     def outflows(self) -> tuple[Array, float]:
-        """Through the low and the high side of each axis; and the sum of the subcells' imbalances."""
+        """Return the outflows through the sample's sides, shaped (dim, 2), and the subcells' total imbalance."""
         cells, flux = Cells(self.medium, self.space), self.pair.flux(self.load)
         rates = [[flux[i].take(end, i)[..., cells.on_side(i, end)].sum() for end in (0, -1)] for i in range(cells.dim)]
         imbalance = float(total(cells.comm, np.abs(divergence(flux)).sum()))
         return total(cells.comm, np.array(rates)) * [-1, 1] / self.unit + 0.0, imbalance / self.unit
 
     def samples(self, comm: Comm) -> Samples:
-        """This rank's share."""
+        """Return this rank's part of the fields, sampled for output.
+
+        The cells of a small grid are cut p times each way.
+        """
         cells, line, dim = Cells(self.medium, self.space), interval(self.space.order), self.medium.dim
         cuts = self.space.order if cells.whole_count * self.space.order**dim <= _FEW else 1
         own = slice(None if comm.rank == 0 or cells.comm.size > 1 else 0)  # Ranks without a slab show nothing.
@@ -112,12 +115,12 @@ class Flow(NamedTuple):
 
 
 def pressure_basis(line: Interval, x: Array, derivative: int | None = None) -> Array:
-    """A row for each point of the reference cell. `x` is by axis, and `derivative` names one."""
+    """Return the basis of Q_p, or its `derivative` along an axis, with a row for each point. `x` is (dim, points)."""
     return _rows([lagrange(line.nodes, each, int(axis == derivative)) for axis, each in enumerate(x)])
 
 
 def flux_basis(line: Interval, x: Array, axis: int) -> Array:
-    """Likewise for one component of the flux, from its rates."""
+    """Return the matrix from the rates of one component of the flux to its values at the points `x`."""
     across = [lagrange(line.gauss, each) / line.weights for each in x]
     return _rows([*across[:axis], lagrange(line.nodes, x[axis]) @ line.to_nodes, *across[axis + 1 :]])
 

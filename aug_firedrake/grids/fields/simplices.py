@@ -28,7 +28,7 @@ def _cuts(order: int) -> int:
 
 
 def on_simplices(flow: Flow, comm: Comm) -> Interpolant:
-    """This rank's share. The flux keeps its rate through each facet, and so its balance in each cell."""
+    """Return this rank's part of the interpolants. The flux keeps its rate through each facet, and so its balance."""
     medium, space, cuts = flow.medium, flow.space, _cuts(flow.space.order)
     cells, dim = Cells(medium, space), medium.dim
     index, number = cells.index + cells.start[:, None], np.full(cells.whole_shape, -1)

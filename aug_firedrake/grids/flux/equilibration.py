@@ -95,7 +95,10 @@ def _modes(order: int) -> tuple[Array, Array]:
 
 
 def imbalance(flux: list[Array], source: Array | None) -> Array:
-    """Return the net outflow of each subcell less its source. `source` is ∫g over each cell, and g is constant there."""
+    """Return the net outflow of each subcell less its source.
+
+    `source` is ∫g over each cell, and g is constant there.
+    """
     weights, excess = interval(len(flux[0]) - 1).weights, divergence(flux)
     return excess if source is None else excess - outer(weights, weights, 0, len(flux)) * source
 

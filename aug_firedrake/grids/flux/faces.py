@@ -43,7 +43,10 @@ UNFORCED = Forcing()
 
 
 class Faces:
-    """Those across one axis, line by line. -1 stands for no cell, and for a closed face."""
+    """The faces across one axis, and the flux's component through them.
+
+    They are numbered along each line of cells in turn. The index -1 stands for no cell, and for a closed face.
+    """
 
     def __init__(self, cells: Cells, order: int, axis: int, outlets: list[Outlets]) -> None:
         self._outlets = outlets
@@ -85,7 +88,10 @@ class Faces:
         return dpttrs(*self._factors, forces.reshape(-1, forces.shape[-1]).T)[0].T.reshape(forces.shape)
 
     def _links(self, first: Array, last: Array, leak: Array) -> Links:
-        """A link to another rank ends in a ghost cell, and both ranks have it."""
+        """Return the faces as a two-point network.
+
+        A link to another rank ends in a ghost cell, and both ranks have it.
+        """
         cells, tail, head = self.cells, self._before[:-2].copy(), self._after[:-2].copy()
         resistance = 1 / self.conductance
         if self.axis == cells.split_axis:
@@ -102,7 +108,7 @@ class Faces:
         return tail, head, conductance
 
     def subcell_conductances(self) -> Array:
-        """Those of the `links`, if they join the Gauss points that are nearest to each face."""
+        """Return the conductances between the subcells on the two sides of each of the `links`."""
         factors = np.full(len(self.links[2]), 2 * interval(self.order).spacing[0])
         factors[self._leaking] += (1 - factors[self._leaking]) * self._leak_share
         return self.weights * self.links[2] / factors
@@ -114,7 +120,7 @@ class Faces:
             by_end[-1][..., high] = swap(self._cuts.comm, by_end[0][..., low], None)[1]
 
     def _along_axis(self, by_cell: Array) -> Array:
-        """Rows for the places along this axis, as a local array that is constant across it."""
+        """Reshape an array with a row for each place along this axis into a local array that is constant across it."""
         return by_cell.reshape(*(len(by_cell) if i == self.axis else 1 for i in range(self.cells.dim)), -1)
 
     def _lowest_order(self, ends: Array) -> Array:

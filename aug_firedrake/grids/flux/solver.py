@@ -23,6 +23,8 @@ from .faces import Faces, Forcing, divergence
 
 
 class FluxSolver:
+    """Conjugate gradients for the pressures in the subcells, and then a repair that balances their flux exactly."""
+
     def __init__(self, cells: Cells, order: int, conditions: Conditions, multigrid: Multigrid) -> None:
         self.cells, self.order, self.shape = cells, order, (*[order] * cells.dim, cells.count)
         self.faces = [Faces(cells, order, i, conditions.outlets(cells, i)) for i in range(cells.dim)]
@@ -67,11 +69,11 @@ class FluxSolver:
         return number.size + np.arange(np.prod(shape)).reshape(shape)
 
     def _laplacian(self, number: Array, links: Iterable[Links]) -> Any:
-        """The rows of the ghosts are incomplete."""
+        """Return a network's matrix, with the ghosts' unknowns last. Their rows lack the links within other ranks."""
         return laplacian(number.size + self._ghosts(number).size, links)
 
     def _rows(self, number: Array, matrix: Any) -> Rows:
-        """A copy of this rank's."""
+        """Return a copy of this rank's rows of the matrix, with global numbers for the ghosts' columns."""
         comm, count, size = self.cells.comm, self.cells.count, number.size
         ghosts = self.cells.with_ghosts(number + offset(comm, size))[..., count:].ravel()
         other = with_global_columns(matrix[size:, :size].T.tocsr(), ghosts, total(comm, size))
@@ -115,7 +117,10 @@ class FluxSolver:
         return total(self.cells.comm, sum(faces.energy(rates) for faces, rates in zip(self.faces, flux, strict=True)))
 
     def _equilibrate(self, flux: list[Array], source: Array | None, allowed: float) -> None:
-        """Finite volumes remove most of each cell's imbalance, and the tree the rest, at a cost of about `allowed`."""
+        """Make the flux balance its sources, in place.
+
+        Finite volumes remove the cells' imbalance until the spanning tree can carry the rest with the energy `allowed`.
+        """
         balance_within_cells(self.cells, flux)
         excess = imbalance(flux, source).reshape(-1, self.cells.count).sum(axis=0)
         residual, correction = -excess, np.zeros(self.cells.count)
@@ -135,22 +140,25 @@ class FluxSolver:
             faces.unify(rates)
 
     def _best_multiple(self, flux: list[Array], forcings: list[Forcing]) -> list[Array]:
-        """Without sources every multiple balances. The best one's energy is right to second order in the error."""
+        """Scale a flux without sources to the least complementary energy, whose error is then of second order."""
         works = (np.sum(force * rates) for (force, _), rates in zip(forcings, flux, strict=True) if force is not None)
         work, energy = total(self.cells.comm, sum(works)), self._energy(flux)
         return [work / energy * rates for rates in flux] if energy else flux
 
     def solve(self, load: Load, accuracy: float, u: Array, energy: float) -> tuple[list[Array], int]:
-        """The flux and the iterations. It starts from the conforming pressure u, whose flux has this `energy`."""
+        """Return the flux and the number of iterations.
+
+        Start from the pressure u in Q_p, whose flux has this `energy`.
+        """
         line, forcings = interval(self.order), [faces.forcing(load) for faces in self.faces]
-        # This is its projection, which drives the flux that is nearest to u's own.
+        # The values of u at the Gauss points drive the flux that is nearest to its own.
         pressure = along_all(lagrange(line.nodes, line.gauss), u)
 
         def driven() -> list[Array]:
             return [faces.rates(pressure, forcing) for faces, forcing in zip(self.faces, forcings, strict=True)]
 
         def balanced() -> tuple[list[Array], float]:
-            """The equilibrated flux, and the most energy by which it can miss the best one: that of the repair."""
+            """Return the equilibrated flux, and the energy of its repair, which bounds its squared error."""
             flux = driven()
             before = [rates.copy() for rates in flux]
             self._equilibrate(flux, load.source, allowed / 4)

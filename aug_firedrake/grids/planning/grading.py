@@ -23,7 +23,10 @@ _GROWTH = 6  # the most by which a step multiplies the cells' unknowns
 def graded(
     medium: Medium, conditions: Conditions, space: Space, directional: Array, gap: float, tol: float, limit: float
 ) -> tuple[Space | None, bool]:
-    """The next space with at most `limit` unknowns, if there is one; and whether the slabs to cut are too thin."""
+    """Return the next graded space, or None if none has at most `limit` unknowns or the slabs cannot be cut.
+
+    The second result says whether the reason is that the slabs to cut are already too thin.
+    """
     cells, size = Cells(medium, space), medium.dofs(space)
     shape = cells.whole_shape
     by_slab = [np.bincount(cells.index[i] + cells.start[i], directional[i], shape[i]) for i in range(medium.dim)]
@@ -61,7 +64,7 @@ def _pieces(medium: Medium, conditions: Conditions, space: Space, axis: int, sla
     parents, fractions, line = space.parents[axis], space.fractions[axis], medium.lines[axis]
     parent, width = parents[slab], float(fractions[slab])
     first, last = np.searchsorted(parents, [parent, parent + 1])
-    # The distances to the planes on either side. Mirrors are not singular.
+    # The distances to the grid's planes on either side. A sealed side of the sample has no singularities.
     mirrors = conditions.mirrors
     below = math.inf if mirrors and parent == 0 else fractions[first:slab].sum()
     above = math.inf if mirrors and parent == parents[-1] else fractions[slab + 1 : last].sum()

@@ -21,8 +21,8 @@ from .grading import THINNEST, graded
 # The order, and the fractions from both ends of each axis at which every cell is cut.
 SEQUENCE: list[tuple[int, tuple[float, ...]]] = [(1, ()), (2, ()), (3, ()), (4, ()), (2, (0.09,)), (3, (0.05,))]
 SEQUENCE += [(4, (0.035,)), (3, (0.005, 0.07)), (4, (0.002, 0.045)), (4, (0.0002, 0.003, 0.05))]
-_WIDE = 0.3  # a gap above which the odds are extrapolated
-_HOPELESS = 0.95  # a gap that is not worth grading for
+_WIDE = 0.3  # Above this gap, (upper - lower)/lower is extrapolated in its place.
+_HOPELESS = 0.95  # If the finest grading would leave a gap above this, it is not tried.
 
 
 class Plan(NamedTuple):
@@ -32,7 +32,7 @@ class Plan(NamedTuple):
 
 
 def first_beyond(medium: Medium, dofs: int) -> int:
-    """The size of the first space of the sequence, from order 2, that has so many unknowns."""
+    """Return the size of the first space of `SEQUENCE`, from order 2 on, that has at least `dofs` unknowns."""
     sizes = (medium.dofs(medium.uniform(*entry)) for entry in SEQUENCE[1:])
     return next((size for size in sizes if size >= dofs), dofs)
 
@@ -46,7 +46,10 @@ def next_space(
     tol: float,
     limit: float,
 ) -> Plan:
-    """`directional` has the indicators by axis and cell, and `limit` is the most unknowns that it may have."""
+    """Choose the next space, with at most `limit` unknowns.
+
+    `directional` has the indicators, in the shape (dim, cells).
+    """
     higher = [each for entry in SEQUENCE if (each := medium.uniform(*entry)).nodes > space.nodes]
     if len(history) == 1:
         return Plan(higher[0] if medium.dofs(higher[0]) <= limit else None)
@@ -69,7 +72,10 @@ def next_space(
 
 
 def _extrapolated(history: Sequence[Row], wanted: int) -> float:
-    """The gap with so many nodes. A wide one keeps to its power only as its odds."""
+    """Predict the gap for `wanted` nodes, by fitting a power law to the last two steps.
+
+    A gap near 1 follows no such law, so there the fit is to (upper - lower)/lower.
+    """
     (before, earlier), (nodes, gap) = ((row["nodes"], row["gap"]) for row in history[-2:])
     first, last = (_odds(earlier), _odds(gap)) if gap > _WIDE else (earlier, gap)
     power = max(math.log(first / last) / math.log(nodes / before), 0)
@@ -83,6 +89,7 @@ def _odds(gap: float) -> float:
 
 
 def _is_concentrated(medium: Medium, squares: Array) -> bool:
+    """Return whether one cell in 500 holds over 40% of the squared indicators."""
     few = max(total(medium.comm, squares.size) // 500, 2**medium.dim)
     largest = np.concatenate(medium.comm.allgather(np.sort(squares)[-few:]))
     return bool(np.sort(largest)[-few:].sum() > 0.4 * total(medium.comm, squares.sum()))
@@ -94,7 +101,10 @@ def _has_stalled(history: Sequence[Row]) -> bool:
 
 
 def _at_thinnest(history: Sequence[Row]) -> float:
-    """The gap that grading can reach. At a singular contact, upper/lower = coth²(γ log(1/h) + c) is a fair model."""
+    """Predict the gap for the thinnest layers allowed, or return 0 if the last two steps do not tell.
+
+    At a singular contact, upper/lower = coth²(γ log(1/h) + c) is a fair model, where h is the thinnest layer.
+    """
     first, last = history[-2:]
     thinnest = last["thinnest"]
     if thinnest > 1e-2 or thinnest > 0.5 * first["thinnest"] or not 0.05 < last["gap"] <= first["gap"]:
@@ -105,7 +115,7 @@ def _at_thinnest(history: Sequence[Row]) -> float:
 
 
 def has_islands(medium: Medium) -> bool:
-    """Whether very permeable islands are likely."""
+    """Return whether very permeable islands are likely: a jump of 10⁶ anywhere, or of 10⁴ at one face in 200."""
     steps = []
     for axis, k in enumerate(medium.diagonal):
         if k.max() > 10**3.9 * k.min():
@@ -114,14 +124,15 @@ def has_islands(medium: Medium) -> bool:
     return bool((jumps > 5.9).any() or (jumps > 3.9).sum() > 0.005 * medium.diagonal.size)
 
 
-def effort_for(medium: Medium, space: Space, gaps: Sequence[float], tol: float, weakest: float) -> Effort:
-    """Careful among islands, on graded cells, and once a gap has failed to fall.
+def effort_for(medium: Medium, space: Space, gaps: Sequence[float], tol: float, target_share: float) -> Effort:
+    """Choose the accuracy of the next solve. It factorises among islands, on graded cells, and if a gap failed to fall.
 
-    `weakest` is the size of what the gap is relative to, against the energies that the solvers measure by.
+    The solvers measure their error against the energies, but the gap may be relative to something far smaller, such as
+    a direction that hardly conducts. `target_share` is the size of that, divided by the energies.
     """
     careful = space.adapted or bool((np.diff(gaps) >= 0).any()) or has_islands(medium)
     if space.nodes == 1 and medium.diagonal.shape[1] < 5000:  # This costs nothing, and is exact for layers.
         return Effort(1e-14, careful)
     # A step that will end far from the tolerance need not be solved to it.
     aim = max(tol or 1e-4, gaps[-1] / 10 if space.adapted else 0) if tol or not gaps else min(1e-4, gaps[-1])
-    return Effort(max(weakest * aim * (1e-3 if careful else 1e-2), 1e-14), careful)
+    return Effort(max(target_share * aim * (1e-3 if careful else 1e-2), 1e-14), careful)
