@@ -19,7 +19,7 @@ from ..problem.model import Problem
 _DARCY, _FLUX = range(2)
 
 
-class Facets:
+class BoundaryFacets:
     """The facets ``mesh.patched``, and which part of the boundary each lies on.
 
     A *trace* has a row for each of them, with the values at the points of `rule`.
@@ -53,7 +53,7 @@ class InnerProduct:
 
     def __init__(self, problem: Problem, mesh: Mesh, degree: int, comm: Comm) -> None:
         self.mesh, self.degree, self.comm = mesh, degree, comm
-        self.facets = Facets(problem, mesh)
+        self.facets = BoundaryFacets(problem, mesh)
         self._leaky = np.flatnonzero(self.facets.leakance)
         self._mass_root = np.linalg.cholesky(mass_matrix(mesh.dim, degree, degree)).T
         self.permeability, size = problem.permeability_on(mesh), np.sqrt(mesh.volumes)[:, None, None]

@@ -12,7 +12,7 @@ from ..common.arrays import Array
 MAX_ORDER = 4
 
 
-class Interval(NamedTuple):
+class IntervalElement(NamedTuple):
     """The element of one order on the unit interval. A pressure is known by its values at the `nodes`.
 
     A flux is known by its value at 0, and by its rise over each Gauss point: the weight times the slope
@@ -84,11 +84,11 @@ def lagrange(nodes: Array, points: Array, derivative: int = 0) -> Array:
 
 
 @cache
-def interval(order: int) -> Interval:
+def interval(order: int) -> IntervalElement:
     inner = np.sort(legendre.legroots(legendre.legder(np.eye(order + 1)[-1])))
     nodes, (points, weights) = np.concatenate([[0], (inner + 1) / 2, [1]]), gauss(order)
     exact_points, exact_weights = gauss(order + 1)
     slopes, values = (lagrange(nodes, exact_points, derivative) for derivative in (1, 0))
     stiffness, mass = (table.T * exact_weights @ table for table in (slopes, values))
     sums = np.cumsum([np.eye(order + 1)[0], *(weights[:, None] * lagrange(nodes, points, 1))], axis=0)
-    return Interval(nodes, stiffness, mass, points, weights, np.linalg.inv(sums))
+    return IntervalElement(nodes, stiffness, mass, points, weights, np.linalg.inv(sums))

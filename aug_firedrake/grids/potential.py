@@ -120,7 +120,7 @@ class PressureSpace:
         return csr_array((entries, vertices.astype(rows.indptr.dtype), rows.indptr), shape)
 
 
-class _Faces(NamedTuple):
+class _OpenFaces(NamedTuple):
     """Some of the open faces at one end of one axis."""
 
     side: tuple[int, int]
@@ -132,14 +132,14 @@ class _Faces(NamedTuple):
 class PressureSolver:
     def __init__(self, space: PressureSpace, conditions: Conditions, multigrid: Multigrid) -> None:
         self.space, cells, self._leaky = space, space.cells, conditions.leaky
-        self._fixed: list[_Faces] = []
-        self._leaks: list[_Faces] = []
+        self._fixed: list[_OpenFaces] = []
+        self._leaks: list[_OpenFaces] = []
         lumped = np.zeros(space.network_seams.size)  # the leaks, in the network
         for axis in range(cells.dim):
             for end, (outlets, resistance) in enumerate(conditions.outlets(cells, axis)):
                 for kind, chosen in ((self._fixed, resistance == 0), (self._leaks, resistance > 0)):
                     nodes = on_face(space.nodes, axis, end, outlets[chosen])
-                    kind.append(_Faces((axis, end), chosen, nodes, resistance[chosen]))
+                    kind.append(_OpenFaces((axis, end), chosen, nodes, resistance[chosen]))
                 leaky = resistance > 0
                 nodes = on_face(space.network_nodes, axis, end, outlets[leaky])
                 weights = _face_mass(space.network_order, cells.dim).sum(axis=1, keepdims=True)

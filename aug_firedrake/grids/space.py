@@ -178,7 +178,7 @@ class Cells:
         return [lines[continued[:, end], end] for end in (0, -1)]
 
     @cached_property
-    def blobs(self) -> Array:
+    def components(self) -> Array:
         """The number of each cell's connected piece of the slab, counted from 1. Cells are connected through faces."""
         active = self.number.T >= 0
         return ndimage.label(active)[0][active]

@@ -9,7 +9,7 @@ from ...common.arrays import Array, best_of_each, points_in_boxes
 from ...common.parallel import Comm, total
 from ..conditions import Conditions
 from ..flux.faces import divergence
-from ..interval import Interval, along, along_all, gauss, interval, lagrange
+from ..interval import IntervalElement, along, along_all, gauss, interval, lagrange
 from ..nodes import number_nodes
 from ..pair import Pair
 from ..space import Cells, Medium, Space
@@ -114,12 +114,12 @@ class Flow(NamedTuple):
         return depths, pressure / self.unit, flux / self.unit
 
 
-def pressure_basis(line: Interval, x: Array, derivative: int | None = None) -> Array:
+def pressure_basis(line: IntervalElement, x: Array, derivative: int | None = None) -> Array:
     """Return the basis of Q_p, or its `derivative` along an axis, with a row for each point. `x` is (dim, points)."""
     return _rows([lagrange(line.nodes, each, int(axis == derivative)) for axis, each in enumerate(x)])
 
 
-def flux_basis(line: Interval, x: Array, axis: int) -> Array:
+def flux_basis(line: IntervalElement, x: Array, axis: int) -> Array:
     """Return the matrix from the rates of one component of the flux to its values at the points `x`."""
     across = [lagrange(line.gauss, each) / line.weights for each in x]
     return _rows([*across[:axis], lagrange(line.nodes, x[axis]) @ line.to_nodes, *across[axis + 1 :]])

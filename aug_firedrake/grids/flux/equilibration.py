@@ -36,13 +36,13 @@ class Forest:
         self._inner = inner = np.flatnonzero((tail < count) & (head < count))
         self._at_seams = head[self._down], tail[self._up]
 
-        # The piece that holds the ground is numbered -1. Only the ground and periodic sides join the slab's blobs.
-        blob = np.append(cells.blobs, 0)
-        ends = blob[np.append(tail[inner], anchors)], blob[np.append(head[inner], np.full(len(anchors), -1))]
+        # The piece that holds the ground is numbered -1. Only the ground and periodic sides join the slab's components.
+        component = np.append(cells.components, 0)
+        ends = component[np.append(tail[inner], anchors)], component[np.append(head[inner], np.full(len(anchors), -1))]
         joins = tuple(end[ends[0] != ends[1]] for end in ends)
-        graph = coo_array((np.ones(len(joins[0]), dtype=bool), joins), (blob.max() + 1,) * 2)
+        graph = coo_array((np.ones(len(joins[0]), dtype=bool), joins), (component.max() + 1,) * 2)
         self._pieces, piece = connected_components(graph, directed=False)
-        self._piece = piece[cells.blobs]
+        self._piece = piece[cells.components]
         numbers = cells.with_ghosts(np.where(self._piece, offset(self.comm, self._pieces - 1) + self._piece - 1, -1))
         upwards = numbers[tail[self._up]], numbers[head[self._up]], conductance[self._up]
         below, above, across = (np.concatenate(self.comm.allgather(each)) for each in upwards)
