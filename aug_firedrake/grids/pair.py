@@ -61,7 +61,7 @@ class PairSolver:
             self._last = last = space, periodic, PressureSpace(Cells(self.medium, space, periodic), space.order)
         return last[2]
 
-    def solve(self, space: Space, conditions: Conditions, effort: Effort, guess: Pair | None = None) -> Pair:
+    def solve(self, space: Space, conditions: Conditions, settings: Effort, guess: Pair | None = None) -> Pair:
         """Return a pair for each load of the conditions. `guess` is a pair of any order on the same cells."""
         pressures, order, count = self._pressures(space, conditions.periodic), space.order, len(conditions.labels)
         cells, dofs = pressures.cells, self.medium.dofs(space)
@@ -70,20 +70,20 @@ class PairSolver:
         rates = np.zeros((count, cells.dim, (order + 1) * order ** (cells.dim - 1), cells.count))
         (energies, defect, imbalance), iterations = np.zeros((3, count)), 0
         if loads:
-            with Multigrid(cells, effort.careful) as multigrid:
+            with Multigrid(cells, settings.careful) as multigrid:
                 solver = PressureSolver(pressures, conditions, multigrid)
                 for i, load in loads.items():
                     doing(f"{conditions.labels[i]}, order {order}: solving for the pressure", dofs)
                     pressure[i], energies[i], steps = solver.solve(
-                        load, effort.accuracy, guess.pressure[i] if guess else None
+                        load, settings.accuracy, guess.pressure[i] if guess else None
                     )
                     iterations += steps
                 del solver
-            with Multigrid(cells, effort.careful) as multigrid:
+            with Multigrid(cells, settings.careful) as multigrid:
                 fluxes = FluxSolver(cells, order, conditions, multigrid)
                 for i, load in loads.items():
                     doing(f"{conditions.labels[i]}, order {order}: solving for the flux", dofs)
-                    flux, steps = fluxes.solve(load, effort.accuracy, pressure[i], energies[i])
+                    flux, steps = fluxes.solve(load, settings.accuracy, pressure[i], energies[i])
                     rates[i] = [component.reshape(-1, cells.count) for component in flux]
                     defect[i], imbalance[i] = distance_from_balance(cells, fluxes.tree, flux, load.source)
                     defect[i] += _rounding_of_data(cells, conditions, load)
