@@ -19,7 +19,7 @@ from ..problem.model import Problem
 _DARCY, _FLUX = range(2)
 
 
-class Facets:
+class BoundaryFacets:
     """The facets ``mesh.patched``, and which part of the boundary each lies on.
 
     A *trace* has a row for each of them, with the values at the points of `rule`.
@@ -35,11 +35,11 @@ class Facets:
         self.leakance = problem.leakance[self.patch]
 
     def integral(self, trace: Array) -> Array:
-        """Over each facet."""
+        """Return the integral of a trace over each facet."""
         return trace @ self.rule.weights * self.area
 
     def by_cell(self, values: Array) -> Array:
-        """The sum over each cell's facets."""
+        """Given a value for each facet, return the sum over each cell's facets."""
         return np.bincount(self.cell, values, self.cell_count).astype(float)
 
 
@@ -53,7 +53,7 @@ class InnerProduct:
 
     def __init__(self, problem: Problem, mesh: Mesh, degree: int, comm: Comm) -> None:
         self.mesh, self.degree, self.comm = mesh, degree, comm
-        self.facets = Facets(problem, mesh)
+        self.facets = BoundaryFacets(problem, mesh)
         self._leaky = np.flatnonzero(self.facets.leakance)
         self._mass_root = np.linalg.cholesky(mass_matrix(mesh.dim, degree, degree)).T
         self.permeability, size = problem.permeability_on(mesh), np.sqrt(mesh.volumes)[:, None, None]
@@ -102,20 +102,29 @@ class InnerProduct:
         by_facet = np.bincount(self.facets.cell[self._leaky], (on_leaky**2).sum(axis=1), len(self.mesh.cells))
         return self._by_cell(vector[: self._inside]) + by_facet + self.quadrature_error(vector)
 
+    def weighted_products(self, vectors: Array, weights: Array) -> Array:
+        """Return the matrix Σ_K weights_K ⟨a_i, a_j⟩_K for the rows a_i of `vectors`, by the rule and without Γ_R."""
+        inside = vectors[:, : self._inside]
+        weighted = inside * weights.repeat(len(self._table) * self.mesh.dim)
+        return total(self.comm, weighted @ inside.T)
+
     def quadrature_error(self, vector: Array) -> Array:
         """Δ_K. The rule's error in ⟨a, b⟩_K is at most (Δ_K(a) Δ_K(b))^½."""
         return self._by_cell(vector[self._exact :])
 
     def dot(self, a: Array, b: Array) -> float:
-        """⟨a, b⟩, by the rule."""
+        """Return ⟨a, b⟩ as the quadrature rule gives it. That is exact unless A varies within cells."""
         return float(total(self.comm, a[: self._exact] @ b[: self._exact]))
 
     def norm(self, vector: Array) -> float:
-        """An upper bound on ‖vector‖; or from terms by cell, (Σ_K term_K²)^½."""
+        """Return the Euclidean norm over all ranks.
+
+        For a flux's vector it is an upper bound on the flux's norm. For terms by cell it is (Σ_K term_K²)^½.
+        """
         return math.sqrt(total(self.comm, vector @ vector))
 
     def sum(self, values: Array) -> float:
-        """Over all cells or facets, on all ranks."""
+        """Return the sum over all cells or facets, on all ranks."""
         return float(total(self.comm, values.sum()))
 
 

@@ -12,8 +12,8 @@ from ..common.arrays import Array
 MAX_ORDER = 4
 
 
-class Interval(NamedTuple):
-    """A pressure is known by its values at the `nodes`.
+class IntervalElement(NamedTuple):
+    """The element of one order on the unit interval. A pressure is known by its values at the `nodes`.
 
     A flux is known by its value at 0, and by its rise over each Gauss point: the weight times the slope
     there. The divergence on a cell is then a plain sum of differences, as in finite volumes.
@@ -32,7 +32,10 @@ class Interval(NamedTuple):
 
     @property
     def spacing(self) -> Array:
-        """Between the Gauss points and the ends. These are also the integrals of the flux's basis."""
+        """The distances between neighbours among 0, the Gauss points and 1.
+
+        These are also the integrals of the flux's basis.
+        """
         return np.diff(self.gauss, prepend=0, append=1)
 
 
@@ -49,16 +52,17 @@ def along_all(table: Array, local: Array) -> Array:
 
 
 def kronecker(own: Array, across: Array, axis: int, dim: int) -> Array:
-    """The table for a cell, from one for this axis and one for the others."""
+    """Return the matrix for a cell: the Kronecker product of `own` along this axis and `across` along the others."""
     return reduce(np.kron, [own if i == axis else across for i in range(dim)])
 
 
 def outer(own: Array, across: Array, axis: int, dim: int) -> Array:
-    """Likewise for vectors. The result broadcasts against a local array."""
+    """Return the outer product of `own` along this axis and `across` along the others, shaped like a local array."""
     return reduce(np.multiply.outer, [own if i == axis else across for i in range(dim)])[..., None]
 
 
 def part(axis: int, start: int | None, stop: int | None) -> tuple[slice, ...]:
+    """Return the index that takes ``start:stop`` along one axis of an array."""
     return (*[slice(None)] * axis, slice(start, stop))
 
 
@@ -80,11 +84,11 @@ def lagrange(nodes: Array, points: Array, derivative: int = 0) -> Array:
 
 
 @cache
-def interval(order: int) -> Interval:
+def interval(order: int) -> IntervalElement:
     inner = np.sort(legendre.legroots(legendre.legder(np.eye(order + 1)[-1])))
     nodes, (points, weights) = np.concatenate([[0], (inner + 1) / 2, [1]]), gauss(order)
     exact_points, exact_weights = gauss(order + 1)
     slopes, values = (lagrange(nodes, exact_points, derivative) for derivative in (1, 0))
     stiffness, mass = (table.T * exact_weights @ table for table in (slopes, values))
     sums = np.cumsum([np.eye(order + 1)[0], *(weights[:, None] * lagrange(nodes, points, 1))], axis=0)
-    return Interval(nodes, stiffness, mass, points, weights, np.linalg.inv(sums))
+    return IntervalElement(nodes, stiffness, mass, points, weights, np.linalg.inv(sums))

@@ -1,5 +1,6 @@
 """The pressure u in Q_p that meets u_D, and makes ‖A^½(f - ∇u)‖² + ‖c^½(u - u_R)‖² - 2(g, u) + 2⟨g_N, u⟩ least."""
 
+from collections.abc import Iterator
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ from scipy.sparse import csr_array, diags_array
 
 from ..common.arrays import Array
 from ..common.parallel import total
+from ..fem.linalg.rows import Rows
+from ..fem.linalg.spanning_tree import Links
 from .conditions import Conditions, Load
 from .interval import interval, kronecker, lagrange, on_face, outer, part
 from .network import Multigrid, Operator, conjugate_gradients, laplacian, suits_two_levels
@@ -19,7 +22,7 @@ _AT_REST = 1e-34  # of the first energy: what is left where a pressure cancels t
 
 
 class PressureSpace:
-    """What does not depend on which sides are open."""
+    """The space Q_p and its stiffness matrix: all of the pressure's problem that does not depend on the boundary."""
 
     def __init__(self, cells: Cells, order: int) -> None:
         self.cells, self.order, line, dim = cells, order, interval(order), cells.dim
@@ -38,7 +41,10 @@ class PressureSpace:
         self.network_seams = self.seams.among(np.ones(vertices if self.two_levels else self.size, dtype=bool))
 
     def differences(self, local: Array, drops: dict[int, Array], batch: slice) -> Array:
-        """Those of u along each axis, plus the body force's, for the values `local` in a batch of cells."""
+        """Return the differences of u between neighbouring nodes along each axis, less the body force's part.
+
+        `local` has the nodal values of u in a batch of cells.
+        """
         result = self._difference @ local
         for axis, drop in drops.items():
             result[axis] -= self._steps[axis] * drop[batch]
@@ -54,7 +60,7 @@ class PressureSpace:
         return self.summed(image)
 
     def summed(self, local: Array) -> Array:
-        """By node, over all the cells that have it."""
+        """Return, for each node, the sum of a local array's entries in all the cells that share the node."""
         return self.seams.summed(np.bincount(self.by_cell.ravel(), local.ravel(), self.size))
 
     def energy(self, u: Array, drops: dict[int, Array]) -> float:
@@ -73,21 +79,25 @@ class PressureSpace:
             terms.append(outer(ends[0], weights, axis, dim) * low - outer(ends[1], weights, axis, dim) * high)
         return self.summed(reduce(np.add, terms)) if terms else 0.0
 
+    def links(self, nodes: Array) -> Iterator[Links]:
+        """Yield the two-point stencil along each axis. `nodes` has a number for each of the `network_nodes`."""
+        line, dim = interval(self.network_order), self.cells.dim
+        for i in range(dim):
+            weight = outer(1 / np.diff(line.nodes), line.mass.sum(axis=0), i, dim)
+            yield nodes[part(i, None, -1)], nodes[part(i, 1, None)], weight * self.cells.conductance[i]
+
     @cached_property
     def network(self) -> Any:
-        """The two-point stencil between all nodes or, with two levels, between the vertices."""
-        line, nodes, dim = interval(self.network_order), self.network_nodes, self.cells.dim
-        weights = (outer(1 / np.diff(line.nodes), line.mass.sum(axis=0), i, dim) for i in range(dim))
-        links = (
-            (nodes[part(i, None, -1)], nodes[part(i, 1, None)], weight * self.cells.conductance[i])
-            for i, weight in enumerate(weights)
-        )
-        return laplacian(self.network_seams.size, links)
+        """The matrix of the two-point stencil between all nodes or, with two levels, between the vertices."""
+        return laplacian(self.network_seams.size, self.links(self.network_nodes))
 
     def network_positions(self) -> Array:
-        """0 for a seam's node that no cell of this rank has."""
-        positions = np.zeros((self.cells.dim, self.network.shape[0]), dtype=np.int32)
-        positions[:, self.network_nodes] = self.cells.positions(self.network_order, self.network_order + 1)
+        """Each network node's place on the grid, by axis. It is 0 for a seam's node that no cell of this rank has."""
+        positions = np.zeros((self.cells.dim, self.network_seams.size), dtype=np.int32)
+        for along, places in zip(
+            positions, self.cells.positions(self.network_order, self.network_order + 1), strict=True
+        ):
+            along[self.network_nodes] = places
         return positions
 
     @cached_property
@@ -97,7 +107,7 @@ class PressureSpace:
 
     @cached_property
     def prolongation(self) -> Any:
-        """From Q_1. Summed over the ranks, each node's rows make one."""
+        """The matrix that interpolates Q_1 in Q_p. Ranks that share a node each hold an equal fraction of its row."""
         hats = np.column_stack([1 - interval(self.order).nodes, interval(self.order).nodes])
         owner = np.full(self.size, -1)
         owner[self.by_cell.ravel()] = np.arange(self.by_cell.size)
@@ -110,7 +120,7 @@ class PressureSpace:
         return csr_array((entries, vertices.astype(rows.indptr.dtype), rows.indptr), shape)
 
 
-class _Faces(NamedTuple):
+class _OpenFaces(NamedTuple):
     """Some of the open faces at one end of one axis."""
 
     side: tuple[int, int]
@@ -122,14 +132,14 @@ class _Faces(NamedTuple):
 class PressureSolver:
     def __init__(self, space: PressureSpace, conditions: Conditions, multigrid: Multigrid) -> None:
         self.space, cells, self._leaky = space, space.cells, conditions.leaky
-        self._fixed: list[_Faces] = []
-        self._leaks: list[_Faces] = []
+        self._fixed: list[_OpenFaces] = []
+        self._leaks: list[_OpenFaces] = []
         lumped = np.zeros(space.network_seams.size)  # the leaks, in the network
         for axis in range(cells.dim):
             for end, (outlets, resistance) in enumerate(conditions.outlets(cells, axis)):
                 for kind, chosen in ((self._fixed, resistance == 0), (self._leaks, resistance > 0)):
                     nodes = on_face(space.nodes, axis, end, outlets[chosen])
-                    kind.append(_Faces((axis, end), chosen, nodes, resistance[chosen]))
+                    kind.append(_OpenFaces((axis, end), chosen, nodes, resistance[chosen]))
                 leaky = resistance > 0
                 nodes = on_face(space.network_nodes, axis, end, outlets[leaky])
                 weights = _face_mass(space.network_order, cells.dim).sum(axis=1, keepdims=True)
@@ -143,11 +153,23 @@ class PressureSolver:
 
         free = self.free[: space.network_seams.size]
         kept, seams = np.flatnonzero(free), space.seams.among(free)
-        network = (space.network + diags_array(lumped)).tocsr() if self._leaky else space.network
         self._owned = kept[seams.owned]
-        self._inverse: Operator = multigrid.inverse(
-            seams.assembled(network, kept), lambda: space.network_positions()[:, self._owned]
-        )
+
+        def links() -> Iterator[Links]:
+            """Yield the links between the free nodes. A fixed node counts as the ground."""
+            number, leaking = np.where(free, np.cumsum(free) - 1, -1), np.flatnonzero(lumped)
+            yield from space.links(number[space.network_nodes])
+            yield number[leaking], np.full(len(leaking), -1), lumped[leaking]
+
+        def positions() -> Array:
+            return space.network_positions().take(self._owned, axis=1)
+
+        def matrix() -> Rows:
+            return seams.assembled(
+                (space.network + diags_array(lumped)).tocsr() if self._leaky else space.network, kept
+            )
+
+        self._inverse: Operator = multigrid.on_rectangle(links(), positions) or multigrid.inverse(matrix(), positions)
 
     def _leakage(self, u: Array, load: Load) -> tuple[Array, float]:
         """⟨c(u - u_R), φ⟩ for each basis function φ, and ‖c^½(u - u_R)‖²."""
@@ -201,14 +223,17 @@ class PressureSolver:
         return u
 
     def solve(self, load: Load, accuracy: float, guess: Array | None) -> tuple[Array, float, int]:
-        """u as a local array; the energy of its flux; and the iterations. `guess` is a local array of any order."""
+        """Return u as a local array, the energy of its flux, and the number of iterations.
+
+        `guess` may have any order.
+        """
         space, u, count = self.space, self._start(load, guess), 0
         residual = self.free * space.supply(load) - self._multiply(u, load)
         energy = first = self._energy(u, load)
         may_rise = load.source is not None or bool(load.rates)
         for error in conjugate_gradients(self._multiply, self._precondition, space.seams.dot, residual, u):
             count += 1
-            # The energy is worth computing anew only if the last value would do, or may be far too low.
+            # The energy is dear. Update it when its last value says to stop, and now and then if sources can raise it.
             if error <= accuracy * energy or (may_rise and count.bit_count() == 1):
                 energy = self._energy(u, load)
             if error <= accuracy * energy + _AT_REST * first:
