@@ -86,7 +86,7 @@ class Square(NamedTuple):
 
 def darcy_law(x: Fields, data: Data) -> Square:
     """‖A^½(A⁻¹σ + ∇u - f)‖²"""
-    return Square(inv(data.A) * x.sigma + grad(x.u) - data.f, data.A, data.dx)
+    return Square(dot(inv(data.A), x.sigma) + grad(x.u) - data.f, data.A, data.dx)
 
 
 def mass_balance(x: Fields, data: Data) -> Square:
@@ -117,6 +117,15 @@ def _laws(x: Fields, data: Data) -> list[Square]:
     return [darcy_law(x, data), *(leakage(x, leak) for leak in data.leaks)]
 
 
+def _times(weight: Expr, misfit: Expr) -> Expr:
+    """Return the product, with A A⁻¹τ cancelled to τ. Rounding would spoil that where A is nearly singular."""
+    if isinstance(misfit, ufl.classes.Sum):
+        return sum(_times(weight, part) for part in misfit.ufl_operands)
+    if isinstance(misfit, ufl.classes.Dot) and misfit.ufl_operands[0] == inv(weight):
+        return misfit.ufl_operands[1]
+    return weight * misfit
+
+
 def weak_form(x: Fields, y: Fields, data: Data) -> ufl.Form:
     """Return the paper's B_θ(x, y) - F_θ(y), for x = (σ, u) and y = (τ, v).
 
@@ -132,7 +141,7 @@ def weak_form(x: Fields, y: Fields, data: Data) -> ufl.Form:
     mass, mass_test = mass_balance(x, data), mass_balance(y, data.homogeneous())
     if not data.third:
         trial, test = [*trial, mass], [*test, mass_test]
-    form = sum(inner(a.misfit, a.weight * b.misfit) * a.measure for a, b in zip(trial, test, strict=True))
+    form = sum(inner(a.misfit, _times(a.weight, b.misfit)) * a.measure for a, b in zip(trial, test, strict=True))
 
     if data.third:
         # On tiny cells the mass balance swamps the other terms in double precision, unless θ shrinks with the cell.

@@ -177,6 +177,8 @@ def _evaluate(expression: Any, known: dict[Any, Array], indices: dict[Any, int])
             return np.einsum("nii->n", operand(0))
         case node.Inner() | node.Dot() if not expression.ufl_shape:
             return (operand(0) * operand(1)).reshape(samples, -1).sum(axis=1)
+        case node.Dot() if len(operands[1].ufl_shape) == 1:
+            return np.einsum("nij,nj->ni", operand(0), operand(1))
         case node.Indexed():
             entry: Any = (slice(None), *(indices[i] if isinstance(i, node.Index) else int(i) for i in operands[1]))
             return operand(0)[entry]
