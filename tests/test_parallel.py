@@ -184,7 +184,7 @@ def test_ranks_agree(ranks):
     ]
     done = launch(*MPIEXEC, "-n", ranks, sys.executable, "-m", "pytest", __file__, *options)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert f"{len(CASES) + len(GRIDS) + 2 * len(HOLES) + 1} passed" in done.stdout
+    assert f"{len(CASES) + len(GRIDS) + 2 * len(HOLES) + 2} passed" in done.stdout
 
 
 def test_parallel_output_resumes_on_one_rank(tmp_path):
