@@ -8,7 +8,7 @@ from ...common.arrays import Row
 from ...common.memory import for_each_rank
 from ...common.parallel import Comm
 from ...errors import log
-from ...grids.planning.plan import effort_for, next_space
+from ...grids.planning.plan import next_space, solver_settings
 from ...grids.space import Space
 from ..parts import Obstacles
 from .step import BYTES_A_DOF, GridProblems, GridSpace
@@ -32,7 +32,7 @@ class GridRefinement:
         space = self.medium.uniform(1)
         if (least := self.medium.dofs(space)) > self.max_dofs:
             log.warning(f"even the lowest order on this grid has {least} dofs, which is more than max_dofs")
-        return GridSpace(space, effort_for(self.medium, space, [], self.target, 1.0))
+        return GridSpace(space, solver_settings(self.medium, space, [], self.target, 1.0))
 
     def mark(self, step: GridProblems, history: list[Row]) -> GridPlan:
         gaps = [step.planning_gap(row["relative"]) for row in history]
@@ -52,7 +52,7 @@ class GridRefinement:
     def refine(self, plan: GridPlan) -> GridSpace:
         assert plan.space is not None
         last = self.problems
-        effort = effort_for(self.medium, plan.space, plan.gaps, self.target, last.accuracy_factor())
+        effort = solver_settings(self.medium, plan.space, plan.gaps, self.target, last.accuracy_factor())
         return GridSpace(plan.space, effort, last.pair if plan.space.same_cells(last.space) else None)
 
     def _warn_if_out_of_reach(self, reachable: float, limit: str) -> None:

@@ -8,10 +8,10 @@ from ...bounds.best import BestBounds, Gap, Memory
 from ...common.arrays import Array, Row
 from ...common.parallel import Comm, total
 from ...grids.conditions import Conditions
-from ...grids.fields.sampling import Flow
-from ...grids.network import Effort
-from ...grids.pair import Pair, PairSolver
-from ...grids.space import Medium, Space
+from ...grids.fields.sampling import GridSolution
+from ...grids.network import SolverSettings
+from ...grids.pair import GridPair, PairSolver
+from ...grids.space import GridMedium, Space
 from ...problem.model import Problem
 from ..parts import StepFigures
 
@@ -23,18 +23,18 @@ def first_bytes(problem: Problem) -> int:
     return BYTES_A_DOF[problem.dim] * (problem.dim + 1) * len(problem.permeability)
 
 
-def medium_of(problem: Problem, comm: Comm) -> Medium:
+def medium_of(problem: Problem, comm: Comm) -> GridMedium:
     domain = problem.domain
     assert domain.grid is not None
-    return Medium(domain.grid, problem.permeability, domain.region_part, comm)
+    return GridMedium(domain.grid, problem.permeability, domain.region_part, comm)
 
 
 class GridSpace(NamedTuple):
     """The order and the cells to solve on, how accurately to solve, and the pair to start the iteration from."""
 
     space: Space
-    effort: Effort
-    guess: Pair | None = None
+    effort: SolverSettings
+    guess: GridPair | None = None
 
 
 class GridProblems(ABC):
@@ -45,9 +45,9 @@ class GridProblems(ABC):
 
     conditions: Conditions
     space: Space  # of the latest solve
-    pair: Pair  # the latest solution
+    pair: GridPair  # the latest solution
 
-    def __init__(self, name: str, medium: Medium, memory: Memory) -> None:
+    def __init__(self, name: str, medium: GridMedium, memory: Memory) -> None:
         self.name, self.medium = name, medium
         self.memory, self.best = memory, BestBounds(memory)
 
@@ -83,7 +83,7 @@ class GridProblems(ABC):
         """The gap of the best bounds, with its part that is rounding. None if the tolerance applies to η."""
 
     @abstractmethod
-    def flows(self) -> dict[str, Flow]:
+    def flows(self) -> dict[str, GridSolution]:
         """Return the fields to show, by the axis that they flow along. The one field of `solve` has no name."""
 
     @abstractmethod

@@ -11,8 +11,8 @@ from ...bounds.tensor import TensorBounds, whitening
 from ...common.arrays import Array, Row
 from ...common.parallel import total
 from ...grids.cell_problems import CellProblems
-from ...grids.fields.sampling import Flow
-from ...grids.space import Medium
+from ...grids.fields.sampling import GridSolution
+from ...grids.space import GridMedium
 from ...mesh.domain import AXES
 from ...problem.model import Problem
 from .step import GridProblems
@@ -23,7 +23,7 @@ class GridUpscaling(GridProblems):
 
     conditions: CellProblems
 
-    def __init__(self, name: str, medium: Medium, memory: Memory, kind: str, axes: tuple[int, ...]) -> None:
+    def __init__(self, name: str, medium: GridMedium, memory: Memory, kind: str, axes: tuple[int, ...]) -> None:
         super().__init__(name, medium, memory)
         self.conditions = CellProblems(medium, kind, axes)
 
@@ -72,9 +72,11 @@ class GridUpscaling(GridProblems):
         energies = self.pair.energy.diagonal()
         return np.tensordot(1 / np.where(energies > 0, energies, 1), self.pair.directional, 1)
 
-    def flows(self) -> dict[str, Flow]:
+    def flows(self) -> dict[str, GridSolution]:
         loads = enumerate(self.conditions.axes)
-        return {AXES[axis]: Flow(self.medium, self.conditions, self.space, self.pair, load) for load, axis in loads}
+        return {
+            AXES[axis]: GridSolution(self.medium, self.conditions, self.space, self.pair, load) for load, axis in loads
+        }
 
     def accuracy_factor(self) -> float:
         return least_conducting(self.latest.upper, self.conditions.directions)

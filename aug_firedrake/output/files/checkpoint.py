@@ -19,7 +19,7 @@ from ...common.arrays import Row
 from ...common.parallel import Comm
 from ...errors import InputError, log
 from ...fem.fields.solution import Guess
-from ...grids.pair import Pair
+from ...grids.pair import GridPair
 from ...grids.space import Space
 from ...mesh.refinement.balance import join, share
 from ...mesh.simplices import Mesh
@@ -96,7 +96,7 @@ class Checkpoint:
         self._write(stage, arrays | (guess._asdict() if guess else {}), memory, {"history": history})
 
     def save_structured(
-        self, stage: str, plan: list[Any], history: list[Row], space: Space, pair: Pair, memory: Memory
+        self, stage: str, plan: list[Any], history: list[Row], space: Space, pair: GridPair, memory: Memory
     ) -> None:
         """Save the last solution on a grid's own cells. `plan` holds the settings that chose the steps to it."""
         if saved := self.unverified_step(stage):
@@ -133,7 +133,7 @@ class Checkpoint:
             return False
         return self._index(stage).exists() and "boxes" not in _read_index(self._index(stage))
 
-    def load_structured(self, stage: str, plan: list[Any]) -> tuple[list[Row], Space, Pair] | None:
+    def load_structured(self, stage: str, plan: list[Any]) -> tuple[list[Row], Space, GridPair] | None:
         """Return the saved history, space and solution on a grid's own cells, or None if the stage must start again.
 
         It must if other settings, or release 0.1.0, chose the saved steps, because this run would choose others.
@@ -146,7 +146,7 @@ class Checkpoint:
         (order, adapted), axes = content["space"], range(self.identity.problem.dim)
         with _arrays(self.folder / content["pieces"][self.comm.rank]) as arrays:
             parents, fractions = (tuple(arrays[f"{name}_{i}"] for i in axes) for name in ("parents", "fractions"))
-            pair = Pair(*(a if a.ndim else a.item() for a in map(arrays.__getitem__, Pair._fields)))
+            pair = GridPair(*(a if a.ndim else a.item() for a in map(arrays.__getitem__, GridPair._fields)))
         return content["history"], Space(order, parents, fractions, adapted), pair
 
     def load(self, stage: str) -> SavedMesh | None:
