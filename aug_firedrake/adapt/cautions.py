@@ -8,7 +8,7 @@ import numpy as np
 from ..bounds.guarantee import Guarantee
 from ..common.parallel import total
 from ..errors import log, point_text
-from ..fem.fields.sampled import Discrete
+from ..fem.fields.polynomial import Discrete
 from ..fem.system import System
 from ..problem.goals import FLUX
 from ..problem.model import Problem

@@ -9,7 +9,7 @@ from ..bounds import rounding
 from ..bounds.certify import with_resolved_data
 from ..common.arrays import Row
 from ..common.parallel import total
-from ..fem.fields.sampled import Discrete
+from ..fem.fields.polynomial import Discrete
 from ..fem.fields.solution import Solution
 from ..fem.postprocess.budget import water_budget
 from ..fem.postprocess.quantities import fluxes

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ..common.arrays import Row
 from ..common.parallel import Comm
 from ..errors import unknown
-from ..fem.fields.sampled import Discrete
+from ..fem.fields.polynomial import Discrete
 from ..fem.fields.solution import Interpolant
 from ..fem.interop.export import to_functions
 from ..fem.interop.meshes import MeshBuilder

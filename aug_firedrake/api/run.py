@@ -19,7 +19,7 @@ from ..common.activity import doing, line_printed, shown
 from ..common.arrays import Row
 from ..common.parallel import Comm, on_every_rank, on_first_rank, total
 from ..errors import InputError, SolverError, log, recording
-from ..fem.fields.sampled import Discrete, Sampled
+from ..fem.fields.polynomial import Discrete, PolynomialFields
 from ..fem.fields.solution import Interpolant
 from ..fem.linalg.options import watching
 from ..fem.postprocess.quantities import fluxes, probe_values
@@ -189,7 +189,7 @@ class Run:
             **fluxes(problem, solution, self.comm),
             "probes": probe_values(problem, solution, self.comm),
             **self.route.recorded(
-                structured=False, iterative=None if isinstance(solution, Sampled) else solution.iterative
+                structured=False, iterative=None if isinstance(solution, PolynomialFields) else solution.iterative
             ),
         }
 

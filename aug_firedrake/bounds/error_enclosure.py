@@ -20,7 +20,7 @@ from ..common.memory import available, needed
 from ..common.parallel import Comm, total
 from ..common.polynomials import degree_of
 from ..errors import InputError, log
-from ..fem.fields.sampled import Discrete
+from ..fem.fields.polynomial import Discrete
 from ..fem.fields.squares import Norm
 from ..fem.system import Solvers
 from ..mesh.refinement.bisect import bisect

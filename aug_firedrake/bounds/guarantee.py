@@ -17,7 +17,7 @@ from ..common.activity import doing
 from ..common.arrays import Array
 from ..common.polynomials import degree_of
 from ..errors import point_text
-from ..fem.fields.sampled import Discrete
+from ..fem.fields.polynomial import Discrete
 from ..fem.fields.solution import Solution
 from ..fem.postprocess.curved import CURVED, SAFETY, Gaps
 from ..fem.system import LimitSolver, System

@@ -13,41 +13,41 @@ from ..fem.dofs import sum_over_ranks
 from ..fem.interop.pins import pinned
 from ..mesh.simplices import local_facets
 from ..problem.integrals.projection import in_degree
-from .task import Task
+from .inputs import LevelInputs
 
 
-def tags_where(task: Task, patches: Array) -> dict[int, int]:
+def tags_where(inputs: LevelInputs, patches: Array) -> dict[int, int]:
     """Return the tag of each piece of the outline that lies on these patches, with one of the piece's patches."""
-    return {piece.tag or 0: int(piece.members[0]) for piece in task.facet_tags.pieces if patches[piece.members[0]]}
+    return {piece.tag or 0: int(piece.members[0]) for piece in inputs.facet_tags.pieces if patches[piece.members[0]]}
 
 
-def neumann_patches(task: Task) -> Array:
-    return task.problem.domain.exterior & ~task.problem.open
+def neumann_patches(inputs: LevelInputs) -> Array:
+    return inputs.problem.domain.exterior & ~inputs.problem.open
 
 
-def facet_values(task: Task, patches: Array) -> dict[int, Any]:
+def facet_values(inputs: LevelInputs, patches: Array) -> dict[int, Any]:
     """Return the data on these patches by tag: a constant, or the normal component of a field that has them."""
-    data = task.problem.boundary_value
-    entries = {tag: data.index[patch] for tag, patch in tags_where(task, patches).items()}
+    data = inputs.problem.boundary_value
+    entries = {tag: data.index[patch] for tag, patch in tags_where(inputs, patches).items()}
     values, varying = {}, None  # Tags with the same entry share one object, so that UFL joins their integrals.
     for entry in dict.fromkeys(entries.values()):
         if (constant := data.fields[entry].constant) is not None:
             values[entry] = fd.Constant(float(constant))
         else:
             if varying is None:
-                field = with_normal_component(task, patches, task.imposed_on_facets.degree)
-                varying = ufl.dot(field, fd.FacetNormal(task.tagged.firedrake))
+                field = with_normal_component(inputs, patches, inputs.imposed_on_facets.degree)
+                varying = ufl.dot(field, fd.FacetNormal(inputs.tagged.firedrake))
             values[entry] = varying
     return {tag: values[entry] for tag, entry in entries.items()}
 
 
-def with_normal_component(task: Task, patches: Array, degree: int) -> Any:
+def with_normal_component(inputs: LevelInputs, patches: Array, degree: int) -> Any:
     """A discontinuous field q with q·n = the data on these patches, projected onto this degree.
 
     A cell may have other data on each facet F. With the opposite corner P, (x - P) |F|/(d |K|) has the normal
     component 1 on F and 0 on the others. It is multiplied by the data, extended along an edge to P.
     """
-    mesh, dim, data = task.mesh, task.mesh.dim, task.imposed_on_facets
+    mesh, dim, data = inputs.mesh, inputs.mesh.dim, inputs.imposed_on_facets
     degree = min(degree, data.degree)
     values, points = in_degree(dim - 1, data.degree, data.nodal, degree), nodes(dim, degree + 1)
     field = np.zeros((len(mesh.cells), len(points), dim))
@@ -58,48 +58,48 @@ def with_normal_component(task: Task, patches: Array, degree: int) -> Any:
         scale = mesh.facet_areas(cell, sides) / (dim * mesh.volumes[cell])
         from_corner = points @ (mesh.corners[cell] - mesh.corners[cell, side, None])
         field[cell] += (values[on] @ basis(degree, on_facet).T * scale[:, None])[:, :, None] * from_corner
-    return task.function(field, "normal data")
+    return inputs.function(field, "normal data")
 
 
-def _check(task: Task, space: Any, caller: str) -> Any:
+def _check(inputs: LevelInputs, space: Any, caller: str) -> Any:
     if not hasattr(space, "ufl_element") or isinstance(space, fd.Function):
         raise InputError(f"{caller} takes a function space, not a {type(space).__name__}")
     if len(space) > 1:
         raise InputError(f"{caller} takes one part of a mixed space, such as W.sub(0)")
-    if space.mesh() is not task.tagged.firedrake:
+    if space.mesh() is not inputs.tagged.firedrake:
         raise InputError(f"{caller}: this space is on another mesh than level.mesh, perhaps that of the last step")
     return space.ufl_element()
 
 
-def flux_bcs(task: Task, space: Any) -> list[Any]:
-    element = _check(task, space, "flux_bcs")
+def flux_bcs(inputs: LevelInputs, space: Any) -> list[Any]:
+    element = _check(inputs, space, "flux_bcs")
     if element.sobolev_space != ufl.HDiv:
         raise InputError(f"flux_bcs needs a space in H(div), such as RT or BDM, not {element.family()}")
-    patches = neumann_patches(task)
-    if not (tags := tuple(tags_where(task, patches))):
+    patches = neumann_patches(inputs)
+    if not (tags := tuple(tags_where(inputs, patches))):
         return []
-    values, table = fd.Function(space), task.problem.boundary_value.table
+    values, table = fd.Function(space), inputs.problem.boundary_value.table
     if table is None or table[patches].any():
         # The element's own moments are exact only for normal components of its degree.
         degree = element.embedded_superdegree - (element.family() == "Raviart-Thomas")
-        values.interpolate(with_normal_component(task, patches, degree))
+        values.interpolate(with_normal_component(inputs, patches, degree))
     return [fd.DirichletBC(space, values, tags)]
 
 
-def pressure_bcs(task: Task, space: Any) -> list[Any]:
-    if _check(task, space, "pressure_bcs").reference_value_shape:
+def pressure_bcs(inputs: LevelInputs, space: Any) -> list[Any]:
+    if _check(inputs, space, "pressure_bcs").reference_value_shape:
         raise InputError("pressure_bcs needs a space of scalars: for a flux, use flux_bcs")
-    found, tags = [], tuple(tags_where(task, task.problem.has_pressure))
-    if tags and space.finat_element.entity_closure_dofs()[task.mesh.dim - 1][0]:
-        found.append(fd.DirichletBC(space, interpolated_pressure(task, space), tags))
-    if task.problem.floating.any():
-        found.append(pinned(space, task.facet_tags.unused))
+    found, tags = [], tuple(tags_where(inputs, inputs.problem.has_pressure))
+    if tags and space.finat_element.entity_closure_dofs()[inputs.mesh.dim - 1][0]:
+        found.append(fd.DirichletBC(space, interpolated_pressure(inputs, space), tags))
+    if inputs.problem.floating.any():
+        found.append(pinned(space, inputs.facet_tags.unused))
     return found
 
 
-def interpolated_pressure(task: Task, space: Any) -> Any:
+def interpolated_pressure(inputs: LevelInputs, space: Any) -> Any:
     """The function that interpolates u_D on Γ_D, and whose other degrees of freedom are 0."""
-    problem, mesh, tagged, element = task.problem, task.mesh, task.tagged, space.finat_element
+    problem, mesh, tagged, element = inputs.problem, inputs.mesh, inputs.tagged, space.finat_element
     functionals = element.fiat_equivalent.dual_basis()
     cell, side = (index[problem.has_pressure[mesh.patch[mesh.patched]]] for index in mesh.patched)
     own = np.argsort(tagged.cells)[cell]
@@ -120,5 +120,5 @@ def interpolated_pressure(task: Task, space: Any) -> Any:
     where, function = np.concatenate(found), fd.Function(space, name="u_D")
     count = sum_over_ranks(space, where, np.ones(len(where)))
     function.dat.data_wo[:] = sum_over_ranks(space, where, np.concatenate(values)) / np.maximum(count, 1)
-    task.handed_out.append(function)
+    inputs.handed_out.append(function)
     return function

@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..fem.interop.export import on_tagged_mesh
 from ..settings import METHODS, Method
 from .approximation import Approximation
+from .inputs import LevelInputs
 from .level import Level
-from .task import Task
 
 
 def aug(level: Level) -> Approximation:
@@ -52,25 +52,27 @@ def least_squares(level: Level, theta: Any) -> Approximation:
     return _solve(level, Method(augmented=False, theta="given"), _positive(level, theta))
 
 
-def cell_values(task: Task, theta: Any) -> Array:
+def cell_values(inputs: LevelInputs, theta: Any) -> Array:
     """Return the value of θ at the centre of each cell."""
     if isinstance(theta, int | float | np.number):
-        return np.full(len(task.mesh.cells), float(theta))
-    return task.tagged.nodal(fd.Function(task.tagged.space(0)).interpolate(theta))[:, 0]
+        return np.full(len(inputs.mesh.cells), float(theta))
+    return inputs.tagged.nodal(fd.Function(inputs.tagged.space(0)).interpolate(theta))[:, 0]
 
 
 def _positive(level: Level, theta: Any) -> Array:
-    values = cell_values(level._task, theta)
-    if not all(level._task.comm.allgather(bool(((values > 0) & np.isfinite(values)).all()))):
+    values = cell_values(level._inputs, theta)
+    if not all(level._inputs.comm.allgather(bool(((values > 0) & np.isfinite(values)).all()))):
         raise InputError("theta must be positive and finite. For θ = 0 there is the method aug-0")
     return values
 
 
 def _solve(level: Level, method: Method, theta: Array | None = None) -> Approximation:
-    task = level._task
-    system = task.system(method, theta)
-    solution = system.solve(task.solvers, task.guess)
-    flux, pressure = on_tagged_mesh(solution, task.tagged)
-    indicators = task.tagged.function((solution.squares.darcy + solution.squares.mass)[:, None], "indicators")
-    thetas = math.inf if method.theta == "infinite" else task.function((system.weight * system.alpha)[:, None], "theta")
+    inputs = level._inputs
+    system = inputs.system(method, theta)
+    solution = system.solve(inputs.solvers, inputs.guess)
+    flux, pressure = on_tagged_mesh(solution, inputs.tagged)
+    indicators = inputs.tagged.function((solution.squares.darcy + solution.squares.mass)[:, None], "indicators")
+    thetas = (
+        math.inf if method.theta == "infinite" else inputs.function((system.weight * system.alpha)[:, None], "theta")
+    )
     return Approximation(pressure=pressure, flux=flux, indicators=indicators, theta=thetas)

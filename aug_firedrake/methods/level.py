@@ -8,7 +8,7 @@ import firedrake as fd
 from ..mesh.parts.tags import Tags, by_label, cell_groups
 from ..settings import ELEMENTS
 from . import conditions
-from .task import Task
+from .inputs import LevelInputs
 
 
 class Level:
@@ -19,18 +19,18 @@ class Level:
     Under MPI all ranks call the method together, and must ask for the same things.
     """
 
-    def __init__(self, task: Task) -> None:
-        self._task = task
+    def __init__(self, inputs: LevelInputs) -> None:
+        self._inputs = inputs
 
     @property
     def mesh(self) -> Any:
         """An ordinary Firedrake mesh, with the tags of the problem's mesh."""
-        return self._task.tagged.firedrake
+        return self._inputs.tagged.firedrake
 
     @property
     def element(self) -> str:
         """The run's option ``element``, which `forms.mixed_space` takes."""
-        return self._task.element
+        return self._inputs.element
 
     @property
     def degree(self) -> int:
@@ -40,12 +40,12 @@ class Level:
     @property
     def reference_length(self) -> float:
         """ℓ, whose square stands for the paper's θ = 1."""
-        return self._task.problem.reference_length
+        return self._inputs.problem.reference_length
 
     @cached_property
     def A(self) -> Any:
         """The permeability, as a matrix. Where no polynomial follows it, as across a jump, it is the cell's mean."""
-        return self._task.function(self._task.permeability, "A")
+        return self._inputs.function(self._inputs.permeability, "A")
 
     @cached_property
     def sampled_A(self) -> Any:
@@ -54,40 +54,40 @@ class Level:
         It then has values only at the points of a quadrature rule, by which Firedrake integrates every form that holds
         it. So it has no derivatives, and no values on facets.
         """
-        return self._task.sampled_permeability() if self._task.problem.varying else self.A
+        return self._inputs.sampled_permeability() if self._inputs.problem.varying else self.A
 
     @cached_property
     def f(self) -> Any:
         """The body force."""
-        return self._task.function(self._task.f.nodal, "f")
+        return self._inputs.function(self._inputs.f.nodal, "f")
 
     @cached_property
     def g(self) -> Any:
         """The source."""
-        return self._task.function(self._task.g.nodal, "g")
+        return self._inputs.function(self._inputs.g.nodal, "g")
 
     @cached_property
     def u_D(self) -> Any:
         """A continuous function that interpolates the pressure on Γ_D. It means nothing elsewhere."""
-        task = self._task
-        degree = task.degree if task.problem.boundary_value.table is None else 1
-        return conditions.interpolated_pressure(task, fd.FunctionSpace(self.mesh, "CG", degree))
+        inputs = self._inputs
+        degree = inputs.degree if inputs.problem.boundary_value.table is None else 1
+        return conditions.interpolated_pressure(inputs, fd.FunctionSpace(self.mesh, "CG", degree))
 
     @property
     def pressure_tags(self) -> tuple[int, ...]:
         """The tags of Γ_D, for ``ds``."""
-        return tuple(conditions.tags_where(self._task, self._task.problem.has_pressure))
+        return tuple(conditions.tags_where(self._inputs, self._inputs.problem.has_pressure))
 
     @cached_property
     def g_N(self) -> dict[int, Any]:
         """Tag → the outward flux there, for use under ``ds(tag)``. The no-flow sides are among them."""
-        return conditions.facet_values(self._task, conditions.neumann_patches(self._task))
+        return conditions.facet_values(self._inputs, conditions.neumann_patches(self._inputs))
 
     @cached_property
     def leaky(self) -> dict[int, tuple[Any, Any]]:
         """Tag → (c, u_R), where σ·n = c(u - u_R)."""
-        task, leakance = self._task, self._task.problem.leakance
-        patches, outside = conditions.tags_where(task, leakance > 0), conditions.facet_values(task, leakance > 0)
+        inputs, leakance = self._inputs, self._inputs.problem.leakance
+        patches, outside = conditions.tags_where(inputs, leakance > 0), conditions.facet_values(inputs, leakance > 0)
         constants = {leakance[patch]: fd.Constant(leakance[patch]) for patch in patches.values()}
         return {tag: (constants[leakance[patch]], outside[tag]) for tag, patch in patches.items()}
 
@@ -97,18 +97,18 @@ class Level:
         A discontinuous V gets none for Γ_D. In any V, one node is fixed in each part of the mesh that has no
         pressure condition; the run then shifts the mean there to 0.
         """
-        return conditions.pressure_bcs(self._task, V)
+        return conditions.pressure_bcs(self._inputs, V)
 
     def flux_bcs(self, V: Any) -> list[Any]:
         """The `DirichletBC` objects for a flux in the H(div) space V, those of the no-flow sides included."""
-        return conditions.flux_bcs(self._task, V)
+        return conditions.flux_bcs(self._inputs, V)
 
     @property
     def cell_tags(self) -> Tags:
         """For each material, what ``dx`` takes."""
-        return by_label(cell_groups(self._task.problem.domain))
+        return by_label(cell_groups(self._inputs.problem.domain))
 
     @property
     def facet_tags(self) -> Tags:
         """For each boundary, interface and side, what ``ds`` or ``dS`` takes: a tag, or a tuple of tags."""
-        return dict(self._task.facet_tags.by_name)
+        return dict(self._inputs.facet_tags.by_name)

@@ -18,7 +18,7 @@ from ...grids.fields import on_grid
 from ...grids.fields.sampling import GridSolution
 from ...grids.fields.simplices import interpolation_errors
 from ...grids.flow_problem import FlowProblem
-from ...grids.space import ActiveCells
+from ...grids.space import GridCells
 from ...problem.goals import FLUX, Quantity, dual_problem, two_levels
 from ...problem.model import Problem
 from ...settings import Settings
@@ -33,7 +33,7 @@ def conclude_on_grid(
 ) -> tuple[GridSolution, SelfCheckInput]:
     """Complete the summary after the last step. Return the solution, and what the run's check of itself needs."""
     problem, medium, conditions = stage.problem, stage.medium, stage.conditions
-    cells, flow = ActiveCells(medium, stage.space), stage.flows()[""]
+    cells, flow = GridCells(medium, stage.space), stage.flows()[""]
     flows = on_grid.cell_flows(problem, medium, conditions, cells, stage.pair)
     fluxes = balance(problem, flows.patch, flows.outflow, flows.source, medium.comm)
     summary |= {
@@ -96,7 +96,7 @@ class GridFlow(GridProblems):
 
     def intervals(self) -> dict[str, Interval]:
         """The best interval so far for each quantity."""
-        cells, conditions, etas, found = ActiveCells(self.medium, self.space), self.conditions, self.etas, {}
+        cells, conditions, etas, found = GridCells(self.medium, self.space), self.conditions, self.etas, {}
         flows = on_grid.cell_flows(self.problem, self.medium, conditions, cells, self.pair)
         means = on_grid.mean_pressures(self.pair) + conditions.levels[0][conditions.parts[cells.region]]
         for quantity in self.quantities:
@@ -115,7 +115,7 @@ class GridFlow(GridProblems):
 
     def columns(self) -> Row:
         eta, intervals = float(self.etas[0]), self.intervals()
-        energy = on_grid.gradient_energy(self.problem, ActiveCells(self.medium, self.space), self.pair)
+        energy = on_grid.gradient_energy(self.problem, GridCells(self.medium, self.space), self.pair)
         norm = math.sqrt(energy + self.pair.flux_energy[0, 0])
         columns = {"estimator": eta, "solution_norm": norm}
         if self.goals:
@@ -138,7 +138,7 @@ class GridFlow(GridProblems):
         return np.tensordot(weights / np.where(squares > 0, squares, 1), self.pair.directional, 1)
 
     def flows(self) -> dict[str, GridSolution]:
-        pair = on_grid.with_zero_mean(self.conditions, ActiveCells(self.medium, self.space), self.pair)
+        pair = on_grid.with_zero_mean(self.conditions, GridCells(self.medium, self.space), self.pair)
         return {"": GridSolution(self.medium, self.conditions, self.space, pair, 0)}
 
     def accuracy_factor(self) -> float:

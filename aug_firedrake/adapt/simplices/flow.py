@@ -12,15 +12,15 @@ from ...bounds.guarantee import Guarantee
 from ...common.arrays import Row
 from ...common.parallel import Comm, total
 from ...errors import InputError, blame, log, users_code
-from ...fem.fields.sampled import Discrete
+from ...fem.fields.polynomial import Discrete
 from ...fem.fields.solution import Solution
 from ...fem.postprocess.error import ErrorColumns
 from ...fem.postprocess.indicators import Estimate, with_indicators
 from ...fem.system import System
+from ...methods.inputs import LevelInputs
 from ...methods.level import Level
 from ...methods.lookup import MethodFunction
-from ...methods.reading import Reading, read, read_solution
-from ...methods.task import Task
+from ...methods.output import MethodOutput, read, read_solution
 from ...problem.goals import Quantity
 from ...problem.integrals.on_cells import DataOnCells
 from ...problem.integrals.rates import on_mesh
@@ -54,15 +54,15 @@ class FlowSolver:
 
     def __call__(self, space: MeshSpace) -> MeshStep:
         problem = on_mesh(self.problem, space.mesh, self.comm)
-        task = Task(problem, space.mesh, space.element, self.route.solvers, self.comm, space.guess)
-        reading, system, guarantee = self._solve(task)
+        inputs = LevelInputs(problem, space.mesh, space.element, self.route.solvers, self.comm, space.guess)
+        reading, system, guarantee = self._solve(inputs)
         solution = reading.solution
         # Goals need the guarantee at each step, and so do the directions for a user's method on a mesh in layers.
         if not guarantee and (self.settings.goals or (self.route.refinement == "columns" and not system)):
             guarantee = self.certify(solution, system)
 
         estimate = with_indicators(problem, solution, reading.indicators, reading.norm, self.comm)
-        columns, for_marking, gap = self._accuracy(reading, estimate, system or task), estimate.for_marking, None
+        columns, for_marking, gap = self._accuracy(reading, estimate, system or inputs), estimate.for_marking, None
         if guarantee:
             columns |= self._intervals(guarantee)
         if guarantee and self.settings.goals:
@@ -83,24 +83,24 @@ class FlowSolver:
             problem, solution, estimate, columns, for_marking, warm_start, system, guarantee, aside, plain, gap
         )
 
-    def _solve(self, task: Task) -> tuple[Reading, System | None, Guarantee | None]:
+    def _solve(self, inputs: LevelInputs) -> tuple[MethodOutput, System | None, Guarantee | None]:
         """Return the method's answer. The paper's methods add their system, and θ = ∞ adds the guarantee."""
         if self.settings.member is None:
-            return self._call_method(task), None, None
+            return self._call_method(inputs), None, None
         # Calling the method's function would solve the same system, and then copy the arrays to Firedrake and back.
-        system = task.system(self.settings.member)
+        system = inputs.system(self.settings.member)
         if system.method != CONSERVATIVE or not self.settings.guarantee:
-            return read_solution(system, system.solve(task.solvers, task.guess)), system, None
-        with system.limit_solver(task.solvers) as limit:
-            solution = limit.solve(system, task.guess)
+            return read_solution(system, system.solve(inputs.solvers, inputs.guess)), system, None
+        with system.limit_solver(inputs.solvers) as limit:
+            solution = limit.solve(system, inputs.guess)
             return read_solution(system, solution), system, Guarantee(limit, system, solution, self.quantities)
 
-    def _call_method(self, task: Task) -> Reading:
+    def _call_method(self, inputs: LevelInputs) -> MethodOutput:
         name = self.settings.recorded()["method"]
         with users_code(f"in the method {name}. The steps before it are kept"):
-            approximation = self.method(Level(task))
+            approximation = self.method(Level(inputs))
         with blame(f"method: {name}"):
-            reading, self.first = read(task, approximation, self.first), False
+            reading, self.first = read(inputs, approximation, self.first), False
             if reading.indicators is None and self.settings.marking != "uniform" and not self.settings.goals:
                 raise InputError("it gives no indicators, so it needs marking='uniform' or a goal")
         return reading
@@ -127,7 +127,7 @@ class FlowSolver:
             columns |= {f"{key}.lower": interval.lower, f"{key}.upper": interval.upper}
         return columns
 
-    def _accuracy(self, reading: Reading, estimate: Estimate, data: DataOnCells) -> Row:
+    def _accuracy(self, reading: MethodOutput, estimate: Estimate, data: DataOnCells) -> Row:
         """Return the column "relative", and those for the true error if the exact solution is known."""
         columns: Row = {}
         error, norm = float(np.maximum(estimate.estimator, estimate.oscillation)), estimate.norm

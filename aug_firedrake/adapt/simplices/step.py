@@ -9,7 +9,7 @@ from ...bounds.best import Gap
 from ...bounds.guarantee import Guarantee
 from ...common.arrays import Array, Row
 from ...common.parallel import Comm, total
-from ...fem.fields.sampled import Discrete
+from ...fem.fields.polynomial import Discrete
 from ...fem.fields.solution import Guess, Solution
 from ...fem.postprocess.indicators import Estimate
 from ...fem.system import System

@@ -11,7 +11,7 @@ from ...bounds.best import BestBounds, Gap
 from ...bounds.effective import has_path, pressure_drop
 from ...bounds.tensor import sealed_bounds
 from ...errors import log
-from ...fem.fields.sampled import Discrete
+from ...fem.fields.polynomial import Discrete
 from ...fem.fields.solution import Interpolant
 from ...fem.postprocess.indicators import estimate
 from ...mesh.domain import AXES

@@ -14,7 +14,7 @@ from ...bounds.effective import linear_pressure
 from ...bounds.tensor import TensorBounds, tensor_bounds, whitening
 from ...common.arrays import Array
 from ...errors import log
-from ...fem.fields.sampled import Discrete
+from ...fem.fields.polynomial import Discrete
 from ...fem.fields.solution import Interpolant, Solution
 from ...fem.postprocess.indicators import Estimate, estimate
 from ...mesh.domain import AXES

@@ -8,7 +8,7 @@ import numpy as np
 from ...common.parallel import Comm
 from ...mesh.domain import Domain
 from ...mesh.simplices import Mesh
-from ..fields.sampled import Discrete, Sampled
+from ..fields.polynomial import Discrete, PolynomialFields
 from ..fields.solution import Guess, Interpolant, Solution
 from ..spaces import Spaces
 from .meshes import MeshBuilder
@@ -17,7 +17,7 @@ from .tagged import TaggedMesh
 
 def to_functions(solution: Discrete | Interpolant, domain: Domain, comm: Comm, build: MeshBuilder) -> list[Any]:
     """Return σ_h and u_h as Firedrake functions. The pressure is None if the method gave none."""
-    if isinstance(solution, Sampled):
+    if isinstance(solution, PolynomialFields):
         return solution.functions()
     return on_tagged_mesh(solution, TaggedMesh(domain, solution.mesh, comm, build))
 

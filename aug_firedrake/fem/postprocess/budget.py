@@ -9,7 +9,7 @@ from ...common.parallel import Comm, total
 from ...problem.model import Problem
 from .. import reference
 from ..dofs import sum_over_ranks
-from ..fields.sampled import Discrete, Sampled
+from ..fields.polynomial import Discrete, PolynomialFields
 from ..system import System
 
 
@@ -25,7 +25,7 @@ class CellFlows(NamedTuple):
 
 def water_budget(system: System, solution: Discrete) -> dict[str, Any]:
     mesh, space, (family, degree, _) = system.spaces.mesh, system.spaces.flux, system.spaces.pair
-    outflow = solution.outflow_on(mesh) if isinstance(solution, Sampled) else solution.outflow
+    outflow = solution.outflow_on(mesh) if isinstance(solution, PolynomialFields) else solution.outflow
     sides = reference.facet_dofs(family, mesh.dim, degree)[:, 0]
     own = np.repeat(mesh.region, len(sides)).reshape(mesh.cells.shape)
     both = system.spaces.by_cell(space, sum_over_ranks(space, system.spaces.nodes(space)[:, sides], own + 1))[:, sides]

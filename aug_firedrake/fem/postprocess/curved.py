@@ -13,7 +13,7 @@ from ...mesh.surfaces import distance
 from ...problem.fields import Piecewise
 from ...problem.integrals.slivers import Slivers
 from ...problem.model import Problem
-from ..fields.sampled import Discrete
+from ..fields.polynomial import Discrete
 
 CURVED = "flat facets stand for the curved geometry, and the difference is estimated"
 SAFETY = 2  # the safety factor on first-order estimates

@@ -24,7 +24,7 @@ from ...problem.integrals.features import Features, finer, loose_mesh, solution_
 from ...problem.integrals.projection import Projection, oscillation
 from ...problem.integrals.schemes import Scheme, schemes
 from ...problem.model import Problem
-from ..fields.sampled import Discrete
+from ..fields.polynomial import Discrete
 from ..fields.squares import Norm
 from .error_integrals import Integrals, Integrator, field_errors, source_misfit
 

@@ -12,7 +12,7 @@ from ...problem.integrals.features import Features
 from ...problem.integrals.schemes import Scheme
 from ...problem.integrals.singularities import finite_values
 from ...problem.model import Problem
-from ..fields.sampled import Discrete
+from ..fields.polynomial import Discrete
 
 # The most cells whose splits are kept for the next step. Beyond that, memory matters more than time.
 _MOST_KEPT = 100_000

@@ -8,7 +8,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.parallel import Comm, total
 from ...problem.model import Problem
-from ..fields.sampled import Discrete
+from ..fields.polynomial import Discrete
 from ..fields.solution import Solution
 from ..fields.squares import Norm
 from .curved import Gaps

@@ -10,7 +10,7 @@ from ...common.polynomials import basis, degree_of
 from ...mesh.simplices import barycentric
 from ...problem.integrals.projection import means
 from ...problem.model import Problem
-from ..fields.sampled import Discrete
+from ..fields.polynomial import Discrete
 
 
 def with_zero_mean(problem: Problem, solution: Discrete, comm: Comm) -> Discrete:

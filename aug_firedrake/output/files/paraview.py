@@ -8,7 +8,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.parallel import Comm
 from ...common.polynomials import basis, degree_of
-from ...fem.fields.sampled import Discrete
+from ...fem.fields.polynomial import Discrete
 from ...grids.fields.sampling import GridSolution
 from ...mesh.domain import Domain
 from ...mesh.parts.tags import cell_groups

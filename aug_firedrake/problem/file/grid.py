@@ -37,7 +37,7 @@ class FileOrder(NamedTuple):
     backwards: Sequence[int]  # the axes along which the file starts at the highest coordinate
 
 
-class GridCells(NamedTuple):
+class StatedGrid(NamedTuple):
     """A grid before its materials are applied. Its arrays and groups cover all cells, x fastest."""
 
     lines: list[Array]
@@ -51,7 +51,7 @@ class GridCells(NamedTuple):
         return _sites(self.lines)
 
 
-def read_grid(value: Any, folder: Path, entries: Entries) -> GridCells | Domain:
+def read_grid(value: Any, folder: Path, entries: Entries) -> StatedGrid | Domain:
     """Return the grid that the key `grid` describes, or a `Domain` for a deck whose cells are not level boxes."""
     spec = values.mapping(value, _KEYS)
     counts = _counts(spec)
@@ -79,7 +79,7 @@ def read_grid(value: Any, folder: Path, entries: Entries) -> GridCells | Domain:
             given = np.where(active.reshape(-1, *[1] * (file.values.ndim - 1)), file.values, 0.0)
             materials, permeability = [], checked(given, len(file.counts))
     lines = [line[cut.start : cut.stop + 1] for line, cut in zip(grid_lines(spec, file), part, strict=True)]
-    return GridCells(lines, active, materials, permeability, FileOrder(file.counts, file.backwards))
+    return StatedGrid(lines, active, materials, permeability, FileOrder(file.counts, file.backwards))
 
 
 def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: FileOrder | None) -> Array:
@@ -214,7 +214,7 @@ def _corner_point(spec: dict[str, Any], cells: ListedMesh, entries: Entries) -> 
     return deck_domain(cells._replace(points=cells.points + (origin - low)))
 
 
-def _without_file(spec: dict[str, Any], counts: list[int] | None, entries: Entries) -> GridCells:
+def _without_file(spec: dict[str, Any], counts: list[int] | None, entries: Entries) -> StatedGrid:
     used = ["first_row"] if "source" in spec else []
     if idle := [key for key in ("first_row", "window", "dtype") if key in spec and key not in used]:
         raise InputError(f"'{idle[0]}' applies only to a file or an array")
@@ -228,7 +228,7 @@ def _without_file(spec: dict[str, Any], counts: list[int] | None, entries: Entri
         with blame("permeability"):
             given = evaluate(spec["permeability"], _sites(lines), np.arange(count))
         permeability = given if len(given) == count else given.repeat(count, axis=0)
-    return GridCells(lines, np.ones(count, dtype=bool), [], permeability)
+    return StatedGrid(lines, np.ones(count, dtype=bool), [], permeability)
 
 
 def _sites(lines: list[Array]) -> PermeabilitySites:

@@ -15,7 +15,7 @@ from ..formulas.definite import ProvedRanges, survey
 from ..formulas.tensor import MatrixRange, TensorField
 from ..permeability import VaryingPermeability
 from .deck import with_deck
-from .grid import FileOrder, GridCells, read_grid
+from .grid import FileOrder, StatedGrid, read_grid
 from .materials import Entries, Materials, names, owners, read_entries, source_array
 from .permeability import PermeabilitySites, as_tensors, check_zeros, evaluate, is_function, tensor_field, varies
 from .sources import domain_of, source_key
@@ -41,7 +41,7 @@ def read_medium(spec: dict[str, Any], folder: Path, name: str) -> StatedMedium:
     domain, permeability = with_permeability(source, entries)
     with blame("materials"):
         materials = Materials(entries, domain, name)
-    if isinstance(source, GridCells):
+    if isinstance(source, StatedGrid):
         return StatedMedium(domain, permeability, materials, box, None, layout=source.layout)
     try:
         with blame("materials"):
@@ -108,24 +108,24 @@ def _sites(domain: Domain) -> PermeabilitySites:
     )
 
 
-def read_source(spec: dict[str, Any], folder: Path, entries: Entries) -> tuple[GridCells | Domain, bool]:
+def read_source(spec: dict[str, Any], folder: Path, entries: Entries) -> tuple[StatedGrid | Domain, bool]:
     """Return all cells, including those that will prove inactive, and whether they fill a box by construction."""
     if source_key(spec) != "grid":
         return domain_of(spec, folder)
     with blame("grid"):
         source = read_grid(spec["grid"], folder, entries)
-    return source, isinstance(source, GridCells)
+    return source, isinstance(source, StatedGrid)
 
 
-def with_permeability(source: GridCells | Domain, entries: Entries) -> tuple[Domain, Array]:
+def with_permeability(source: StatedGrid | Domain, entries: Entries) -> tuple[Domain, Array]:
     """Return the domain of the active cells, and the tensor A in each of its regions."""
-    if isinstance(source, GridCells):
+    if isinstance(source, StatedGrid):
         return _on_grid(source, entries)
     with blame("materials"):
         return _on_mesh(source, with_deck(entries, source))
 
 
-def _on_grid(cells: GridCells, entries: Entries) -> tuple[Domain, Array]:
+def _on_grid(cells: StatedGrid, entries: Entries) -> tuple[Domain, Array]:
     permeability = cells.permeability
     with blame("materials"):
         if permeability is None:

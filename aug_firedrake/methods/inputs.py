@@ -24,7 +24,7 @@ from ..settings import ELEMENTS, Method
 from .facet_tags import FacetTags
 
 
-class Task(DataOnCells):
+class LevelInputs(DataOnCells):
     """The data, the mesh and the solvers behind a `Level`. Each is made on first use, so a method pays only for those.
 
     Attributes

@@ -13,7 +13,7 @@ from ..common.parallel import total
 from ..common.polynomials import basis, degree_of, evaluate
 from ..errors import log, shorten
 from ..fem import reference
-from ..fem.fields.sampled import Discrete, Sampled, difference, divergence_of, gradient_of
+from ..fem.fields.polynomial import Discrete, PolynomialFields, difference, divergence_of, gradient_of
 from ..fem.fields.solution import Solution
 from ..fem.fields.squares import Norm, Squares
 from ..fem.interop.meshes import slate_has_read_facets
@@ -25,40 +25,40 @@ from ..problem.integrals.projection import mass_matrix, mean_squares, oscillatio
 from .approximation import Approximation
 from .checks import check_approximation, indicator_values, require
 from .family import cell_values
-from .task import Task
+from .inputs import LevelInputs
 
 _HIGHEST_DEGREE = 6
 _DIVERGENCE_ROUNDING = 100 * np.finfo(float).eps
 
 
-class Reading(NamedTuple):
+class MethodOutput(NamedTuple):
     solution: Discrete
     indicators: Array | None
     norm: Norm
     divergence_error: float  # of quadrature, in the norm's divergence term
 
 
-def read_solution(system: System, solution: Solution) -> Reading:
+def read_solution(system: System, solution: Solution) -> MethodOutput:
     """Return the arrays of one of the paper's methods, which has them already."""
     error = _divergence_error(system, system.weight)
-    return Reading(solution, solution.squares.darcy + solution.squares.mass, Norm(), error)
+    return MethodOutput(solution, solution.squares.darcy + solution.squares.mass, Norm(), error)
 
 
-def read(task: Task, given: Any, first: bool) -> Reading:
+def read(inputs: LevelInputs, given: Any, first: bool) -> MethodOutput:
     """Return the arrays of what a method has returned. `first` adds a check that is too dear for every step."""
-    check_approximation(task, given)
-    _mention_hidden_tags(task)
-    indicators = None if given.indicators is None else indicator_values(task, given.indicators)
+    check_approximation(inputs, given)
+    _mention_hidden_tags(inputs)
+    indicators = None if given.indicators is None else indicator_values(inputs, given.indicators)
     norm = Norm(
         pressure=given.pressure is not None and given.norm != "flux",
         flux=given.flux is not None and given.norm != "pressure",
     )
-    weight = _divergence_weight(task, given.theta)
-    return Reading(_sampled(task, given, weight, first), indicators, norm, _divergence_error(task, weight))
+    weight = _divergence_weight(inputs, given.theta)
+    return MethodOutput(_polynomials(inputs, given, weight, first), indicators, norm, _divergence_error(inputs, weight))
 
 
-def _mention_hidden_tags(task: Task) -> None:
-    if (hidden := task.facet_tags.hidden) and slate_has_read_facets(task.tagged.firedrake):
+def _mention_hidden_tags(inputs: LevelInputs) -> None:
+    if (hidden := inputs.facet_tags.hidden) and slate_has_read_facets(inputs.tagged.firedrake):
         log.warning(
             f"the method uses Slate, which sees one tag on each facet, and none above 127. It misses some or all "
             f"facets of the tag(s) {shorten(', '.join(map(str, hidden)))}: take tags from the level, and list under "
@@ -70,24 +70,24 @@ def _divergence_error(data: DataOnCells, weight: Array | None) -> float:
     return 0.0 if weight is None else math.sqrt(total(data.comm, weight @ data.g.norm_error))
 
 
-def _divergence_weight(task: Task, theta: Any) -> Array | None:
+def _divergence_weight(inputs: LevelInputs, theta: Any) -> Array | None:
     """Return θ/α by cell, or None without a θ. For θ = ∞ it is Poincaré's constant, as for aug-inf."""
     if theta is None:
         return None
     if isinstance(theta, float) and theta == math.inf:
-        return task.reach / np.pi**2
-    values = cell_values(task, theta)
-    require(task, np.isfinite(values) & (values >= 0), "theta: it is negative or not finite")
-    return values / task.problem.permeability_on(task.mesh).alpha
+        return inputs.reach / np.pi**2
+    values = cell_values(inputs, theta)
+    require(inputs, np.isfinite(values) & (values >= 0), "theta: it is negative or not finite")
+    return values / inputs.problem.permeability_on(inputs.mesh).alpha
 
 
-def _sampled(task: Task, given: Approximation, weight: Array | None, first: bool) -> Sampled:
-    mesh, dim = task.mesh, task.mesh.dim
+def _polynomials(inputs: LevelInputs, given: Approximation, weight: Array | None, first: bool) -> PolynomialFields:
+    mesh, dim = inputs.mesh, inputs.mesh.dim
     fields = {name: field for name in ("pressure", "flux") if (field := getattr(given, name)) is not None}
-    nodal = {name: _nodal(task, name, field, first) for name, field in fields.items()}
+    nodal = {name: _nodal(inputs, name, field, first) for name, field in fields.items()}
     pressure = nodal.get("pressure")
     if pressure is None:
-        gradient = difference(dim, task.f.nodal, _times_permeability(task, nodal["flux"], inverse=True))
+        gradient = difference(dim, inputs.f.nodal, _times_permeability(inputs, nodal["flux"], inverse=True))
     else:
         gradient = gradient_of(mesh, pressure)
         if pressure.shape[1] == 1 and given.norm != "flux":
@@ -95,29 +95,29 @@ def _sampled(task: Task, given: Approximation, weight: Array | None, first: bool
                 "the method's pressure is constant in each cell, so its gradient is 0, and its error in energy cannot "
                 "fall. A mixed method should say norm='flux', or return a postprocessed pressure"
             )
-    flux = nodal["flux"] if "flux" in nodal else _times_permeability(task, difference(dim, task.f.nodal, gradient))
+    flux = nodal["flux"] if "flux" in nodal else _times_permeability(inputs, difference(dim, inputs.f.nodal, gradient))
 
     nothing = np.zeros(len(mesh.cells))
     mass = divergence_square = source_square = nothing
     if weight is not None:
         divergence = divergence_of(mesh, flux)
-        defect = _beyond_rounding(mesh, flux, difference(dim, task.g.nodal, divergence))
-        mass = weight * (defect * mesh.volumes + task.g.projection_error)
+        defect = _beyond_rounding(mesh, flux, difference(dim, inputs.g.nodal, divergence))
+        mass = weight * (defect * mesh.volumes + inputs.g.projection_error)
         divergence_square = weight * _beyond_rounding(mesh, flux, divergence) * mesh.volumes
-        source_square = weight * oscillation(mesh, task.g, -1)
-    energies = _energy(task, gradient), _energy(task, flux, inverse=True)
-    return Sampled(
+        source_square = weight * oscillation(mesh, inputs.g, -1)
+    energies = _energy(inputs, gradient), _energy(inputs, flux, inverse=True)
+    return PolynomialFields(
         mesh,
         pressure,
         gradient,
         flux,
         Squares(nothing, mass, *energies, divergence_square),
-        task.source,
+        inputs.source,
         source_square,
-        task.oscillation,
-        _noise(task, pressure),
-        int(given.dofs or _dofs(task, list(fields.values()))),
-        task.tagged,
+        inputs.oscillation,
+        _noise(inputs, pressure),
+        int(given.dofs or _dofs(inputs, list(fields.values()))),
+        inputs.tagged,
         {name: field for name, field in fields.items() if isinstance(field, fd.Function)},
     )
 
@@ -132,9 +132,9 @@ def _beyond_rounding(mesh: Mesh, flux: Array, divergence: Array) -> Array:
     return np.asarray((np.sqrt(mean_squares(mesh.dim, divergence).clip(0)) - noise).clip(0) ** 2)
 
 
-def _times_permeability(task: Task, nodal: Array, inverse: bool = False) -> Array:
+def _times_permeability(inputs: LevelInputs, nodal: Array, inverse: bool = False) -> Array:
     """Return A a, or A⁻¹a, for a polynomial field a. Where A varies, it is projected onto two degrees more."""
-    problem, mesh, degree = task.problem, task.mesh, degree_of(task.mesh.dim, nodal)
+    problem, mesh, degree = inputs.problem, inputs.mesh, degree_of(inputs.mesh.dim, nodal)
     if not problem.varying:
         return nodal @ (problem.resistance if inverse else problem.permeability).take(mesh.region, axis=0)
     points, weights = gauss(mesh.dim, 2 * degree + 6)
@@ -144,23 +144,23 @@ def _times_permeability(task: Task, nodal: Array, inverse: bool = False) -> Arra
     return evaluate(np.linalg.solve(mass, basis(degree + 2, points).T * weights), values)
 
 
-def _energy(task: Task, nodal: Array, inverse: bool = False) -> Array:
+def _energy(inputs: LevelInputs, nodal: Array, inverse: bool = False) -> Array:
     """Return ∫A a·a, or ∫A⁻¹a·a, over each cell, for a polynomial field a."""
-    dim, product = task.mesh.dim, _times_permeability(task, nodal, inverse)
+    dim, product = inputs.mesh.dim, _times_permeability(inputs, nodal, inverse)
     mass = mass_matrix(dim, degree_of(dim, nodal), degree_of(dim, product))
-    return np.einsum("nij,nij->n", nodal, evaluate(mass, product)).clip(0) * task.mesh.volumes
+    return np.einsum("nij,nij->n", nodal, evaluate(mass, product)).clip(0) * inputs.mesh.volumes
 
 
-def _nodal(task: Task, name: str, field: Any, first: bool) -> Array:
+def _nodal(inputs: LevelInputs, name: str, field: Any, first: bool) -> Array:
     """A field's values at the nodes of its own degree, in each cell."""
-    function, tagged = field, task.tagged
+    function, tagged = field, inputs.tagged
     if not _is_lagrange(field):
         degree = min(estimate_total_polynomial_degree(expand_derivatives(field)), _HIGHEST_DEGREE)
         function = fd.Function(tagged.space(degree, field.ufl_shape)).interpolate(field)
         if first:
             _compare(name, field, function)
     nodal = tagged.nodal(function)
-    require(task, np.asarray(np.isfinite(nodal).all(axis=tuple(range(1, nodal.ndim)))), f"{name}: it is not finite")
+    require(inputs, np.asarray(np.isfinite(nodal).all(axis=tuple(range(1, nodal.ndim)))), f"{name}: it is not finite")
     return nodal
 
 
@@ -183,18 +183,18 @@ def _compare(name: str, field: Any, polynomial: Any) -> None:
         )
 
 
-def _dofs(task: Task, fields: list[Any]) -> int:
+def _dofs(inputs: LevelInputs, fields: list[Any]) -> int:
     functions = {id(f): f for field in fields for f in extract_coefficients(field) if isinstance(f, fd.Function)}
-    unknowns = [f for f in functions.values() if not any(f is datum for datum in task.handed_out)]
-    return sum(f.function_space().dim() for f in unknowns) or total(task.comm, len(task.mesh.cells))
+    unknowns = [f for f in functions.values() if not any(f is datum for datum in inputs.handed_out)]
+    return sum(f.function_space().dim() for f in unknowns) or total(inputs.comm, len(inputs.mesh.cells))
 
 
-def _noise(task: Task, pressure: Array | None) -> float:
+def _noise(inputs: LevelInputs, pressure: Array | None) -> float:
     """The size, in the norm, of a change of the pressure in its last digits."""
-    problem, mesh = task.problem, task.mesh
+    problem, mesh = inputs.problem, inputs.mesh
     if pressure is None:
         patch = mesh.patch[mesh.patched]
-        level = np.abs(task.imposed_on_facets.nodal[problem.open[patch]]).max(initial=0)
-        pressure = np.full((len(mesh.cells), 1), max(task.comm.allgather(level)))
+        level = np.abs(inputs.imposed_on_facets.nodal[problem.open[patch]]).max(initial=0)
+        pressure = np.full((len(mesh.cells), 1), max(inputs.comm.allgather(level)))
     stiffness = problem.alpha[mesh.region] * mesh.diameters ** (2 * mesh.dim - 2) / mesh.volumes
-    return float(np.finfo(float).eps * task.degree**2 * np.sqrt(total(task.comm, stiffness @ pressure[:, 0] ** 2)))
+    return float(np.finfo(float).eps * inputs.degree**2 * np.sqrt(total(inputs.comm, stiffness @ pressure[:, 0] ** 2)))

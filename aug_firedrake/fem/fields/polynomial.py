@@ -17,7 +17,7 @@ from .squares import Squares
 
 
 @dataclass(frozen=True, eq=False)
-class Sampled:
+class PolynomialFields:
     """A pressure and a flux of any method. It has those attributes of a `Solution` that do not depend on the elements.
 
     A field that the method does not give follows from the other by Darcy's law, except for the pressure itself.
@@ -46,7 +46,7 @@ class Sampled:
         means = evaluate(np.array([weights @ basis(degree, points) for points, weights in rules]), self.flux)
         return -mesh.dim * mesh.volumes[:, None] * (means * barycentric_gradients(mesh.corners)).sum(axis=2)
 
-    def lowered(self, levels: Array) -> "Sampled":
+    def lowered(self, levels: Array) -> "PolynomialFields":
         """Return a copy in which each cell's entry of `levels` is subtracted from the pressure."""
         if self.pressure is None:
             return self
@@ -71,7 +71,7 @@ class Sampled:
         return found
 
 
-Discrete = Solution | Sampled
+Discrete = Solution | PolynomialFields
 
 
 def gradient_of(mesh: Mesh, nodal: Array) -> Array:
