@@ -72,7 +72,7 @@ def _solve(level: Level, method: Method, theta: Array | None = None) -> Approxim
     solution = system.solve(inputs.solvers, inputs.guess)
     flux, pressure = on_tagged_mesh(solution, inputs.tagged)
     indicators = inputs.tagged.function((solution.squares.darcy + solution.squares.mass)[:, None], "indicators")
-    thetas = (
-        math.inf if method.theta == "infinite" else inputs.function((system.weight * system.alpha)[:, None], "theta")
-    )
-    return Approximation(pressure=pressure, flux=flux, indicators=indicators, theta=thetas)
+    approximation = Approximation(pressure=pressure, flux=flux, indicators=indicators, theta=math.inf)
+    if method.theta == "infinite":
+        return approximation
+    return approximation.replace(theta=inputs.function((system.weight * system.alpha)[:, None], "theta"))

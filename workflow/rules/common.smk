@@ -33,7 +33,7 @@ SOURCES = sorted(set(map(str, ROOT.glob("aug_firedrake/**/*.py"))) - set(PRESENT
 # The jobs run the files that are watched, even where pip has installed a copy of the package.
 os.environ.update(
     PYTHONPATH=os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")])),
-    PATH=os.pathsep.join([str(ROOT / "environment/bin"), os.environ["PATH"]]),
+    PATH=os.pathsep.join([str(ROOT / "environment/bin"), os.getenv("PATH", os.defpath)]),
     AUG_FIREDRAKE_CLONE=str(ROOT),  # for --sdm conda, which removes PYTHONPATH
 )
 
