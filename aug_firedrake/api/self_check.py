@@ -80,9 +80,9 @@ def _reversed_ends(intervals: dict[str, list[Ends]], summary: dict[str, Any]) ->
             if not lower <= upper:
                 yield f"for {name}, the lower bound {lower:.8g} is not below the upper bound {upper:.8g} {when}"
     if tensor := summary.get("effective_tensor"):
-        lower, upper = np.array(tensor["lower"]), np.array(tensor["upper"])
-        scale = np.sqrt(np.where(upper.diagonal() > 0, upper.diagonal(), 1))
-        gap = (upper - lower) / np.outer(scale, scale)
+        least, most = np.array(tensor["lower"]), np.array(tensor["upper"])
+        scale = np.sqrt(np.where(most.diagonal() > 0, most.diagonal(), 1))
+        gap = (most - least) / np.outer(scale, scale)
         if not (np.isfinite(gap).all() and np.linalg.eigvalsh(gap).min() >= -_ROUNDING):
             yield "in some direction, the lower bound on the effective tensor exceeds the upper one"
 
@@ -97,7 +97,7 @@ def _disjoint_steps(intervals: dict[str, list[Ends]]) -> Iterator[str]:
 
 def _misplaced_errors(summary: dict[str, Any], history: list[Row], evidence: SelfCheckInput) -> Iterator[str]:
     """Check that the true error lies within each step's enclosure, and within the final bounds."""
-    cases = [
+    cases: list[tuple[Row, str, float, float]] = [
         (row, name, row[f"{name}.lower"], row[f"{name}.upper"])
         for row in reversed(history)
         for name in ("error", "error_gradient", "error_flux")
