@@ -10,7 +10,7 @@ from ..fem.assumptions import against_grids
 from ..fem.engine import Choice, choose_engine
 from ..fem.system import Solvers
 from ..grids.planning.plan import first_beyond
-from ..grids.space import Medium
+from ..grids.space import GridMedium
 from ..mesh.structured import MAX_CUT
 from ..problem.checks import pressure_jump
 from ..problem.model import Problem
@@ -79,7 +79,7 @@ def _most_dofs(problem: Problem, settings: Settings, given: Collection[str]) -> 
     grid = problem.domain.grid
     if grid is None or "max_dofs" in given or len(grid.cells) < _FEWEST_CELLS:
         return settings.max_dofs
-    return first_beyond(Medium(grid, problem.permeability, problem.domain.region_part), settings.max_dofs)
+    return first_beyond(GridMedium(grid, problem.permeability, problem.domain.region_part), settings.max_dofs)
 
 
 def _marking(command: str, settings: Settings, given: Collection[str]) -> tuple[bool, str]:

@@ -9,13 +9,13 @@ import math
 import numpy as np
 
 from ..common.arrays import Array
-from ..grids.pair import Pair
+from ..grids.pair import GridPair
 from . import rounding
 from .intervals import Interval
 from .tensor import TensorBounds, certificate, whitening
 
 
-def effective_bounds(pair: Pair, volume: float) -> TensorBounds:
+def effective_bounds(pair: GridPair, volume: float) -> TensorBounds:
     """Bound the effective tensor of a sample, from the pairs of its cell problems."""
     return certificate(pair.energy, pair.cross, pair.flux_energy, pair.defect, pair.defect, volume)
 
@@ -29,12 +29,14 @@ def least_conducting(upper: Array, directions: Array) -> float:
     return 1 / float(inverse_ratios.max()) if inverse_ratios.size else 1.0
 
 
-def error_bound(pair: Pair, eta: float) -> float:
+def error_bound(pair: GridPair, eta: float) -> float:
     """Return η + 2ε and a margin for rounding. By the hypercircle, that bounds both errors of the first load's pair."""
     return eta + 2 * float(pair.defect[0]) + rounding.SUMS * math.sqrt(pair.energy[0, 0] + pair.flux_energy[0, 0])
 
 
-def interval(pair: Pair, etas: Array, value: float, size: float, is_flux: bool, dual: int, factor: float) -> Interval:
+def interval(
+    pair: GridPair, etas: Array, value: float, size: float, is_flux: bool, dual: int, factor: float
+) -> Interval:
     """|Q - (Q_h + Q_r)| ≤ η η*/2 + ε_r, as in `intervals`. The dual pair is `factor` times that of the load `dual`.
 
     `value` is Q_h, and `size` the sum of its terms' sizes. With ε the distance of a pair from an admissible one,

@@ -13,7 +13,7 @@ from scipy.linalg import orth
 from ..common.arrays import Array
 from ..mesh.domain import AXES
 from .conditions import Conditions, Load, Outlets
-from .space import Cells, Medium
+from .space import ActiveCells, GridMedium
 
 
 class CellProblems(Conditions):
@@ -32,7 +32,7 @@ class CellProblems(Conditions):
         Columns that span the combinations of `axes` along which the medium conducts at all.
     """
 
-    def __init__(self, medium: Medium, kind: str, axes: tuple[int, ...]) -> None:
+    def __init__(self, medium: GridMedium, kind: str, axes: tuple[int, ...]) -> None:
         self._lines, self.axes, self.labels = medium.lines, axes, [f"along {AXES[axis]}" for axis in axes]
         self.periodic, self.mirrors = kind == "periodic", kind == "sealed"
         self.open = () if self.periodic else axes
@@ -51,11 +51,11 @@ class CellProblems(Conditions):
             self.driven = touches.all(axis=1) | others
             self.directions = np.eye(len(axes))[:, self.driven[list(axes)].any(axis=1)]
 
-    def outlets(self, cells: Cells, axis: int) -> list[Outlets]:
+    def outlets(self, cells: ActiveCells, axis: int) -> list[Outlets]:
         sides = [cells.on_side(axis, end) if axis in self.open else np.empty(0, dtype=int) for end in (0, -1)]
         return [Outlets(side, np.zeros(len(side))) for side in sides]
 
-    def load(self, cells: Cells, index: int) -> Load | None:
+    def load(self, cells: ActiveCells, index: int) -> Load | None:
         axis = self.axes[index]
         driven = self.driven[axis]
         return Load({axis: cells.widths[axis] * driven[self.parts[cells.region]]}, {}, {}) if driven.any() else None
@@ -72,7 +72,7 @@ class CellProblems(Conditions):
         return float(np.ptp(self._lines[self.axes[index]])) if self.mirrors else 1.0
 
 
-def _windings(medium: Medium) -> tuple[Array, Array, Array]:
+def _windings(medium: GridMedium) -> tuple[Array, Array, Array]:
     """Join the parts across periodic sides. Only a closed path that winds around the sample carries a flow.
 
     Returns each part's joined part; by axis, the joined parts that wind along it; and the winding numbers as rows.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, best_of_each
-from .space import Cells
+from .space import ActiveCells
 
 
 class Outlets(NamedTuple):
@@ -48,11 +48,11 @@ class Conditions(ABC):
     periodic = mirrors = leaky = False
 
     @abstractmethod
-    def outlets(self, cells: Cells, axis: int) -> list[Outlets]:
+    def outlets(self, cells: ActiveCells, axis: int) -> list[Outlets]:
         """Return the cells with an open face at their low end along this axis, and those with one at their high end."""
 
     @abstractmethod
-    def load(self, cells: Cells, index: int) -> Load | None:
+    def load(self, cells: ActiveCells, index: int) -> Load | None:
         """Return the data of the problem with this index, or None if nothing flows in it."""
 
     @abstractmethod
@@ -66,7 +66,7 @@ class Conditions(ABC):
         """Return the number by which the solvers' fields are divided before users see them."""
         return 1.0
 
-    def anchors(self, cells: Cells) -> Array:
+    def anchors(self, cells: ActiveCells) -> Array:
         """The best conducting cell of each floating part, if this rank has it. The pressure's level is fixed there."""
         parts = self.parts[cells.region]
         candidates = np.flatnonzero(self.floating[parts])

@@ -8,13 +8,13 @@ import numpy as np
 from ..common.arrays import Array
 from ..problem.model import Problem
 from .conditions import Conditions, Load, Outlets
-from .space import Cells, Medium
+from .space import ActiveCells, GridMedium
 
 
 class FlowProblem(Conditions):
     """Each part is solved for its pressure above the least that is given there, so a high level costs no digits."""
 
-    def __init__(self, medium: Medium, problems: dict[str, Problem]) -> None:
+    def __init__(self, medium: GridMedium, problems: dict[str, Problem]) -> None:
         """The `problems`, by their labels, have the same kinds of boundary."""
         self.labels, self.problems = list(problems), list(problems.values())
         problem = self.problems[0]
@@ -26,14 +26,14 @@ class FlowProblem(Conditions):
         self.levels = [_levels(each) for each in self.problems]
         self._sources = [self._balanced_source(each) for each in self.problems]
 
-    def patches(self, cells: Cells, axis: int, end: int) -> Array:
+    def patches(self, cells: ActiveCells, axis: int, end: int) -> Array:
         """The patch of each cell's face at the low (0) or the high end (1) of an axis, or -1."""
         padded = np.pad(cells.parents[axis], 1, constant_values=-1)
         place = cells.index[axis] + cells.start[axis] + 1
         outermost = padded[place] != padded[place + 2 * end - 1]  # among the pieces of a cell of the grid
         return np.where(outermost, self._face_patch[cells.region, axis, end], -1)
 
-    def outlets(self, cells: Cells, axis: int) -> list[Outlets]:
+    def outlets(self, cells: ActiveCells, axis: int) -> list[Outlets]:
         found = []
         for end in (0, 1):
             patch = self.patches(cells, axis, end)
@@ -42,7 +42,7 @@ class FlowProblem(Conditions):
             found.append(Outlets(opened, np.divide(1, conductance, out=0 * conductance, where=conductance > 0)))
         return found
 
-    def load(self, cells: Cells, index: int) -> Load:
+    def load(self, cells: ActiveCells, index: int) -> Load:
         problem, source = self.problems[index], self._sources[index]
         force, values = problem.body_force.table, problem.boundary_value.table
         assert force is not None and values is not None

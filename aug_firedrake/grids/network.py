@@ -17,7 +17,7 @@ from ..fem.linalg.iterative import free_discarded
 from ..fem.linalg.rows import Rows
 from ..fem.linalg.semicoarsening import Semicoarsening
 from ..fem.linalg.spanning_tree import Links
-from .space import Cells
+from .space import ActiveCells
 
 Operator = Callable[[Array], Array]
 MAX_ITERATIONS = 300
@@ -31,7 +31,7 @@ _SEPARATOR = {2: 550, 3: 0}  # the most nodes in a cut across the grid at which 
 _CAREFUL_SEPARATOR = {2: math.inf, 3: 2_000}  # the most at which factorising is affordable
 
 
-class Effort(NamedTuple):
+class SolverSettings(NamedTuple):
     """How accurately to solve, and with which preconditioner."""
 
     accuracy: float  # the relative amount by which an energy may exceed its minimum
@@ -52,7 +52,7 @@ def laplacian(size: int, groups: Iterable[Links]) -> Any:
     return (diags_array(diagonal[1:]) - onward - onward.T).tocsr()
 
 
-def suits_two_levels(cells: Cells, order: int) -> bool:
+def suits_two_levels(cells: ActiveCells, order: int) -> bool:
     """Return whether Jacobi's method plus a correction of order 1 is a good preconditioner: on nearly cubic cells."""
     isotropic = (cells.conductance.max(axis=0) <= 5 * cells.conductance.min(axis=0)).all()
     return all(cells.comm.allgather(isotropic)) and 1 < order <= 2 * cells.dim - 2
@@ -61,7 +61,7 @@ def suits_two_levels(cells: Cells, order: int) -> bool:
 class Multigrid(ExitStack):
     """A context that makes approximate inverses of networks, and frees their PETSc objects when it is left."""
 
-    def __init__(self, cells: Cells, careful: bool) -> None:
+    def __init__(self, cells: ActiveCells, careful: bool) -> None:
         super().__init__()
         self.cells, self.careful = cells, careful
         free_discarded(cells.comm)  # Not on leaving: after an error on one rank, that would wait for ever.

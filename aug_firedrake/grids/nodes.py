@@ -17,7 +17,7 @@ from ..common.arrays import Array
 from ..common.parallel import Comm, offset, total
 from ..fem.linalg.rows import Rows, with_global_columns
 from .slab import swap
-from .space import Cells
+from .space import ActiveCells
 
 
 class Seams(NamedTuple):
@@ -88,7 +88,7 @@ class Nodes(NamedTuple):
     seams: Seams
 
 
-def number_nodes(cells: Cells, order: int) -> Nodes:
+def number_nodes(cells: ActiveCells, order: int) -> Nodes:
     number = np.empty((*[order + 1] * cells.dim, cells.count), dtype=np.intp)
     starts, shared = [0], ([np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)])
     for spans in product((False, True)[: 1 + (order > 1)], repeat=cells.dim):
@@ -123,7 +123,7 @@ def number_nodes(cells: Cells, order: int) -> Nodes:
     return Nodes(number, starts[1], Seams(cells.comm, starts[-1], low, high))
 
 
-def _patterns(cells: Cells, around: list[int]) -> Array:
+def _patterns(cells: ActiveCells, around: list[int]) -> Array:
     """For each entity, a bit for each of the cells around it: whether that is active."""
     window = []
     for axis, count in enumerate(around):

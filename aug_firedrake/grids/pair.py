@@ -13,12 +13,12 @@ from .conditions import Conditions, Load
 from .flux.equilibration import distance_from_balance
 from .flux.solver import FluxSolver
 from .interval import gauss, interval, kronecker, lagrange, on_face
-from .network import Effort, Multigrid
+from .network import Multigrid, SolverSettings
 from .potential import PressureSolver, PressureSpace
-from .space import Cells, Medium, Space
+from .space import ActiveCells, GridMedium, Space
 
 
-class Pair(NamedTuple):
+class GridPair(NamedTuple):
     """A pair (v, τ) for each load, with the integrals that the bounds need.
 
     The first axis of each array runs over the loads. Products of fluxes include the term on Γ_R. Checkpoints store
@@ -50,7 +50,7 @@ class Pair(NamedTuple):
 class PairSolver:
     """Solves for pairs. It keeps the last space's numbering of nodes, which the next axis is likely to need too."""
 
-    def __init__(self, medium: Medium) -> None:
+    def __init__(self, medium: GridMedium) -> None:
         self.medium = medium
         self._last: tuple[Space, bool, PressureSpace] | None = None
 
@@ -58,10 +58,12 @@ class PairSolver:
         last = self._last
         if not (last and (last[0].order, last[1]) == (space.order, periodic) and last[0].same_cells(space)):
             self._last = last = None
-            self._last = last = space, periodic, PressureSpace(Cells(self.medium, space, periodic), space.order)
+            self._last = last = space, periodic, PressureSpace(ActiveCells(self.medium, space, periodic), space.order)
         return last[2]
 
-    def solve(self, space: Space, conditions: Conditions, settings: Effort, guess: Pair | None = None) -> Pair:
+    def solve(
+        self, space: Space, conditions: Conditions, settings: SolverSettings, guess: GridPair | None = None
+    ) -> GridPair:
         """Return a pair for each load of the conditions. `guess` is a pair of any order on the same cells."""
         pressures, order, count = self._pressures(space, conditions.periodic), space.order, len(conditions.labels)
         cells, dofs = pressures.cells, self.medium.dofs(space)
@@ -90,10 +92,10 @@ class PairSolver:
                     iterations += steps
                 del fluxes, flux
         (energy, cross, flux_energy), directional = _integrals(pressures, conditions, loads, pressure, rates)
-        return Pair(pressure, rates, energy, cross, flux_energy, defect, imbalance, directional, iterations)
+        return GridPair(pressure, rates, energy, cross, flux_energy, defect, imbalance, directional, iterations)
 
 
-def _rounding_of_data(cells: Cells, conditions: Conditions, load: Load) -> float:
+def _rounding_of_data(cells: ActiveCells, conditions: Conditions, load: Load) -> float:
     """The energy of a change in the last digits of the body force and of the boundary pressures."""
     energy = sum(cells.conductance[axis] @ drop**2 for axis, drop in load.drops.items())
     for (axis, end), values in load.pressures.items():

@@ -15,7 +15,7 @@ from .conditions import Conditions, Load
 from .interval import interval, kronecker, lagrange, on_face, outer, part
 from .network import Multigrid, Operator, conjugate_gradients, laplacian, suits_two_levels
 from .nodes import number_nodes
-from .space import Cells
+from .space import ActiveCells
 
 _NO_LOAD = Load({}, {}, {})
 _AT_REST = 1e-34  # of the first energy: what is left where a pressure cancels the body force
@@ -24,7 +24,7 @@ _AT_REST = 1e-34  # of the first energy: what is left where a pressure cancels t
 class PressureSpace:
     """The space Q_p and its stiffness matrix: all of the pressure's problem that does not depend on the boundary."""
 
-    def __init__(self, cells: Cells, order: int) -> None:
+    def __init__(self, cells: ActiveCells, order: int) -> None:
         self.cells, self.order, line, dim = cells, order, interval(order), cells.dim
         self.nodes, vertices, self.seams = number_nodes(cells, order)
         self.size, self.by_cell = self.seams.size, self.nodes.reshape(-1, cells.count)

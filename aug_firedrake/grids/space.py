@@ -38,7 +38,7 @@ class Space(NamedTuple):
         return all(map(np.array_equal, self.parents + self.fractions, other.parents + other.fractions))
 
 
-class Medium:
+class GridMedium:
     """The permeability on a grid. `region` has the grid's shape, and is -1 in inactive cells.
 
     `diagonal` has the shape (dim, regions). Every rank holds these tables whole, but only its own slab of each space.
@@ -114,7 +114,7 @@ class Medium:
         return pressure + flux
 
 
-class Cells:
+class ActiveCells:
     """This rank's active cells of a space, x fastest.
 
     Attributes
@@ -125,7 +125,7 @@ class Cells:
         Which places are active, with one more layer on every side: the next slab's, the periodic image's, or none.
     """
 
-    def __init__(self, medium: Medium, space: Space, periodic: bool = False) -> None:
+    def __init__(self, medium: GridMedium, space: Space, periodic: bool = False) -> None:
         slab, self.dim, self.comm, self.periodic = medium.slab, medium.dim, medium.comm, periodic
         self.parents, self.whole_shape = space.parents, tuple(map(len, space.parents))
         places = [np.arange(-1, count + 1) for count in self.whole_shape]

@@ -11,15 +11,15 @@ from aug_firedrake import forms
 from aug_firedrake.bounds.structured import effective_bounds
 from aug_firedrake.bounds.tensor import whitening
 from aug_firedrake.grids.cell_problems import CellProblems
-from aug_firedrake.grids.fields.sampling import Flow
+from aug_firedrake.grids.fields.sampling import GridSolution
 from aug_firedrake.grids.fields.simplices import on_simplices
 from aug_firedrake.grids.flux.equilibration import distance_from_balance
 from aug_firedrake.grids.flux.faces import divergence
 from aug_firedrake.grids.flux.solver import FluxSolver
-from aug_firedrake.grids.network import Effort, Multigrid
+from aug_firedrake.grids.network import Multigrid, SolverSettings
 from aug_firedrake.grids.nodes import number_nodes
 from aug_firedrake.grids.pair import PairSolver
-from aug_firedrake.grids.space import Cells, Medium
+from aug_firedrake.grids.space import ActiveCells, GridMedium
 from aug_firedrake.mesh.structured import grid_domain
 
 
@@ -28,7 +28,7 @@ def medium_of(diagonal, lines=None):
     lines = lines or [np.arange(n + 1) / n for n in diagonal[0].shape]
     entries = np.array([k.ravel(order="F") for k in diagonal]).T
     domain = grid_domain(lines, entries[:, 0] > 0, [])
-    return Medium(domain.grid, entries[domain.grid.cells][:, None] * np.eye(len(lines)), domain.region_part)
+    return GridMedium(domain.grid, entries[domain.grid.cells][:, None] * np.eye(len(lines)), domain.region_part)
 
 
 def lognormal(shape, active=1.0):
@@ -50,7 +50,7 @@ def experiments(medium, kind):
 def test_firedrake_on_tensor_product_cells_gives_the_same_pair(shape, order):
     dim, diagonal = len(shape), lognormal(shape)
     medium = medium_of(diagonal)
-    pair = PairSolver(medium).solve(medium.uniform(order), CellProblems(medium, "sealed", (0,)), Effort(1e-13))
+    pair = PairSolver(medium).solve(medium.uniform(order), CellProblems(medium, "sealed", (0,)), SolverSettings(1e-13))
     mesh = fd.UnitSquareMesh(*shape[:2], quadrilateral=True)
     mesh = mesh if dim == 2 else fd.ExtrudedMesh(mesh, shape[2])
     cells = fd.VectorFunctionSpace(mesh, "DQ", 0)
@@ -78,14 +78,14 @@ def test_the_bounds_of_all_spaces_agree_however_loose_the_solve(shape, active, k
         found = []
         for space, accuracy in [((1,), 10), ((1,), 1e-10), ((3,), 10), ((2, (0.1,)), 10), ((3,), 1e-10)]:
             space = medium.uniform(*space)
-            pair = PairSolver(medium).solve(space, conditions, Effort(accuracy))
+            pair = PairSolver(medium).solve(space, conditions, SolverSettings(accuracy))
             found.append(effective_bounds(pair, 1.0))
             size = pair.energy.max()
             assert pair.defect.max() <= 1e-11 * size**0.5
             assert pair.squares.sum() == pytest.approx(np.trace(found[-1].upper - found[-1].lower), abs=1e-9 * size)
             for i, axis in enumerate(conditions.axes):
                 assert np.abs(divergence(pair.flux(i))).max() <= 1e-12 * size
-                outflows = Flow(medium, conditions, space, pair, i).outflows()[0]
+                outflows = GridSolution(medium, conditions, space, pair, i).outflows()[0]
                 if kind == "sealed":  # Green's formula, which holds only if the flux is conforming
                     expected = np.outer(np.eye(medium.dim)[axis], [-1, 1]) * pair.cross / medium.lengths[axis] ** 2
                     assert outflows == pytest.approx(expected, abs=1e-11 * size)
@@ -98,7 +98,7 @@ def test_the_bounds_of_all_spaces_agree_however_loose_the_solve(shape, active, k
 @pytest.mark.parametrize("order", [1, 3])
 def test_the_distance_from_balance_bounds_that_of_a_spoilt_flux(order):
     medium = medium_of(lognormal((5, 4)))
-    cells, conditions = Cells(medium, medium.uniform(order)), CellProblems(medium, "sealed", (0,))
+    cells, conditions = ActiveCells(medium, medium.uniform(order)), CellProblems(medium, "sealed", (0,))
     with Multigrid(cells, False) as multigrid:
         solver = FluxSolver(cells, order, conditions, multigrid)
         # The flux of a pressure is at right angles to all that have no divergence, so its norm is its distance.
@@ -112,7 +112,7 @@ def test_cells_share_nodes_only_through_faces(second, shared):
     k = np.zeros((2, 2, 2))
     k[0, 0, 0] = k[second] = 1
     medium = medium_of([k] * 3)
-    nodes = number_nodes(Cells(medium, medium.uniform(2)), 2).number
+    nodes = number_nodes(ActiveCells(medium, medium.uniform(2)), 2).number
     assert np.unique(nodes).tolist() == list(range(54 - shared))
 
 
@@ -120,7 +120,7 @@ def test_cells_share_nodes_only_through_faces(second, shared):
 def test_the_flux_on_simplices_has_no_divergence_and_the_same_mean(order):
     medium = medium_of(lognormal((4, 3, 3), 0.55))
     conditions, space = CellProblems(medium, "linear", (0, 1, 2)), medium.uniform(order)
-    flow = Flow(medium, conditions, space, PairSolver(medium).solve(space, conditions, Effort(1e-8)), 1)
+    flow = GridSolution(medium, conditions, space, PairSolver(medium).solve(space, conditions, SolverSettings(1e-8)), 1)
     mesh, _, flux, _ = on_simplices(flow, MPI.COMM_SELF)
     slopes = np.linalg.solve(mesh.corners[:, 1:] - mesh.corners[:, :1], flux[:, 1:] - flux[:, :1])
     assert np.abs(np.einsum("nii->n", slopes)).max() < 1e-10

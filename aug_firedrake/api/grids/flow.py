@@ -20,10 +20,10 @@ from ...fem.fields.solution import Interpolant
 from ...fem.postprocess.budget import budget_of
 from ...fem.postprocess.quantities import balance, probe_entries
 from ...grids.fields import on_grid
-from ...grids.fields.sampling import Flow
+from ...grids.fields.sampling import GridSolution
 from ...grids.fields.simplices import interpolation_errors, on_simplices
 from ...grids.flow_problem import FlowProblem
-from ...grids.space import Cells
+from ...grids.space import ActiveCells
 from ...output.files import paraview
 from ...problem.goals import FLUX, Quantity, dual_problem, two_levels
 from ..run import Run
@@ -36,7 +36,7 @@ def solve_on_grid(run: Run, quantities: list[Quantity]) -> tuple[dict[str, Any],
     Steps(run, stage.medium).refine(stage)
     run.close_stage("", stage.history, stage.stop_reason)
     problem, settings, medium, conditions = run.problem, run.settings, stage.medium, stage.conditions
-    cells, flow = Cells(medium, stage.space), stage.flows()[""]
+    cells, flow = ActiveCells(medium, stage.space), stage.flows()[""]
     flows = on_grid.cell_flows(problem, medium, conditions, cells, stage.pair)
     fluxes = balance(problem, flows.patch, flows.outflow, flows.source, medium.comm)
     summary: dict[str, Any] = stage.history[-1] | {
@@ -96,7 +96,7 @@ class _Flow(Stage):
 
     def intervals(self) -> dict[str, Interval]:
         """The best interval so far for each quantity."""
-        cells, conditions, etas, found = Cells(self.medium, self.space), self.conditions, self.etas, {}
+        cells, conditions, etas, found = ActiveCells(self.medium, self.space), self.conditions, self.etas, {}
         flows = on_grid.cell_flows(self.problem, self.medium, conditions, cells, self.pair)
         means = on_grid.mean_pressures(self.pair) + conditions.levels[0][conditions.parts[cells.region]]
         for quantity in self.quantities:
@@ -114,7 +114,7 @@ class _Flow(Stage):
 
     def columns(self) -> Row:
         eta, intervals = float(self.etas[0]), self.intervals()
-        energy = on_grid.gradient_energy(self.problem, Cells(self.medium, self.space), self.pair)
+        energy = on_grid.gradient_energy(self.problem, ActiveCells(self.medium, self.space), self.pair)
         norm = math.sqrt(energy + self.pair.flux_energy[0, 0])
         columns = {"estimator": eta, "solution_norm": norm}
         if self.goals:
@@ -136,11 +136,11 @@ class _Flow(Stage):
         squares = self.etas**2
         return np.tensordot(weights / np.where(squares > 0, squares, 1), self.pair.directional, 1)
 
-    def flows(self) -> dict[str, Flow]:
-        pair = on_grid.with_zero_mean(self.conditions, Cells(self.medium, self.space), self.pair)
-        return {"": Flow(self.medium, self.conditions, self.space, pair, 0)}
+    def flows(self) -> dict[str, GridSolution]:
+        pair = on_grid.with_zero_mean(self.conditions, ActiveCells(self.medium, self.space), self.pair)
+        return {"": GridSolution(self.medium, self.conditions, self.space, pair, 0)}
 
-    def weakest(self) -> float:
+    def target_share(self) -> float:
         """A goal may be small against the energies. Its width also needs the smaller of η and η* to be resolved."""
         intervals, energies, ratios = self.intervals(), self.pair.energy.diagonal(), [1.0]
         for key in self.goals:

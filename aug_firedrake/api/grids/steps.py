@@ -14,11 +14,11 @@ from ...common.memory import for_each_rank
 from ...common.parallel import total
 from ...errors import log
 from ...grids.conditions import Conditions
-from ...grids.fields.sampling import Flow
+from ...grids.fields.sampling import GridSolution
 from ...grids.fields.simplices import on_simplices
-from ...grids.pair import Pair, PairSolver
-from ...grids.planning.plan import effort_for, next_space
-from ...grids.space import Medium, Space
+from ...grids.pair import GridPair, PairSolver
+from ...grids.planning.plan import next_space, solver_settings
+from ...grids.space import GridMedium, Space
 from ...output.files import paraview
 from ...problem.model import Problem
 from ..result import Fields
@@ -32,19 +32,19 @@ def first_bytes(problem: Problem) -> int:
     return _BYTES_A_DOF[problem.dim] * (problem.dim + 1) * len(problem.permeability)
 
 
-def medium_of(run: Run) -> Medium:
+def medium_of(run: Run) -> GridMedium:
     domain = run.problem.domain
     assert domain.grid is not None
-    return Medium(domain.grid, run.problem.permeability, domain.region_part, run.comm)
+    return GridMedium(domain.grid, run.problem.permeability, domain.region_part, run.comm)
 
 
 class Stage(ABC):
     """Problems that share their spaces, and what the tolerance means for them."""
 
     conditions: Conditions
-    pair: Pair  # on `space`, once there is a history
+    pair: GridPair  # on `space`, once there is a history
 
-    def __init__(self, name: str, medium: Medium, memory: Memory) -> None:
+    def __init__(self, name: str, medium: GridMedium, memory: Memory) -> None:
         self.name, self.medium, self.space = name, medium, medium.uniform(1)
         self.memory, self.best = memory, BestBounds(memory)
         self.history: list[Row] = []
@@ -63,11 +63,11 @@ class Stage(ABC):
         """The gap of the best bounds, with its part that is rounding. None if the tolerance applies to η."""
 
     @abstractmethod
-    def flows(self) -> dict[str, Flow]:
+    def flows(self) -> dict[str, GridSolution]:
         """The fields to show, by the axis that they flow along. The only one of `solve` has no name."""
 
     @abstractmethod
-    def weakest(self) -> float:
+    def target_share(self) -> float:
         """The size of what the gap is relative to, against the energies."""
 
     def gap(self, relative: float) -> float:
@@ -80,7 +80,7 @@ class Stage(ABC):
 
 
 class Steps:
-    def __init__(self, run: Run, medium: Medium) -> None:
+    def __init__(self, run: Run, medium: GridMedium) -> None:
         self.run, self.medium, settings = run, medium, run.settings
         self.checkpoint = run.checkpoint if run.folder else None
         self.plan: list[float | str] = [settings.tol, settings.max_steps, run.route.max_dofs, run.comm.size]
@@ -151,7 +151,7 @@ class Steps:
     def _solve(self, solver: PairSolver, stage: Stage, space: Space) -> None:
         clock, medium = time.perf_counter(), self.medium
         gaps, tol = [stage.gap(row["relative"]) for row in stage.history], stage.gap(self.run.settings.tol)
-        effort = effort_for(medium, space, gaps, tol, stage.weakest() if gaps else 1.0)
+        effort = solver_settings(medium, space, gaps, tol, stage.target_share() if gaps else 1.0)
         guess = stage.pair if gaps and space.same_cells(stage.space) else None
         stage.space, stage.pair = space, solver.solve(space, stage.conditions, effort, guess)
         row: Row = {

@@ -14,9 +14,9 @@ from ...common.arrays import Array, Row
 from ...common.parallel import total
 from ...fem.fields.solution import Interpolant
 from ...grids.cell_problems import CellProblems
-from ...grids.fields.sampling import Flow
+from ...grids.fields.sampling import GridSolution
 from ...grids.fields.simplices import on_simplices
-from ...grids.space import Medium
+from ...grids.space import GridMedium
 from ...mesh.domain import AXES
 from ...output.files import paraview
 from ..run import Run
@@ -28,7 +28,7 @@ class Upscaling(Stage):
 
     conditions: CellProblems
 
-    def __init__(self, name: str, medium: Medium, memory: Memory, kind: str, axes: tuple[int, ...]) -> None:
+    def __init__(self, name: str, medium: GridMedium, memory: Memory, kind: str, axes: tuple[int, ...]) -> None:
         super().__init__(name, medium, memory)
         self.conditions = CellProblems(medium, kind, axes)
 
@@ -67,11 +67,13 @@ class Upscaling(Stage):
         energies = self.pair.energy.diagonal()
         return np.tensordot(1 / np.where(energies > 0, energies, 1), self.pair.directional, 1)
 
-    def flows(self) -> dict[str, Flow]:
+    def flows(self) -> dict[str, GridSolution]:
         loads = enumerate(self.conditions.axes)
-        return {AXES[axis]: Flow(self.medium, self.conditions, self.space, self.pair, load) for load, axis in loads}
+        return {
+            AXES[axis]: GridSolution(self.medium, self.conditions, self.space, self.pair, load) for load, axis in loads
+        }
 
-    def weakest(self) -> float:
+    def target_share(self) -> float:
         return least_conducting(self.latest.upper, self.conditions.directions)
 
     def close(self, run: Run) -> tuple[dict[str, Any], Callable[[], Interpolant]]:

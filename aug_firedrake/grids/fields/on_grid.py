@@ -10,12 +10,14 @@ from ...fem.postprocess.budget import CellFlows
 from ...problem.model import Problem
 from ..flow_problem import FlowProblem
 from ..interval import along_all, interval
-from ..pair import Pair
+from ..pair import GridPair
 from ..potential import PressureSpace
-from ..space import Cells, Medium
+from ..space import ActiveCells, GridMedium
 
 
-def cell_flows(problem: Problem, medium: Medium, conditions: FlowProblem, cells: Cells, pair: Pair) -> CellFlows:
+def cell_flows(
+    problem: Problem, medium: GridMedium, conditions: FlowProblem, cells: ActiveCells, pair: GridPair
+) -> CellFlows:
     """Return the flows through the cells' sides, for the water budget.
 
     Each subcell's face counts as a side, so that flows in and out through one face of a cell do not cancel.
@@ -34,13 +36,13 @@ def cell_flows(problem: Problem, medium: Medium, conditions: FlowProblem, cells:
     return CellFlows(cells.region, problem.source.table[cells.region] * cells.volumes, patch, outflow, neighbour)
 
 
-def mean_pressures(pair: Pair) -> Array:
+def mean_pressures(pair: GridPair) -> Array:
     """Return the mean pressure in each cell, less the level of the cell's connected part."""
     weights = interval(pair.pressure.shape[1] - 1).mass.sum(axis=0)
     return along_all(weights[None], pair.pressure[0]).ravel()
 
 
-def with_zero_mean(conditions: FlowProblem, cells: Cells, pair: Pair) -> Pair:
+def with_zero_mean(conditions: FlowProblem, cells: ActiveCells, pair: GridPair) -> GridPair:
     """Shift the pressure to mean 0 in each part that has no pressure condition."""
     if not conditions.floating.any():
         return pair
@@ -52,7 +54,7 @@ def with_zero_mean(conditions: FlowProblem, cells: Cells, pair: Pair) -> Pair:
     return pair._replace(pressure=pressure)
 
 
-def gradient_energy(problem: Problem, cells: Cells, pair: Pair) -> float:
+def gradient_energy(problem: Problem, cells: ActiveCells, pair: GridPair) -> float:
     """‖A^½∇v‖²."""
     if problem.body_force.vanishes and not problem.leakance.any():
         return float(pair.energy[0, 0])

@@ -11,8 +11,8 @@ from ..conditions import Conditions
 from ..flux.faces import divergence
 from ..interval import IntervalElement, along, along_all, gauss, interval, lagrange
 from ..nodes import number_nodes
-from ..pair import Pair
-from ..space import Cells, Medium, Space
+from ..pair import GridPair
+from ..space import ActiveCells, GridMedium, Space
 
 _FEW = 50_000  # Up to so many subcells, pictures show what the higher orders hold.
 
@@ -28,13 +28,13 @@ class Samples(NamedTuple):
     region: Array
 
 
-class Flow(NamedTuple):
+class GridSolution(NamedTuple):
     """The fields of one of a pair's loads."""
 
-    medium: Medium
+    medium: GridMedium
     conditions: Conditions
     space: Space
-    pair: Pair
+    pair: GridPair
     load: int
 
     @property
@@ -43,7 +43,7 @@ class Flow(NamedTuple):
 
     def outflows(self) -> tuple[Array, float]:
         """Return the outflows through the sample's sides, shaped (dim, 2), and the subcells' total imbalance."""
-        cells, flux = Cells(self.medium, self.space), self.pair.flux(self.load)
+        cells, flux = ActiveCells(self.medium, self.space), self.pair.flux(self.load)
         rates = [[flux[i].take(end, i)[..., cells.on_side(i, end)].sum() for end in (0, -1)] for i in range(cells.dim)]
         imbalance = float(total(cells.comm, np.abs(divergence(flux)).sum()))
         return total(cells.comm, np.array(rates)) * [-1, 1] / self.unit + 0.0, imbalance / self.unit
@@ -53,7 +53,7 @@ class Flow(NamedTuple):
 
         The cells of a small grid are cut p times each way.
         """
-        cells, line, dim = Cells(self.medium, self.space), interval(self.space.order), self.medium.dim
+        cells, line, dim = ActiveCells(self.medium, self.space), interval(self.space.order), self.medium.dim
         cuts = self.space.order if cells.whole_count * self.space.order**dim <= _FEW else 1
         own = slice(None if comm.rank == 0 or cells.comm.size > 1 else 0)  # Ranks without a slab show nothing.
         number = number_nodes(cells, cuts).number
@@ -93,7 +93,7 @@ class Flow(NamedTuple):
         depths, pressure, flux = np.full(len(points), -np.inf), np.zeros(len(points)), np.zeros(points.shape)
         if not len(points):
             return depths, pressure, flux
-        cells, line = Cells(self.medium, self.space), interval(self.space.order)
+        cells, line = ActiveCells(self.medium, self.space), interval(self.space.order)
         lines, index = self.medium.coordinates(self.space), cells.index + cells.start[:, None]
         low, widths = np.column_stack([lines[i][index[i]] for i in range(cells.dim)]), cells.widths.T
         margin = 1e-6 * np.array([np.ptp(each) for each in lines])

@@ -19,18 +19,18 @@ from ...mesh.simplices import Mesh, barycentric_gradients, local_facets
 from ...mesh.structured import grid_simplices
 from ...settings import ELEMENTS
 from ..interval import interval
-from ..space import Cells
-from .sampling import Flow, flux_basis, pressure_basis
+from ..space import ActiveCells
+from .sampling import GridSolution, flux_basis, pressure_basis
 
 
 def _cuts(order: int) -> int:
     return max(order - 1, 1)
 
 
-def on_simplices(flow: Flow, comm: Comm) -> Interpolant:
+def on_simplices(flow: GridSolution, comm: Comm) -> Interpolant:
     """Return this rank's part of the interpolants. The flux keeps its rate through each facet, and so its balance."""
     medium, space, cuts = flow.medium, flow.space, _cuts(flow.space.order)
-    cells, dim = Cells(medium, space), medium.dim
+    cells, dim = ActiveCells(medium, space), medium.dim
     index, number = cells.index + cells.start[:, None], np.full(cells.whole_shape, -1)
     number[tuple(index)] = np.arange(cells.count)
     number = number[np.ix_(*(np.arange(count).repeat(cuts) for count in number.shape))]
@@ -107,9 +107,9 @@ def _differences(order: int, dim: int) -> _Differences:
     return found
 
 
-def interpolation_errors(flow: Flow) -> tuple[float, float]:
+def interpolation_errors(flow: GridSolution) -> tuple[float, float]:
     """‖A^½∇(v - Iv)‖ and ‖A^-½(τ - Iτ)‖."""
-    cells, tables = Cells(flow.medium, flow.space), _differences(flow.space.order, flow.medium.dim)
+    cells, tables = ActiveCells(flow.medium, flow.space), _differences(flow.space.order, flow.medium.dim)
     pressure, rates = (each[flow.load].reshape(-1, cells.count) for each in (flow.pair.pressure, flow.pair.rates))
     squares = np.zeros(2)
     for batch in cells.batches(len(rates)):

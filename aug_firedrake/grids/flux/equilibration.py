@@ -13,7 +13,7 @@ from ...common.parallel import offset, total
 from ...fem.linalg.spanning_tree import Links, SpanningTree
 from ..interval import along_all, interval, outer, part
 from ..slab import swap
-from ..space import Cells
+from ..space import ActiveCells
 from .faces import condensed, divergence
 
 _UNIT = float(np.finfo(float).eps)
@@ -26,7 +26,7 @@ class Forest:
     that have no outlet through the faces between the slabs. On one rank there is only the first.
     """
 
-    def __init__(self, cells: Cells, links: Links, anchors: Array) -> None:
+    def __init__(self, cells: ActiveCells, links: Links, anchors: Array) -> None:
         (tail, head, conductance), count = links, cells.count
         self.comm, self._size, self._between = cells.comm, len(tail), None
         if cells.split_axis is None:
@@ -103,7 +103,7 @@ def imbalance(flux: list[Array], source: Array | None) -> Array:
     return excess if source is None else excess - outer(weights, weights, 0, len(flux)) * source
 
 
-def balance_within_cells(cells: Cells, flux: list[Array]) -> None:
+def balance_within_cells(cells: ActiveCells, flux: list[Array]) -> None:
     """Change the flux inside each cell, with the least energy, so that its divergence is constant there.
 
     That local problem is solved by separation of variables.
@@ -121,7 +121,9 @@ def balance_within_cells(cells: Cells, flux: list[Array]) -> None:
         rates[part(axis, 1, -1)] -= np.cumsum(carried[part(axis, None, -1)], axis=axis)
 
 
-def distance_from_balance(cells: Cells, tree: Forest, flux: list[Array], source: Array | None) -> tuple[float, float]:
+def distance_from_balance(
+    cells: ActiveCells, tree: Forest, flux: list[Array], source: Array | None
+) -> tuple[float, float]:
     """Bounds on ‖τ - τ*‖, and on the change in any boundary's flux, for a τ* that meets g and g_N exactly.
 
     The tree carries off the mean of div τ - g in each cell. For the rest e, Poincaré's inequality gives a flux

@@ -21,7 +21,7 @@ from ..conditions import Load, Outlets
 from ..interval import along, interval, on_face, outer
 from ..network import Operator
 from ..slab import swap
-from ..space import Cells
+from ..space import ActiveCells
 
 
 @cache
@@ -48,7 +48,7 @@ class Faces:
     They are numbered along each line of cells in turn. The index -1 stands for no cell, and for a closed face.
     """
 
-    def __init__(self, cells: Cells, order: int, axis: int, outlets: list[Outlets]) -> None:
+    def __init__(self, cells: ActiveCells, order: int, axis: int, outlets: list[Outlets]) -> None:
         self._outlets = outlets
         self.cells, self.order, self.axis, self.conductance = cells, order, axis, cells.conductance[axis]
         self.weights = outer(np.ones(1), interval(order).weights, axis, cells.dim)

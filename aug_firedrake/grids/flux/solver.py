@@ -17,7 +17,7 @@ from ...fem.linalg.spanning_tree import Links
 from ..conditions import Conditions, Load
 from ..interval import along_all, interval, lagrange, outer, part
 from ..network import Multigrid, Operator, conjugate_gradients, laplacian, suits_two_levels
-from ..space import Cells
+from ..space import ActiveCells
 from .equilibration import Forest, balance_within_cells, imbalance
 from .faces import Faces, Forcing, divergence
 
@@ -25,7 +25,7 @@ from .faces import Faces, Forcing, divergence
 class FluxSolver:
     """Conjugate gradients for the pressures in the subcells, and then a repair that balances their flux exactly."""
 
-    def __init__(self, cells: Cells, order: int, conditions: Conditions, multigrid: Multigrid) -> None:
+    def __init__(self, cells: ActiveCells, order: int, conditions: Conditions, multigrid: Multigrid) -> None:
         self.cells, self.order, self.shape = cells, order, (*[order] * cells.dim, cells.count)
         self.faces = [Faces(cells, order, i, conditions.outlets(cells, i)) for i in range(cells.dim)]
         anchors = conditions.anchors(cells)

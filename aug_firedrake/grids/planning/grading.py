@@ -12,7 +12,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.parallel import total
 from ..conditions import Conditions
-from ..space import Cells, Medium, Space
+from ..space import ActiveCells, GridMedium, Space
 
 THINNEST = 1e-10  # of a cell of the grid
 _RATIO = 0.15  # of one layer to the next
@@ -21,13 +21,13 @@ _GROWTH = 6  # the most by which a step multiplies the cells' unknowns
 
 
 def graded(
-    medium: Medium, conditions: Conditions, space: Space, directional: Array, gap: float, tol: float, limit: float
+    medium: GridMedium, conditions: Conditions, space: Space, directional: Array, gap: float, tol: float, limit: float
 ) -> tuple[Space | None, bool]:
     """Return the next graded space, or None if none has at most `limit` unknowns or the slabs cannot be cut.
 
     The second result says whether the reason is that the slabs to cut are already too thin.
     """
-    cells, size = Cells(medium, space), medium.dofs(space)
+    cells, size = ActiveCells(medium, space), medium.dofs(space)
     shape = cells.whole_shape
     by_slab = [np.bincount(cells.index[i] + cells.start[i], directional[i], shape[i]) for i in range(medium.dim)]
     slabs: list[tuple[int, int]] = [(axis, slab) for axis, count in enumerate(shape) for slab in range(count)]
@@ -59,7 +59,9 @@ def graded(
     return None, False
 
 
-def _pieces(medium: Medium, conditions: Conditions, space: Space, axis: int, slab: int, growth: float) -> list[float]:
+def _pieces(
+    medium: GridMedium, conditions: Conditions, space: Space, axis: int, slab: int, growth: float
+) -> list[float]:
     """The fractions that a slab is cut into. One that is too thin stays whole."""
     parents, fractions, line = space.parents[axis], space.fractions[axis], medium.lines[axis]
     parent, width = parents[slab], float(fractions[slab])

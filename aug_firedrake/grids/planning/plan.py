@@ -14,8 +14,8 @@ import numpy as np
 from ...common.arrays import Array, Row
 from ...common.parallel import total
 from ..conditions import Conditions
-from ..network import Effort
-from ..space import Medium, Space
+from ..network import SolverSettings
+from ..space import GridMedium, Space
 from .grading import THINNEST, graded
 
 # The order, and the fractions from both ends of each axis at which every cell is cut.
@@ -31,14 +31,14 @@ class Plan(NamedTuple):
     too_thin: bool = False  # whether the obstacle is double precision, and not the size
 
 
-def first_beyond(medium: Medium, dofs: int) -> int:
+def first_beyond(medium: GridMedium, dofs: int) -> int:
     """Return the size of the first space of `SEQUENCE`, from order 2 on, that has at least `dofs` unknowns."""
     sizes = (medium.dofs(medium.uniform(*entry)) for entry in SEQUENCE[1:])
     return next((size for size in sizes if size >= dofs), dofs)
 
 
 def next_space(
-    medium: Medium,
+    medium: GridMedium,
     conditions: Conditions,
     space: Space,
     directional: Array,
@@ -88,7 +88,7 @@ def _odds(gap: float) -> float:
     return gap / max(1 - gap, 1e-16)
 
 
-def _is_concentrated(medium: Medium, squares: Array) -> bool:
+def _is_concentrated(medium: GridMedium, squares: Array) -> bool:
     """Return whether one cell in 500 holds over 40% of the squared indicators."""
     few = max(total(medium.comm, squares.size) // 500, 2**medium.dim)
     largest = np.concatenate(medium.comm.allgather(np.sort(squares)[-few:]))
@@ -114,7 +114,7 @@ def _at_thinnest(history: Sequence[Row]) -> float:
     return 1 - math.tanh(now + rate * math.log(thinnest / THINNEST)) ** 2
 
 
-def has_islands(medium: Medium) -> bool:
+def has_islands(medium: GridMedium) -> bool:
     """Return whether very permeable islands are likely: a jump of 10⁶ anywhere, or of 10⁴ at one face in 200."""
     steps = []
     for axis, k in enumerate(medium.diagonal):
@@ -124,7 +124,9 @@ def has_islands(medium: Medium) -> bool:
     return bool((jumps > 5.9).any() or (jumps > 3.9).sum() > 0.005 * medium.diagonal.size)
 
 
-def effort_for(medium: Medium, space: Space, gaps: Sequence[float], tol: float, target_share: float) -> Effort:
+def solver_settings(
+    medium: GridMedium, space: Space, gaps: Sequence[float], tol: float, target_share: float
+) -> SolverSettings:
     """Choose the accuracy of the next solve. It factorises among islands, on graded cells, and if a gap failed to fall.
 
     The solvers measure their error against the energies, but the gap may be relative to something far smaller, such as
@@ -132,7 +134,7 @@ def effort_for(medium: Medium, space: Space, gaps: Sequence[float], tol: float, 
     """
     careful = space.adapted or bool((np.diff(gaps) >= 0).any()) or has_islands(medium)
     if space.nodes == 1 and medium.diagonal.shape[1] < 5000:  # This costs nothing, and is exact for layers.
-        return Effort(1e-14, careful)
+        return SolverSettings(1e-14, careful)
     # A step that will end far from the tolerance need not be solved to it.
     aim = max(tol or 1e-4, gaps[-1] / 10 if space.adapted else 0) if tol or not gaps else min(1e-4, gaps[-1])
-    return Effort(max(target_share * aim * (1e-3 if careful else 1e-2), 1e-14), careful)
+    return SolverSettings(max(target_share * aim * (1e-3 if careful else 1e-2), 1e-14), careful)

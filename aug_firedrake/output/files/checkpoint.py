@@ -20,7 +20,7 @@ from ...common.arrays import Row
 from ...common.parallel import Comm
 from ...errors import InputError, log
 from ...fem.fields.solution import Guess
-from ...grids.pair import Pair
+from ...grids.pair import GridPair
 from ...grids.space import Space
 from ...mesh.refinement.balance import join, share
 from ...mesh.simplices import Mesh
@@ -86,7 +86,7 @@ class Checkpoint:
         self._write(stage, arrays | (state.guess._asdict() if state.guess else {}), memory, {"history": state.history})
 
     def save_structured(
-        self, stage: str, plan: list[Any], history: list[Row], space: Space, pair: Pair, memory: Memory
+        self, stage: str, plan: list[Any], history: list[Row], space: Space, pair: GridPair, memory: Memory
     ) -> None:
         """The last solution on a grid's cells. `plan` holds the settings that chose the steps to it."""
         if saved := self.unverified_step(stage):
@@ -120,7 +120,7 @@ class Checkpoint:
             return False
         return self._index(stage).exists() and "boxes" not in _read_index(self._index(stage))
 
-    def load_structured(self, stage: str, plan: list[Any]) -> tuple[list[Row], Space, Pair] | None:
+    def load_structured(self, stage: str, plan: list[Any]) -> tuple[list[Row], Space, GridPair] | None:
         """Other settings, or release 0.1.0, would have chosen other steps, so then the few solves start again."""
         content = _read_index(self._index(stage)) if self._index(stage).exists() else {}
         if content.get("boxes") != plan or "space" not in content:
@@ -130,7 +130,7 @@ class Checkpoint:
         (order, adapted), axes = content["space"], range(self.identity.problem.dim)
         with _arrays(self.folder / content["pieces"][self.comm.rank]) as arrays:
             parents, fractions = (tuple(arrays[f"{name}_{i}"] for i in axes) for name in ("parents", "fractions"))
-            pair = Pair(*(a if a.ndim else a.item() for a in map(arrays.__getitem__, Pair._fields)))
+            pair = GridPair(*(a if a.ndim else a.item() for a in map(arrays.__getitem__, GridPair._fields)))
         return content["history"], Space(order, parents, fractions, adapted), pair
 
     def load(self, stage: str) -> State | None:

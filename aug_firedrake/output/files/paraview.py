@@ -9,7 +9,7 @@ from ...common.arrays import Array
 from ...common.parallel import Comm
 from ...common.polynomials import basis, degree_of
 from ...fem.fields.sampled import Discrete
-from ...grids.fields.sampling import Flow
+from ...grids.fields.sampling import GridSolution
 from ...mesh.domain import Domain
 from ...mesh.parts.tags import cell_groups
 from ...mesh.simplices import Mesh
@@ -40,7 +40,7 @@ def _at_vertices(mesh: Mesh, nodal: Array | None) -> Array:
     return one + np.bincount(vertices, at_corners.ravel() - one[vertices]) / np.bincount(vertices)
 
 
-def grid_fields(problem: Problem, flow: Flow, comm: Comm, conservative: bool = False) -> meshio.Mesh:
+def grid_fields(problem: Problem, flow: GridSolution, comm: Comm, conservative: bool = False) -> meshio.Mesh:
     """A solution on a grid's own cells."""
     points, corners, pressure, flux, squares, region = flow.samples(comm)
     kind, order = ("quad", [0, 2, 3, 1]) if problem.dim == 2 else ("hexahedron", [0, 4, 6, 2, 1, 5, 7, 3])
