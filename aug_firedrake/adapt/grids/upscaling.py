@@ -51,7 +51,7 @@ class GridUpscaling(GridProblems):
         (lower, upper, gap), latest = self.bounds(), self.latest
         if self.name or not self.space.adapted:
             return gap
-        white = whitening(upper, self.conditions.directions)[0]
+        white = whitening(upper, self.conditions.directions)
         lost = white @ (lower - latest.lower + latest.upper - upper) @ white.T
         return gap._replace(rounding=gap.rounding + lost)
 
