@@ -35,7 +35,8 @@ def _couplings(before: Array, after: Array) -> tuple[dia_array, dia_array]:
     `before` and `after` are the blocks of each coarse line's rows with the fine lines on its two sides.
     """
     _, lines, length = before.shape
-    size, bands = lines * length, {}
+    size = lines * length
+    bands: dict[int, Array] = {}
     for blocks, start in ((before, 0), (after, length)):
         # The finest level has only five points, so most of its bands are empty.
         bands |= {start + shift: band for shift, band in zip((-1, 0, 1), blocks, strict=True) if band.any()}
@@ -43,7 +44,7 @@ def _couplings(before: Array, after: Array) -> tuple[dia_array, dia_array]:
     for row, (offset, band) in enumerate(bands.items()):
         to_fine[row].reshape(lines, length)[:] = band
         to_coarse[row, max(offset, 0) : offset + size] = to_fine[row, max(-offset, 0) :]
-    offsets = np.array(list(bands), dtype=int)
+    offsets = np.array(list(bands), dtype=np.int64)
     return dia_array((to_fine, -offsets), (size + length, size)), dia_array((to_coarse, offsets), (size, size + length))
 
 
