@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 import own
 import pytest
-from helpers import checkerboard, column, rate, untimed
+from helpers import DROP, checkerboard, column, rate, untimed
 
 import aug_firedrake as af
 
@@ -127,11 +127,13 @@ def test_the_error_of_returned_functions_is_right_on_cells_too_small_for_their_d
 def test_a_method_can_take_a_varying_permeability_as_ours_do():
     def mine(level):
         W, A = af.forms.mixed_space(level.mesh, "rt0", third=True), level.sampled_A
+        assert A is not level.A
         a, L = af.forms.augmented(W, A, theta=np.inf)
         fd.solve(a == L, w := fd.Function(W), level.flux_bcs(W.sub(0)) + level.pressure_bcs(W.sub(1)))
         return af.Approximation(flux=w.sub(0), pressure=w.sub(1))
 
-    problem = checkerboard(1, grid={"cells": [2, 2], "size": [1, 1], "permeability": "exp(5*x*y)"})
+    problem = {"geometry": {"shapes": [{"rectangle": {"min": [0, 0], "max": [1, 1]}}]}, "boundaries": DROP}
+    problem["materials"] = {"all": {"permeability": "exp(5*x*y)"}}
     options = {"element": "rt0", "max_steps": 0, "guarantee": False} | UNIFORM
     theirs, ours = (af.solve(problem, method=m, **options).summary["boundary_flux"] for m in (mine, "aug-inf"))
     assert theirs == pytest.approx(ours, rel=1e-10, abs=1e-12)
