@@ -46,6 +46,11 @@ CASES = {
         lambda: EVERY_TERM,
         {"marking": lambda squares: squares > squares.mean(), "max_steps": 3},
     ),
+    "plain engine, empty rank": (
+        af.solve,
+        lambda: TWO_CELLS,
+        {"engine": "firedrake", "element": "rt0", "max_steps": 3},
+    ),
     "iterative": (af.solve, lambda: checkerboard(100), {"solver": "iterative", "max_steps": 12}),
     "iterative, θ = 1": (af.solve, lambda: TWO_CELLS, {"method": "aug", "solver": "iterative", "max_steps": 8}),
     "flat cells": (af.solve, lambda: flat([4, 4, 3], [100, 100, 3]), {"solver": "iterative", "max_steps": 0}),

@@ -74,6 +74,8 @@ def _engine_notices(settings: Settings, choice: Choice) -> tuple[str, ...]:
     notices = [f"plain Firedrake solves this run, and not the fast engine, because {choice.reason}"] * choice.forced
     if choice.engine.name == "firedrake" and settings.solver == "iterative" and not settings.solver_parameters:
         notices.append("the engine firedrake iterates only if solver_parameters say how: the direct solver is used")
+    if settings.solver_parameters is not None and settings.member is None:
+        notices.append("solver_parameters reach only the paper's methods, and not the solves that this method makes")
     return tuple(notices)
 
 

@@ -95,16 +95,17 @@ class PlainSystem(System):
     def solve(self, solvers: Solvers, guess: Guess | Solution | None = None) -> Solution:
         doing("assembling and solving", self.dofs)
         own = solvers.limit_parameters if self.data.infinite else solvers.parameters
+        parameters = DIRECT if own is None else own
         a, L = self.weak_forms()
         w = fd.Function(W := a.arguments()[0].function_space())
         problem = fd.LinearVariationalProblem(a, L, w, self.conditions(W), form_compiler_parameters=self.quadrature)
         try:
             with petsc_options({}, solvers.limit_options if self.data.infinite else solvers.options):
-                solver = fd.LinearVariationalSolver(problem, solver_parameters=own or DIRECT, options_prefix="direct_")
+                solver = fd.LinearVariationalSolver(problem, solver_parameters=parameters, options_prefix="direct_")
                 solver.solve()
         except (fd.ConvergenceError, PETSc.Error) as error:
             raise SolverError(f"Firedrake's solver failed: {' '.join(str(error).split())}") from error
-        iterations = solver.snes.getLinearSolveIterations() if own else 1
+        iterations = 1 if own is None else solver.snes.getLinearSolveIterations()
         return replace(self.solution_of(w.subfunctions), iterations=iterations, iterative=iterations > 1)
 
     def solution_of(self, functions: Any) -> Solution:

@@ -132,6 +132,8 @@ def test_solver_parameters_reach_firedrakes_solver():
     assert column(summary["probes"], "pressure") == pytest.approx(by_hand("aug-h")[0], abs=1e-8)
     with pytest.raises(af.SolverError, match="DIVERGED"):
         af.solve(EVERY_TERM, solver_parameters=parameters | {"ksp_max_it": 2}, **options)
+    notices = af.solve(EVERY_TERM, method="galerkin", solver_parameters=parameters, **options).summary["notices"]
+    assert "reach only the paper's methods" in notices[0]
 
 
 def test_everything_works_where_the_fast_engine_cannot_be_imported():
