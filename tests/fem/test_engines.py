@@ -98,6 +98,14 @@ def test_changed_forms_keep_a_grid_off_its_own_cells_and_the_fast_engine_says_wh
         af.solve(EVERY_TERM, engine="fast")
 
 
+def test_a_term_that_is_negative_only_for_the_data_at_hand_is_not_solved_wrongly(monkeypatch):
+    change(monkeypatch, "galerkin_term", lambda term, x, y, data: term + (2 - data.A[0, 0]) * x.u * y.u * data.dx)
+    with pytest.raises(af.SolverError, match="negative diagonal"):
+        af.solve(
+            checkerboard(1, grid={"cells": [2, 2], "size": [99, 99], "permeability": 9}), element="rt0", guarantee=False
+        )
+
+
 CLOSED = {"materials": {"all": {"source": "cos(pi*x)"}}, "boundaries": {}, "probes": [[0.2, 0.3]]}
 RUNS = {
     "every term": (af.solve, EVERY_TERM, {"method": "aug", "goals": ["mean_pressure.all"]}),

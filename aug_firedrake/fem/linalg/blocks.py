@@ -16,6 +16,7 @@ from petsc4py import PETSc
 
 from ...common.arrays import Array
 from ...common.parallel import Comm, total
+from ...errors import SolverError
 
 FLUX, PRESSURE, P = range(3)
 
@@ -33,6 +34,8 @@ class Blocks:
         scales = self.split(self.scale)
         for field, block in enumerate(self.diagonal):
             entries = block.getDiagonal().array
+            if total(comm, np.count_nonzero(free[field] & (entries < 0))):
+                raise SolverError("the matrix has a negative diagonal entry, which only the engine firedrake can take")
             if field != FLUX:
                 self.upper[field].diagonalScale(L=self.vec(scales[FLUX]))
             if field == P:
