@@ -28,7 +28,7 @@ __all__ = ["augmented", "indicators", "least_squares", "mixed_space"]
 Expr = Any  # a number or a UFL expression
 
 # Every method is least squares, plus this multiple of the Galerkin term. In the limit θ = ∞ that term is 0 up to the
-# oscillation of g, and the multiple 1 frees the equation for u from σ.
+# oscillation of g, and with the multiple 1, σ cancels from the equation for u.
 LEAST_SQUARES, LIMIT, AUGMENTED = 0, 1, 2
 
 
@@ -81,7 +81,7 @@ class Square(NamedTuple):
     measure: ufl.Measure
 
 
-# The terms.
+# The terms. In each, f, g, g_N and u_R belong to the right-hand side, and must not multiply an unknown.
 
 
 def darcy_law(x: Fields, data: Data) -> Square:
@@ -175,8 +175,8 @@ def mixed_space(mesh: Any, element: str = "bdm1", *, third: bool = False) -> Any
     element
         ``"rt0"``, ``"bdm1"``, ``"rt1"``, ``"bdm2"`` or ``"rt2"``. The pressure's degree follows.
     third
-        Whether to add the unknown p = θ/α (div σ - g), which leaves σ and u as they are. θ = 1 needs
-        it once cells are smaller than about 1e-6, and θ = ∞ always does.
+        Whether to add the unknown p = θ/α (div σ - g), which leaves σ and u as they are where θ/α is
+        constant in each cell. θ = 1 needs it once cells are smaller than about 1e-6, and θ = ∞ always does.
     """
     if element not in ELEMENTS:
         raise ValueError(f"unknown element '{element}'. Known: {', '.join(ELEMENTS)}")
@@ -214,7 +214,7 @@ def augmented(
     leaky
         A mapping from boundary tags to pairs (c, u_R). These boundaries take no `DirichletBC`.
     symmetric
-        Whether to replace v by -v, which makes a symmetric and leaves the solution as it is. For
+        Whether to replace v by -v, which makes the bilinear form symmetric and leaves the solution as it is. For
         θ = ∞ the matrix is block triangular instead, and this is refused.
     """
     data, (tau, v, q) = _data(W, A, f, g, theta, g_N, leaky), Fields(*fd.TestFunctions(W))
@@ -235,7 +235,7 @@ def least_squares(
 ) -> tuple[ufl.Form, ufl.Form]:
     """The forms (a, L) whose solution minimises η. See `augmented`; flux data need only their `DirichletBC`."""
     tau, v, q = Fields(*fd.TestFunctions(W))
-    y = Fields(tau, v, q if q is None else -q)  # The sign keeps a symmetric.
+    y = Fields(tau, v, q if q is None else -q)  # The sign keeps the bilinear form symmetric.
     return _forms(W, y, _data(W, A, f, g, theta, None, leaky)._replace(galerkin=LEAST_SQUARES))
 
 
@@ -250,7 +250,7 @@ def indicators(
 ) -> Any:
     """η_K² of the function w = (σ, u) or (σ, u, p), as a DG0 function. See `augmented`.
 
-    The part of g that div σ cannot hold counts too. For θ = ∞ its weight is h_K²/(π²α).
+    The oscillation g - Πg counts too. For θ = ∞ its weight is h_K²/(π²α).
     """
     W, x = w.function_space(), Fields(*fd.split(w))
     data = _data(W, A, f, g, theta, None, leaky, estimating=True)
@@ -258,7 +258,7 @@ def indicators(
     K = fd.TestFunction(cells)
     eta2 = estimator(x, data, K, K)
     if data.third and not data.infinite and not isinstance(g, int | float):
-        # p holds (θ/α) Π(div σ - g), with Π the projection onto its space, weighted by α/θ.
+        # p holds (θ/α) Π(div σ - g), with Π the projection onto its space, if θ/α is constant in each cell.
         held = fd.Function(W[2].collapse()).project(data.g, solver_parameters={"ksp_rtol": 1e-13})
         eta2 += data.weight * (data.g - held) ** 2 * K * data.dx
     return fd.Function(cells, val=fd.assemble(eta2).dat, name="eta2")

@@ -2,7 +2,8 @@
 
 At a point, each integrand of the weak form is yᵀ(Bx - F), where x lists σ, div σ, u, ∇u and p there, and y lists the
 same of the test functions. NumPy evaluates the integrands for random data, which gives B and F. A rational identity
-that holds for random data holds for all data, so only rational terms are accepted.
+that holds for random data almost surely holds for all data, so only rational terms are accepted. Positivity is no
+identity, so `Blocks` also checks the diagonal that is assembled.
 """
 
 from collections.abc import Callable, Hashable
@@ -53,7 +54,7 @@ def _first_fault(check: Callable[[int], str | None], dim: int, state: Hashable) 
     try:
         return check(dim)
     except _Unchecked as error:
-        return f"the forms hold {error}, which it does not know"
+        return f"the forms contain {error}, which cannot be checked"
 
 
 def _parts(dim: int) -> tuple[slice, slice, slice]:

@@ -32,7 +32,7 @@ DIRECT = {
     "pc_type": "lu",
     "pc_factor_mat_solver_type": "mumps",
     "mat_mumps_icntl_14": 400,  # room, in per cent, for the pivoting that saddle points need
-    "mat_mumps_icntl_7": 2,  # minimum fill, which orders alike in every run
+    "mat_mumps_icntl_7": 2,  # minimum fill, an ordering that is the same in every run
     # Two steps of iterative refinement win back the digits that a high contrast costs.
     "ksp_type": "richardson",
     "ksp_max_it": 3,
