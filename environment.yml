@@ -15,6 +15,8 @@ dependencies:
   - numpy=2.4.6
   - scipy=1.17.1
   - packaging=25.0
+  # 0.3.34 overruns its stack in matrix products on AMD's Zen 4 and 5: github.com/OpenMathLib/OpenBLAS/issues/6013
+  - libopenblas<0.3.34
   - c-compiler
   - cxx-compiler
   - fortran-compiler
