@@ -147,6 +147,10 @@ def test_a_cell_that_holds_only_an_edge_of_the_boundary_gets_its_cone():
 
 
 def test_a_total_flux_of_zero_needs_the_margin_for_its_terms(monkeypatch):
+    """Each term is given an error that rounding could cause, so that the outcome is the same on every processor."""
+    exact = intervals.uncorrected_value
+    monkeypatch.setattr(intervals, "uncorrected_value", lambda *given: exact(*given) + 8e-14 * np.abs(exact(*given)))
+
     def all_hold():
         descriptions = (
             problem({"all": {"pressure": f"{size}*x"}}, TRIANGLES, permeability=300) for size in (1e7, 3e7, 7e8)
