@@ -40,6 +40,7 @@ QUICK = (
 
 
 def pytest_configure(config):
+    os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")  # The tests start more ranks than there may be cores.
     if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
         _forget_mpi_variables()
         return
