@@ -29,6 +29,8 @@ variables:
   # PyOP2 knows the compilers only by these names.
   OMPI_CC: "gcc"
   OMPI_CXX: "g++"
+  # With gcc 15's vectoriser, some of Firedrake's kernels give wrong numbers.
+  PYOP2_CFLAGS: "-fno-tree-vectorize"
   # Open MPI's other way to pair network interfaces prints warnings in containers, even on one machine.
   OMPI_MCA_reachable: "weighted"
   OMP_NUM_THREADS: "1"
