@@ -36,10 +36,10 @@ def assemble(
 ) -> Any:
     """Assemble a form: a PETSc matrix for two `spaces`, the owned entries for one, or `by_cell` the element tensors.
 
-    `form` is called once for each `name` and choice of elements; later meshes reuse its kernels. Its
-    only coefficients must be among `functions`.
+    `form` is called once for each `name`, and later meshes reuse its kernels. So the name must differ whenever the form
+    or an element does. The form's coefficients must be among `functions`.
     """
-    key = (name, by_cell, *(item.ufl_element() for item in (*spaces, *functions)))
+    key = name, by_cell
     if key not in _kernels:
         _kernels[key] = _compile(form(), spaces, functions, by_cell)
     mesh, maps = spaces[0].mesh(), [] if by_cell else [space.cell_node_map() for space in spaces]
@@ -53,6 +53,8 @@ def assemble(
     for loop, used, tags in _kernels[key]:
         inputs = [mesh.coordinates, *(functions[number] for number in used)]
         for cell, side in (facets[tag] for tag in tags):
+            if not len(cell) and mesh.comm.size == 1:  # On several ranks, all must exchange their halos together.
+                continue
             local = _on_facets(loop, spaces, inputs, cell, side)
             if by_cell:
                 np.add.at(tensor, cell, local)

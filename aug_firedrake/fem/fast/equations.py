@@ -23,6 +23,9 @@ from ..linalg.blocks import FLUX, PRESSURE, Blocks, P
 from ..system import LEAKY, NEUMANN, System
 from .assembly import assemble, from_vertices, in_blocks
 
+# A number for each kind of system that shares its kernels. It is far quicker to hash than the forms and the elements.
+_kinds: dict[Hashable, int] = {}
+
 
 class Equations(System):
     """A system as algebra. A vector of unknowns holds this rank's entries of σ, then of u, then perhaps of p."""
@@ -35,8 +38,9 @@ class Equations(System):
         self.free = ~np.concatenate([*self.boundary.fixed, np.zeros(sum(self.sizes[P:]), dtype=bool)])
         self._functions = [fd.Function(space) for space in self.unknowns]
         on_leaks = [function for leak in data.leaks for function in (leak.c, *extract_coefficients(leak.u_R))]
-        self._coefficients = [data.A, data.weight, data.f, data.g, *on_leaks]
-        self._key = state_of_forms(), data.galerkin, data.third, data.infinite
+        self._inputs = [data.A, data.weight, data.f, data.g, *on_leaks, *self._functions, *self._pressure_parts]
+        kind = state_of_forms(), data.galerkin, data.third, data.infinite, *(f.ufl_element() for f in self._inputs)
+        self._kind = _kinds.setdefault(kind, len(_kinds))
 
     @cached_property
     def _sides(self) -> dict[int, tuple[Array, Array]]:
@@ -54,8 +58,7 @@ class Equations(System):
 
     def _assemble(self, name: Hashable, form: Callable[[], Any], spaces: list[Any], by_cell: bool = False) -> Any:
         """Assemble a form. The function `form` is called only if no earlier mesh has compiled one of this name."""
-        functions = [*self._coefficients, *self._functions, *self._pressure_parts]
-        return assemble((name, self._key), form, spaces, functions, self._sides, by_cell)
+        return assemble((name, self._kind), form, spaces, self._inputs, self._sides, by_cell)
 
     def split(self, x: Array) -> list[Array]:
         return np.split(x, np.cumsum(self.sizes[:-1]))
