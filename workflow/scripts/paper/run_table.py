@@ -34,7 +34,7 @@ def notes(rows: list[Row]) -> str:
     text += f" Stopped by: {listed(rows, 'stop_reason')}."
     text += f" Effectivity with the error integrated accurately: {listed(rows, 'accurate_effectivity', '.4f')}."
     if any("matches" in row for row in rows):
-        text += f"\n\nRows that match the paper: {listed(rows, 'matches')}. {LEGEND}"
+        text += f"\n\nMatch with the paper, by row: {listed(rows, 'matches')}. {LEGEND}"
     return text
 
 
