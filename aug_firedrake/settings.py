@@ -48,7 +48,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "method": (*METHODS, *BASELINES),
     "element": tuple(ELEMENTS),
     "marking": ("doerfler", "doerfler-short", "maximum", "uniform"),
-    "refinement": ("bisection", "netgen"),
+    "refinement": ("bisection", "newest-vertex", "red", "netgen"),
     "flux_rule": ("projection", "midpoint"),
     "error_rule": ("accurate", "paper"),
     "solver": ("auto", "direct", "iterative"),

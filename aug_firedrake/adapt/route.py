@@ -28,7 +28,7 @@ class Route(NamedTuple):
     structured: bool  # whether a grid is solved on its own cells
     solvers: Solvers
     planned: bool  # whether the indicators say how far to refine, in place of the marking rule
-    refinement: str  # "bisection", "columns", "netgen" or OWN_REFINEMENT
+    refinement: str  # one of the option's choices, "columns" or OWN_REFINEMENT
     reasons: dict[str, str]
     max_dofs: int  # the limit on a grid's own cells, which no refinement exceeds
     ceiling: bool  # whether refinement on simplices is cut short too, so as not to exceed max_dofs
@@ -94,10 +94,10 @@ def _marking(command: str, settings: Settings, given: Collection[str]) -> tuple[
     """Return whether refinement is planned in place of the marking rule, and the reason."""
     if "marking" in given or "bulk" in given:
         return False, "marking or bulk is set"
-    if settings.refinement == "netgen":
-        return False, "Netgen takes only marks, and no depths"
     if settings.is_own("refinement"):
         return False, "a refinement function takes only marks, and no depths"
+    if settings.refinement != "bisection":
+        return False, f"the refinement {settings.refinement} takes only marks, and no depths"
     if command == "upscale" or settings.goals:
         return True, "only the last interval matters, and planning reaches it in fewer solves"
     return False, "the default"
@@ -120,10 +120,8 @@ def _against_structured(command: str, problem: Problem, settings: Settings, give
             return f"{name} is set"
     if settings.engine == "firedrake":
         return "engine is set to firedrake"
-    if settings.refinement == "netgen":
-        return "refinement is set to netgen"
-    if settings.is_own("refinement"):
-        return "refinement is set to a function"
+    if settings.refinement != "bisection":
+        return f"refinement is set to {'a function' if settings.is_own('refinement') else settings.refinement}"
     if problem.tilted:
         return "some tensors are tilted"
     if command != "upscale" and (obstacle := _against_structured_flow(problem, settings)):
@@ -186,13 +184,14 @@ def _refinement(problem: Problem, settings: Settings) -> tuple[str, str]:
     """Return the way to refine a mesh, and the reason for it."""
     if settings.is_own("refinement"):
         return OWN_REFINEMENT, f"refinement is set to {settings.recorded()['refinement']}"
-    if settings.refinement == "netgen" and problem.domain.layered:
+    if settings.refinement != "bisection" and problem.domain.layered:
+        name = "Netgen" if settings.refinement == "netgen" else settings.refinement
         raise InputError(
-            "refinement: Netgen cannot keep a mesh in layers in its columns, and would refine thin cells in every "
+            f"refinement: {name} cannot keep a mesh in layers in its columns, and would refine thin cells in every "
             "direction. Leave this option at bisection"
         )
-    if settings.refinement == "netgen":
-        return "netgen", "refinement is set to netgen"
+    if settings.refinement != "bisection":
+        return str(settings.refinement), f"refinement is set to {settings.refinement}"
     if problem.domain.layered:
         return "columns", "the mesh is in layers, so it is refined sideways or upwards"
     return "bisection", "the default"

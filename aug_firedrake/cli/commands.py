@@ -19,7 +19,7 @@ _HELP = {
     "element": "the flux element; the pressure's degree follows",
     "marking": f"how cells are chosen: {', '.join(CHOICES['marking'])}, or your own function as FILE.py:NAME",
     "bulk": "the marking parameter",
-    "refinement": "how they are refined: bisection (of the longest edge), netgen, or your own function as FILE.py:NAME",
+    "refinement": "how they are refined: bisection (of the longest edge), newest-vertex, red, netgen, or FILE.py:NAME",
     "tol": "relative error if the solution is known, else relative η; for upscale, the relative gap",
     "max_steps": "stop after this many refinements",
     "max_dofs": "stop on reaching this many degrees of freedom",
