@@ -69,6 +69,7 @@ def _driven(problem: Problem, pressures: list[Field], index: Array) -> Problem:
         has_pressure=index > 0,
         leakance=np.zeros(len(index)),
         exact_gradient=None,
+        exact_pressure=None,
         reported=dict(problem.domain.sides),
     )
 

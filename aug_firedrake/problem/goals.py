@@ -134,6 +134,7 @@ def dual_problem(problem: Problem, quantity: Quantity, volume: float) -> Problem
         body_force=Piecewise([constant_field(np.zeros(problem.dim))], 0 * regions),
         boundary_value=Piecewise([constant_field(0), constant_field(1)], patches),
         exact_gradient=None,
+        exact_pressure=None,
     )
 
 

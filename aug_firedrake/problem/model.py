@@ -49,6 +49,7 @@ class Problem:
     at_centres: bool = False
     parameters: dict[str, float | str] = field(default_factory=dict)
     statement: Statement = field(default_factory=Statement)
+    exact_pressure: Piecewise | None = None  # known only if the exact solution states it in every material
 
     @property
     def dim(self) -> int:

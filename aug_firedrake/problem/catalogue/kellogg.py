@@ -135,7 +135,7 @@ def kellogg_problem(gamma: float = 0.1, bc: str = "dirichlet", rho: float = math
         },
         "materials": {q + 1: {"permeability": exact.alpha[q], "body_force": [float(q in (1, 2)), 0]} for q in range(4)},
         "boundaries": boundaries,
-        "exact": {"gradient": exact.gradient},
+        "exact": {"pressure": exact.pressure, "gradient": exact.gradient},
     }
     name, statement = f"Kellogg, gamma = {gamma:g}, {bc}", Statement({"gamma": float(gamma), "bc": bc})
     return replace(read_problem(description, flow=True), name=name, statement=statement)

@@ -122,6 +122,7 @@ def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres
         varying=varying,
         at_centres=refusal is not None,
         statement=statement_of({key: spec[key] for key in _STATED if key in spec}, folder, flow),
+        exact_pressure=_exact_pressure(spec.get("exact"), materials) if exact else None,
     )
 
 
@@ -171,3 +172,15 @@ def _exact(value: Any, dim: int, place: str) -> Field:
     values.mapping(entry, required=["pressure"])
     with blame("pressure"):
         return gradient_field(scalar_field(entry["pressure"], dim, f"{place}: pressure"), dim)
+
+
+def _exact_pressure(everywhere: Any, materials: Materials) -> Piecewise | None:
+    """Return the exact pressure, or None if the exact solution of some material has only a gradient."""
+
+    def pressure(value: Any, dim: int, place: str) -> Field:
+        return scalar_field(values.mapping(value, required=["pressure"])["pressure"], dim, f"{place}: pressure")
+
+    with suppress(InputError):
+        default = pressure(everywhere, materials.domain.dim, f"{materials.name}: exact") if everywhere else None
+        return materials.piecewise("exact", pressure, default)
+    return None
