@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import partial
-from numbers import Number
+from numbers import Integral, Number, Real
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -84,6 +84,7 @@ class Settings:
     oscillation: bool = True
     engine: str = "auto"
     solver_parameters: Mapping[str, Any] | None = None
+    method_options: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():
@@ -109,6 +110,10 @@ class Settings:
             raise InputError("solver_parameters: expected a mapping, such as {ksp_type: preonly, pc_type: lu}")
         if self.solver_parameters is not None and self.engine == "fast":
             raise InputError("solver_parameters: they are for the engine firedrake. The fast one takes petsc_options")
+        keywords = {} if self.method_options is None else self.method_options
+        if not isinstance(keywords, Mapping) or not all(isinstance(name, str) for name in keywords):
+            raise InputError("method_options: expected a mapping from names to values, such as {degree: 2}")
+        object.__setattr__(self, "method_options", dict(keywords) or None)
         if self.max_dofs < 1:
             raise InputError("max_dofs: must be at least 1")
 
@@ -125,6 +130,7 @@ class Settings:
         """The settings as a result file holds them. A function is known by its name."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         values["goals"] = list(self.goals)
+        values["method_options"] = _as_json(dict(sorted((self.method_options or {}).items())))
         for name in FUNCTIONS:
             if callable(function := values[name]):
                 values[name] = f"function {function_name(function)}"
@@ -155,6 +161,19 @@ def function_name(function: Callable[..., Any]) -> str:
 
     keywords = [f"{name}={text(value)}" for name, value in sorted(function.keywords.items())]
     return f"{function_name(function.func)}({', '.join([*map(text, function.args), *keywords])})"
+
+
+def _as_json(value: Any) -> Any:
+    """Return a value as JSON can hold it. What is no number, text, list or mapping is known by its name."""
+    if isinstance(value, str | bool | None):
+        return value
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return float(value) if math.isfinite(value) else str(float(value))
+    if isinstance(value, Mapping):
+        return {str(name): _as_json(entry) for name, entry in value.items()}
+    return [_as_json(entry) for entry in value] if isinstance(value, list | tuple) else function_name(value)
 
 
 def function_file(option: str, value: Any) -> tuple[Path, str] | None:

@@ -24,7 +24,7 @@ from ..fem.fields.solution import Interpolant
 from ..fem.linalg.options import watching
 from ..fem.postprocess.quantities import fluxes, probe_values
 from ..mesh.domain import AXES
-from ..methods.lookup import own_functions
+from ..methods.lookup import method_function, own_functions
 from ..output.files import paraview, summary
 from ..output.files.checkpoint import Checkpoint
 from ..output.files.folder import Folder
@@ -84,6 +84,7 @@ class Run:
                 "Run without MPI, or use bisection or netgen"
             )
         self.functions = own_functions(settings)
+        self.method = method_function(settings, self.functions)
         if self.folder or self.comm.size > 1:
             self.identity = RunIdentity(command, problem, settings, route, self.functions)
         if self.comm.size > 1:

@@ -17,7 +17,7 @@ from ..common import memory
 from ..common.parallel import Comm
 from ..errors import InputError, blame
 from ..grids.fields.simplices import on_simplices
-from ..methods.lookup import built_in_method, by_name
+from ..methods.lookup import by_name
 from ..output.files import paraview
 from ..problem.goals import Quantity, quantities
 from ..settings import Settings, chosen
@@ -64,7 +64,10 @@ def solve(
         The command line's options, with underscores: ``method``, ``element``, ``marking``, ``bulk``,
         ``tol``, ``max_steps``, ``max_dofs``, ``error_rule``, ``flux_rule``, ``solver``, ``form``,
         ``conservative``, ``refinement``, ``petsc_options``, ``goals`` (a list), ``guarantee``,
-        ``oscillation``, ``enclose_error``, ``engine`` and ``solver_parameters``. They override the problem file.
+        ``oscillation``, ``enclose_error``, ``engine``, ``solver_parameters`` and ``method_options``. They override
+        the problem file.
+
+        ``method_options`` is a dictionary of keywords for the method's function, such as ``{"degree": 3}``.
 
         ``solver_parameters`` is a dictionary that goes to Firedrake's solver whole. It implies
         ``engine="firedrake"``, and applies to the run's own method and not to its guarantee.
@@ -101,8 +104,7 @@ def solve(
 def _solve_on_simplices(run: Run, wanted: list[Quantity]) -> Result:
     problem, settings = run.problem, run.settings
     cautions.before_solving(problem, settings)
-    method = run.functions["method"] if settings.is_own("method") else built_in_method(str(settings.method))
-    flow = FlowSolver(problem, method, wanted, settings, run.route, run.comm, run.memories[""])
+    flow = FlowSolver(problem, run.method, wanted, settings, run.route, run.comm, run.memories[""])
     outcome = adapt_mesh(run, "", problem, flow)
     summary, solution = run.describe(problem, outcome), outcome.step.solution
     balanced, evidence = conclude(flow, outcome.step, outcome.history, summary)

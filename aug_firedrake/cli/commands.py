@@ -6,6 +6,7 @@ import logging
 import math
 import sys
 import traceback
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 
@@ -46,7 +47,16 @@ def _mapping(text: str) -> object:
     try:
         return yaml.safe_load(text)
     except yaml.YAMLError:
-        raise argparse.ArgumentTypeError(f"expected a mapping in YAML or JSON, found '{text}'") from None
+        raise argparse.ArgumentTypeError(f"expected YAML or JSON, found '{text}'") from None
+
+
+def _keyword(text: str) -> tuple[str, object]:
+    """Read NAME=VALUE, where the value is a number or YAML. YAML alone would take 1e-3 for text."""
+    name, value = _assignment(text)
+    for kind in (int, float):
+        with suppress(ValueError):
+            return name, kind(value)
+    return name, _mapping(value)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -65,6 +75,14 @@ def _parser() -> argparse.ArgumentParser:
         type=_mapping,
         metavar="MAPPING",
         help="for Firedrake's solver, written as '{ksp_type: gmres, pc_type: ilu}'; implies --engine firedrake",
+    )
+    run.add_argument(
+        "--method-option",
+        action="append",
+        dest="method_options",
+        type=_keyword,
+        metavar="NAME=VALUE",
+        help="a keyword for the method's function, such as degree=3; repeatable",
     )
     run.add_argument("--conservative", action="store_true", help="also compute an exactly conservative flux")
     run.add_argument(
@@ -141,6 +159,7 @@ def _execute(arguments: argparse.Namespace) -> None:
             print(inspect(arguments.file, arguments.write, arguments.draw, dict(arguments.set)))
         return
     options = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
+    options["method_options"] = dict(arguments.method_options or ())
     Settings.merged({}, options)
     from ..api.loading import as_problem
     from ..problem.catalogue.kellogg import kellogg_problem

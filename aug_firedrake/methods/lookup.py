@@ -2,8 +2,10 @@
 
 import hashlib
 import importlib.util
+import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import import_module
 from itertools import permutations
 from pathlib import Path
@@ -16,6 +18,7 @@ from .approximation import Approximation
 from .level import Level
 
 MethodFunction = Callable[[Level], Approximation]
+_PAPERS_ORDER = ". The option element sets its order"
 _added_folders: list[str] = []  # what reading the user's files has put on sys.path
 
 
@@ -41,7 +44,30 @@ def own_functions(settings: Settings) -> dict[str, Callable[..., Any]]:
         with blame(f"{option}: {path}"):
             functions[option] = _function_in(modules[path.resolve()], name)
     _refuse_ambiguous_neighbours({path.parent for path in modules})
+    if "method" in functions:
+        functions["method"] = _with_options(functions["method"], settings)
     return functions
+
+
+def method_function(settings: Settings, own: Mapping[str, Callable[..., Any]]) -> MethodFunction:
+    """Return the run's method with its keywords. `own` is what `own_functions` has returned."""
+    return own["method"] if "method" in own else _with_options(built_in_method(str(settings.method)), settings)
+
+
+def _with_options(function: Callable[..., Any], settings: Settings) -> MethodFunction:
+    """Return the method with the keywords in ``method_options``. Refuse any that it does not take."""
+    if not (options := settings.method_options):
+        return function
+    parameters = list(inspect.signature(function).parameters.values())[1:]
+    known = [each.name for each in parameters if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)]
+    takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters)
+    with blame(f"method_options: the method {settings.recorded()['method']}"):
+        for name in () if takes_any else options:
+            if not known:
+                raise InputError(f"it takes no keywords, and got '{name}'" + _PAPERS_ORDER * bool(settings.member))
+            if name not in known:
+                raise unknown("keyword", name, known)
+    return partial(function, **options)
 
 
 def _function_in(module: ModuleType, name: str) -> Callable[..., Any]:

@@ -26,7 +26,7 @@ from .functions import OwnFunction
 # Changing one of these would make the history so far that of another computation.
 _FIXED = ("method", "element", "marking", "bulk", "flux_rule", "refinement")
 # What a checkpoint means if it does not say.
-_IMPLIED = {"flux_rule": "projection", "refinement": "bisection", "oscillation": "on"}
+_IMPLIED = {"flux_rule": "projection", "refinement": "bisection", "oscillation": "on", "method_options": "{}"}
 _MESH, _FORMULA = "first mesh", "meaning of a permeability formula"
 _AT_CENTRES = "its value at the centre of each first cell"
 _ITSELF = "its value at every point"
@@ -208,6 +208,7 @@ class RunIdentity:
             "options": {
                 "list of goals": ", ".join(sorted(set(settings.goals))) or "empty",
                 "error_rule": settings.error_rule,
+                "method_options": json.dumps(settings.recorded()["method_options"]),
                 "oscillation": "on" if settings.oscillation else "off",
                 "choice of cells": "planned" if route.planned else "by the marking rule",
             },
