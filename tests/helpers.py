@@ -98,7 +98,7 @@ def rate(history, key="error", span=8):
 
 
 def untimed(history):
-    return [{key: value for key, value in row.items() if key != "seconds"} for row in history]
+    return [{key: value for key, value in row.items() if not key.endswith("seconds")} for row in history]
 
 
 BLOCKS = {"sand": {"permeability": 1}, 2: {"permeability": 3}}

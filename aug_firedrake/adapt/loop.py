@@ -27,9 +27,11 @@ def adapt(
     start = time.perf_counter()
     while True:
         if step is None:
+            paused = time.perf_counter()
             before_solve(space, history)
+            saving_seconds = time.perf_counter() - paused
             step = solve_and_estimate(space)
-            history = [*history, history_row(len(history), step, start, stopping.comm)]
+            history = [*history, history_row(history, step, start, stopping.comm, saving_seconds)]
             after_solve(step, history)
             start = time.perf_counter()
         del space

@@ -19,6 +19,7 @@ class StepFigures(NamedTuple):
     solution_norm: float
     columns: Row  # further columns, among them "relative", which the tolerance applies to
     uncounted_seconds: float = 0.0  # the time spent on enclosing the error, which is not the method's
+    measuring_seconds: float = 0.0  # the further time spent on the true error, the intervals and the checks
 
 
 class SolvedStep(Protocol):

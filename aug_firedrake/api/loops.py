@@ -74,7 +74,7 @@ def mesh_loop(
 
     if saved := run.checkpoint.load(stage) if run.resume else None:
         if first_row := run.checkpoint.unverified_step(stage):
-            repeated = history_row(0, solve(first_space()), time.perf_counter(), run.comm)
+            repeated = history_row([], solve(first_space()), time.perf_counter(), run.comm)
             run.checkpoint.verify_step(stage, first_row, repeated)
         run.begin_steps(stage)
         space, history = MeshSpace(saved.mesh, run.settings.element, saved.guess), saved.history

@@ -1,6 +1,7 @@
 """Turns an `Approximation` into the arrays that the error, the bounds and the output work on."""
 
 import math
+import time
 from typing import Any, NamedTuple
 
 import firedrake as fd
@@ -36,6 +37,7 @@ class MethodOutput(NamedTuple):
     indicators: Array | None
     norm: Norm
     divergence_error: float  # of quadrature, in the norm's divergence term
+    seconds: float = 0.0  # those spent on checking the method's answer and on making these arrays
 
 
 def read_solution(system: System, solution: Solution) -> MethodOutput:
@@ -46,6 +48,7 @@ def read_solution(system: System, solution: Solution) -> MethodOutput:
 
 def read(inputs: LevelInputs, given: Any, first: bool) -> MethodOutput:
     """Return the arrays of what a method has returned. `first` adds a check that is too dear for every step."""
+    start = time.perf_counter()
     check_approximation(inputs, given)
     _mention_hidden_tags(inputs)
     indicators = None if given.indicators is None else indicator_values(inputs, given.indicators)
@@ -54,7 +57,8 @@ def read(inputs: LevelInputs, given: Any, first: bool) -> MethodOutput:
         flux=given.flux is not None and given.norm != "pressure",
     )
     weight = _divergence_weight(inputs, given.theta)
-    return MethodOutput(_polynomials(inputs, given, weight, first), indicators, norm, _divergence_error(inputs, weight))
+    solution, divergence_error = _polynomials(inputs, given, weight, first), _divergence_error(inputs, weight)
+    return MethodOutput(solution, indicators, norm, divergence_error, time.perf_counter() - start)
 
 
 def _mention_hidden_tags(inputs: LevelInputs) -> None:

@@ -56,6 +56,7 @@ class FlowSolver:
         problem = on_mesh(self.problem, space.mesh, self.comm)
         inputs = LevelInputs(problem, space.mesh, space.element, self.route.solvers, self.comm, space.guess)
         reading, system, guarantee = self._solve(inputs)
+        solved = time.perf_counter() - reading.seconds
         solution = reading.solution
         # Goals need the guarantee at each step, and so do the directions for a user's method on a mesh in layers.
         if not guarantee and (self.settings.goals or (self.route.refinement == "columns" and not system)):
@@ -79,9 +80,10 @@ class FlowSolver:
         if system and isinstance(solution, Solution):
             warm_start = WarmStart(solution, self.route.solvers.threshold(system.method))
         aside = time.perf_counter() - start
-        return MeshStep(
+        step = MeshStep(
             problem, solution, estimate, columns, for_marking, warm_start, system, guarantee, aside, plain, gap
         )
+        return step._replace(measuring_seconds=start - solved)
 
     def _solve(self, inputs: LevelInputs) -> tuple[MethodOutput, System | None, Guarantee | None]:
         """Return the method's answer. The paper's methods add their system, and θ = ∞ adds the guarantee."""

@@ -57,6 +57,7 @@ class MeshStep(NamedTuple):
     uncounted_seconds: float = 0.0  # those spent on enclosing the error, which are not the method's
     without_oscillation: Array | None = None  # `for_marking` without the oscillation; None with goals
     gap: Gap | None = None  # if the tolerance applies to bounds
+    measuring_seconds: float = 0.0  # those spent on the true error, the intervals and the checks
 
     def figures(self, comm: Comm) -> StepFigures:
         mesh = self.solution.mesh
@@ -70,4 +71,5 @@ class MeshStep(NamedTuple):
             solution_norm=self.estimate.norm,
             columns=self.columns,
             uncounted_seconds=self.uncounted_seconds,
+            measuring_seconds=self.measuring_seconds,
         )
