@@ -5,7 +5,6 @@ import logging
 import resource
 import sys
 import time
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -75,15 +74,14 @@ def main(action: str, case: Case, path: str) -> None:
     problem = checkerboard(case)
     if action == "mesh":
         mesh = refined(problem, case.uniform, case.graded)
-        arrays = {field.name: getattr(mesh, field.name) for field in fields(Mesh)}
-        np.savez(path, alpha=problem.alpha[mesh.region], **arrays)
+        np.savez(path, alpha=problem.alpha[mesh.region], **mesh.arrays())
         return
     run(case, 2, 10**6, "iterative")  # Loads the kernels.
     if case.adapt:
         result = run(case, *case.adapt, "auto")
     else:
         with np.load(path) as saved:
-            result = solve_once(case, Mesh(*(saved[field.name] for field in fields(Mesh))), "auto")
+            result = solve_once(case, Mesh(**{name: saved[name] for name in saved if name != "alpha"}), "auto")
     result["gigabytes"] = COMM.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
     if COMM.rank == 0:
         print(json.dumps(result))

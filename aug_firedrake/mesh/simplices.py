@@ -1,7 +1,7 @@
 """A mesh of triangles or tetrahedra as plain arrays, and its geometry."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
 from itertools import combinations
 
@@ -109,6 +109,9 @@ class Mesh:
         boundary parts and curved interfaces, or -1.
     ids
         For each vertex, a number that is the same on every rank.
+    labels
+        For each cell, what newest-vertex bisection must remember of it, whatever the order of its corners. A mesh that
+        was made in any other way has None.
     """
 
     points: Array
@@ -116,6 +119,7 @@ class Mesh:
     region: Array
     patch: Array
     ids: Array
+    labels: Array | None = None
 
     @property
     def dim(self) -> int:
@@ -155,7 +159,12 @@ class Mesh:
         used = np.zeros(len(self.points), dtype=bool)
         used[kept] = True
         number = np.cumsum(used, dtype=np.int32) - 1
-        return Mesh(self.points[used], number[kept], self.region[cells], self.patch[cells], self.ids[used])
+        labels = None if self.labels is None else self.labels[cells]
+        return Mesh(self.points[used], number[kept], self.region[cells], self.patch[cells], self.ids[used], labels)
+
+    def arrays(self) -> dict[str, Array]:
+        """Return the arrays by name, from which ``Mesh(**arrays)`` makes the same mesh."""
+        return {field.name: array for field in fields(self) if (array := getattr(self, field.name)) is not None}
 
     def bare(self) -> "Mesh":
         """Return the same mesh without its cached geometry."""

@@ -1,6 +1,7 @@
 """Firedrake meshes that are built by hand, which is far quicker than Firedrake's constructor."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def to_firedrake(mesh: Mesh, comm: Comm) -> tuple[Any, Mesh]:
     patch = np.full_like(mesh.patch, -1)
     cell, side = mesh.patched
     patch[cell, (cells[cell] == mesh.cells[cell, side, None]).argmax(axis=1)] = mesh.patch[cell, side]
-    return result, Mesh(mesh.points, cells, mesh.region, patch, mesh.ids)
+    return result, replace(mesh, cells=cells, patch=patch)
 
 
 def tagged_mesh(
@@ -55,4 +56,4 @@ def _in_cell_order(mesh: Mesh) -> Mesh:
     order = np.argsort(last)
     number = np.empty(len(order), dtype=np.int32)
     number[order] = np.arange(len(order))
-    return Mesh(mesh.points[order], number[mesh.cells], mesh.region, mesh.patch, mesh.ids[order])
+    return replace(mesh, points=mesh.points[order], cells=number[mesh.cells], ids=mesh.ids[order])

@@ -65,7 +65,7 @@ def _centres(corners: Array) -> Array:
 def with_corners_in_order(mesh: Mesh, order: Array) -> Mesh:
     """Return the mesh whose corner j in cell i is the corner `order[i, j]` of that cell in `mesh`."""
     cells, patch = (np.take_along_axis(table, order, axis=1) for table in (mesh.cells, mesh.patch))
-    return Mesh(mesh.points, cells, mesh.region, patch, mesh.ids)
+    return replace(mesh, cells=cells, patch=patch)
 
 
 def _reorder_facet_tags(plex: Any, first: list[int]) -> None:

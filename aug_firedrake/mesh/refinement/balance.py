@@ -25,18 +25,22 @@ def rebalance(mesh: Mesh, cargo: list[Array], comm: Comm) -> tuple[Mesh, list[Ar
         return mesh, cargo
     bounds = sum(counts) * np.arange(comm.size + 1) // comm.size - offset(comm, len(mesh.cells))
     outgoing = np.diff(bounds.clip(0, len(mesh.cells)))
-    arrays = (mesh.corners, mesh.ids[mesh.cells], mesh.region, mesh.patch, *cargo)
-    corners, ids, region, patch, *cargo = (send_rows(comm, array, outgoing) for array in arrays)
-    return _stitch(corners, ids, region, patch), cargo
+    piece = _stitch(*(send_rows(comm, array, outgoing) for array in _by_cell(mesh)))
+    return piece, [send_rows(comm, array, outgoing) for array in cargo]
 
 
 def join(pieces: list[Mesh]) -> Mesh:
     """Return the whole mesh, joined from all its pieces."""
-    columns = zip(*((m.corners, m.ids[m.cells], m.region, m.patch) for m in pieces), strict=True)
-    return _stitch(*map(np.concatenate, columns))
+    return _stitch(*map(np.concatenate, zip(*map(_by_cell, pieces), strict=True)))
 
 
-def _stitch(corners: Array, corner_ids: Array, region: Array, patch: Array) -> Mesh:
+def _by_cell(mesh: Mesh) -> list[Array]:
+    """Return the mesh as arrays with a row for each cell, which are the arguments of `_stitch`."""
+    labels = [] if mesh.labels is None else [mesh.labels]
+    return [mesh.corners, mesh.ids[mesh.cells], mesh.region, mesh.patch, *labels]
+
+
+def _stitch(corners: Array, corner_ids: Array, region: Array, patch: Array, labels: Array | None = None) -> Mesh:
     ids, first, cells = np.unique(corner_ids, return_index=True, return_inverse=True)
     points = corners.reshape(-1, corners.shape[2])[first]
-    return Mesh(points, cells.reshape(corner_ids.shape).astype(np.int32), region, patch, ids)
+    return Mesh(points, cells.reshape(corner_ids.shape).astype(np.int32), region, patch, ids, labels)

@@ -29,7 +29,7 @@ from .identity import RunIdentity
 from .saved_mesh import misfit
 
 FORMAT_VERSION = 1
-_MESH = [field.name for field in fields(Mesh)]
+_MESH = [field.name for field in fields(Mesh) if field.name != "labels"]  # Most meshes have no labels.
 _MEMORY = "memory: "  # what the names of the memory's arrays start with
 
 
@@ -92,8 +92,7 @@ class Checkpoint:
 
     def save(self, stage: str, mesh: Mesh, guess: Guess | None, history: list[Row], memory: Memory) -> None:
         """Save the mesh of simplices that is to be solved next."""
-        arrays = {name: getattr(mesh, name) for name in _MESH}
-        self._write(stage, arrays | (guess._asdict() if guess else {}), memory, {"history": history})
+        self._write(stage, mesh.arrays() | (guess._asdict() if guess else {}), memory, {"history": history})
 
     def save_structured(
         self, stage: str, plan: list[Any], history: list[Row], space: Space, pair: GridPair, memory: Memory
@@ -202,4 +201,4 @@ def _arrays(path: Path) -> Iterator[Any]:
 def _read_piece(path: Path) -> tuple[Mesh, Guess | None]:
     with _arrays(path) as arrays:
         guess = Guess(*(arrays[name] for name in Guess._fields)) if "flux" in arrays else None
-        return Mesh(*(arrays[name] for name in _MESH)), guess
+        return Mesh(*(arrays[name] for name in _MESH), arrays.get("labels")), guess
