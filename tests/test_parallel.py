@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import COMMAND, EXAMPLES, checkerboard, column, launch, leaves, zoned
+from helpers import COMMAND, DROP, EXAMPLES, checkerboard, column, launch, leaves, zoned
 from mpi4py import MPI
 from scipy.sparse import eye_array
 
@@ -28,11 +28,21 @@ TWO_CELLS = {
 }
 VARYING = {"xmin": {"pressure": "sin(y)"}, "xmax": {"pressure": "y^3", "leakance": 2}, "ymin": {"flux": "exp(x)"}}
 EVERY_TERM = checkerboard(5, materials={"all": {"source": "cos(x + 2*y)"}}, boundaries=VARYING)
+
+
+def jittered_cube():
+    mesh = af.load_problem(checkerboard(1, 3)).domain.mesh
+    arrays = {"points": mesh.points + [0.1, 0.2, 0.05] * ~mesh.points.any(axis=1, keepdims=True), "cells": mesh.cells}
+    return {"mesh": arrays, "materials": {"all": {"permeability": 1, "source": 1}}, "boundaries": DROP}
+
+
 CASES = {
     "kellogg": (af.solve, lambda: af.kellogg_problem(0.1, "mixed"), {"method": "aug", "max_steps": 30}),
     "curved": (af.solve, lambda: EXAMPLES / "inclusion.yaml", {"max_steps": 8}),
     "empty rank, flux data": (af.solve, lambda: TWO_CELLS, {"max_steps": 5, "conservative": True}),
     "3d": (af.solve, lambda: checkerboard(100, 3), {"element": "rt0", "max_steps": 5}),
+    "newest-vertex": (af.solve, jittered_cube, {"element": "rt0", "refinement": "newest-vertex", "max_steps": 6}),
+    "red": (af.solve, lambda: EXAMPLES / "inclusion.yaml", {"refinement": "red", "max_steps": 2}),
     "upscale": (af.upscale, lambda: checkerboard(100), {"max_steps": 8}),
     "tensor": (af.upscale, lambda: checkerboard(10), {"conditions": "linear", "max_steps": 2}),
     "aug-inf": (af.solve, lambda: EVERY_TERM, {"method": "aug-inf", "goals": ["mean_pressure.all"], "max_steps": 4}),

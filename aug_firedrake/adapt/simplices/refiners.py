@@ -16,6 +16,8 @@ from ...mesh.refinement import planning
 from ...mesh.refinement.bisect import bisect
 from ...mesh.refinement.columns import refine_columns
 from ...mesh.refinement.netgen import refine_with_netgen
+from ...mesh.refinement.newest_vertex import bisect_newest_vertex
+from ...mesh.refinement.red import refine_red
 from ...mesh.simplices import Mesh
 from ...settings import ELEMENTS, Settings
 from ..marking import ITERATIVE_TIE, TIE, mark, mark_with
@@ -52,8 +54,8 @@ Functions = Mapping[str, Callable[..., Any]]  # the user's own, by the name of t
 
 def refiner_for(route: Route, domain: Domain, settings: Settings, functions: Functions, comm: Comm) -> Refiner:
     plain = PlannedBisection if route.planned else Bisection
-    kind = {"netgen": NetgenRefiner, OWN_REFINEMENT: OwnRefiner}.get(route.refinement, plain)
-    refiner = kind(domain, settings, functions, comm)
+    kinds = {"newest-vertex": NewestVertex, "red": RedRefiner, "netgen": NetgenRefiner, OWN_REFINEMENT: OwnRefiner}
+    refiner = kinds.get(route.refinement, plain)(domain, settings, functions, comm)
     return ColumnRefiner(refiner) if route.refinement == "columns" else refiner
 
 
@@ -102,12 +104,28 @@ class PlannedBisection(Bisection):
         return planning.refine(self.domain, marks.mesh, marks.squares, marks.times, self.comm)
 
 
-class NetgenRefiner(Bisection):
-    """Netgen bisects each cell that the marking rule picks once for each dimension."""
+class NewestVertex(Bisection):
+    """Each cell that the marking rule picks is bisected once, through the edge that its ancestors' cuts prescribe."""
+
+    def refine(self, marks: Marks) -> tuple[Mesh, Array | None]:
+        doing("refining")
+        return bisect_newest_vertex(self.domain, marks.mesh, marks.times > 0, self.comm)
+
+
+class RedRefiner(Bisection):
+    """Each cell that the marking rule picks is cut into 2^d."""
 
     def mark(self, step: MeshStep) -> Marks:
         marks = super().mark(step)
         return marks._replace(times=marks.mesh.dim * marks.times)
+
+    def refine(self, marks: Marks) -> tuple[Mesh, Array | None]:
+        doing("refining")
+        return refine_red(self.domain, marks.mesh, marks.times > 0, self.comm)
+
+
+class NetgenRefiner(RedRefiner):
+    """Netgen bisects each cell that the marking rule picks once for each dimension, so into 2^d as well."""
 
     def refine(self, marks: Marks) -> tuple[Mesh, Array | None]:
         doing("refining")
