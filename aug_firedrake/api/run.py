@@ -228,6 +228,7 @@ class Run:
         settings = self.settings.recorded() | {"reference_length": self.problem.reference_length}
         context: dict[str, Any] = {"command": self.command, "problem": self.problem.name, "settings": settings}
         context |= {"materials": paraview.material_numbers(self.problem.domain), "ranks": self.comm.size}
+        context["dimension"] = self.problem.dim
         context |= {"parameters": self.problem.parameters} if self.problem.parameters else {}
         content = summary.complete(values | context | {"notices": self.problem.notices + self.notices})
 
