@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .api.upscaling.upscale import upscale
     from .methods.approximation import Approximation
     from .methods.level import Level
+    from .output.plots.comparison import plot
     from .problem.catalogue.kellogg import kellogg_parameters, kellogg_problem
     from .problem.model import Problem
 
@@ -35,6 +36,7 @@ __all__ = [
     "kellogg_problem",
     "load_problem",
     "methods",
+    "plot",
     "solve",
     "stability_constants",
     "upscale",
@@ -49,6 +51,7 @@ _HOMES = {
     "kellogg_parameters": "problem.catalogue.kellogg",
     "kellogg_problem": "problem.catalogue.kellogg",
     "load_problem": "api.loading",
+    "plot": "output.plots.comparison",
     "solve": "api.solve",
     "stability_constants": "api.analysis",
     "upscale": "api.upscaling.upscale",

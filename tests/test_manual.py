@@ -14,8 +14,8 @@ DOCS = ROOT / "docs"
 
 
 def test_the_reference_has_every_public_name():
-    listed = re.findall(r"\.\. auto\w+:: (?:\w+\.)?(\w+)", (DOCS / "api.md").read_text(encoding="utf-8"))
-    assert set(listed) == {*af.__all__, *af.forms.__all__} - {"forms"}
+    listed = re.findall(r"\.\. auto\w+:: (?:\w+\.)*(\w+)", (DOCS / "api.md").read_text(encoding="utf-8"))
+    assert set(listed) == {*af.__all__, *af.forms.__all__, "Table"} - {"forms"}
 
 
 def test_the_gallery_has_every_example():

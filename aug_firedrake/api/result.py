@@ -1,6 +1,6 @@
 """What `solve` and `upscale` return."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,7 +14,10 @@ from ..fem.interop.meshes import MeshBuilder
 from ..mesh.domain import AXES, Domain
 from ..mesh.parts.tags import Tags, by_label, cell_groups, facet_groups
 from ..output import overview
+from ..output.orders import orders_table
 from ..output.plots.slices import picture_of, whole
+from ..output.runs import Record
+from ..output.tables import Table
 from ..problem.model import Problem
 
 if TYPE_CHECKING:
@@ -89,6 +92,21 @@ class Result:
         own = picture_of([stages[stage]()], AXES.index(stage) if stage else None, self._comm.allgather)
         picture = whole(self._comm.allgather(own))
         return pictures.plot_field(ax, what, problem, stage, picture)
+
+    def table(self, columns: Sequence[str] | None = None, *, steps: Iterable[int] | None = None) -> Table:
+        """Return a table of the history, with an order of convergence beside each column.
+
+        The orders are in h under uniform refinement, and otherwise in 1/dofs. Counts, times and effectivities get none.
+
+        Parameters
+        ----------
+        columns
+            Names of the history's columns, those of the method's own among them. By default they are the error, the
+            L² error, η and the effectivity, as far as the run has them. What is only enclosed gets its two bounds.
+        steps
+            The steps to show, such as ``range(0, 100, 5)``. By default, all. An order compares two rows that are shown.
+        """
+        return orders_table(Record(self.history, self.summary), columns, steps)
 
     @cached_property
     def _functions(self) -> list[Any]:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -162,7 +163,7 @@ class Mesh:
         labels = None if self.labels is None else self.labels[cells]
         return Mesh(self.points[used], number[kept], self.region[cells], self.patch[cells], self.ids[used], labels)
 
-    def arrays(self) -> dict[str, Array]:
+    def arrays(self) -> dict[str, Any]:
         """Return the arrays by name, from which ``Mesh(**arrays)`` makes the same mesh."""
         return {field.name: array for field in fields(self) if (array := getattr(self, field.name)) is not None}
 

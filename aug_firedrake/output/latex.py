@@ -7,6 +7,7 @@ set in several parts, each of which repeats the columns that identify a row. A l
 import math
 import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 # Lengths are in points, for Computer Modern at 10 points. The page is that of the class article.
@@ -21,7 +22,8 @@ _COMMANDS = {
     **{"~": r"$\sim$", "^": r"\textasciicircum{}", "\\": r"\textbackslash{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"},
     **{"≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "√": r"$\surd$", "∞": r"$\infty$", "≈": r"$\approx$"},
-    **{"²": r"$^2$", "³": r"$^3$", "−": "$-$", "∇": r"$\nabla$", "‖": r"$\|$", "\n": " "},
+    **{"²": r"$^2$", "³": r"$^3$", "₀": "$_0$", "−": "$-$", "∇": r"$\nabla$", "‖": r"$\|$"},
+    **{"\n": " "},
     **{letter: f"$\\{unicodedata.name(letter).split()[-1].lower()}$" for letter in "αβγδεζηθικμνξπρστυφχψω"},
     **{letter: f"$\\{unicodedata.name(letter).split()[-1].title()}$" for letter in "ΓΔΘΞΠΣΦΨΩ"},
     **{"λ": r"$\lambda$", "Λ": r"$\Lambda$"},  # Unicode spells their names without the b.
@@ -34,6 +36,7 @@ class Cells(NamedTuple):
     title: str
     texts: list[str]
     numeric: bool
+    joined: bool = False  # to the column before it, in the same part
 
     @property
     def wrapped(self) -> bool:
@@ -69,8 +72,9 @@ def _parts(columns: Sequence[Cells], headings: Sequence[str]) -> Iterator[tuple[
             break
         keys += 1
     part = list(columns[:keys])
-    for column in columns[keys:]:
-        if len(part) > keys and _needed([*part, column]) > _PAGE_WIDTH:
+    for place, column in enumerate(columns[keys:], keys):
+        followers = takewhile(lambda other: other.joined, columns[place + 1 :])
+        if len(part) > keys and not column.joined and _needed([*part, column, *followers]) > _PAGE_WIDTH:
             yield part, keys
             part = list(columns[:keys])
         part.append(column)

@@ -3,7 +3,8 @@
 import csv
 import html
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -17,6 +18,7 @@ class Column(NamedTuple):
     title: str
     style: str = ""  # a format specification; empty for text
     bound: Literal["lower", "upper"] | None = None  # A bound is rounded outwards, so that it remains one.
+    joined: bool = False  # whether it must stay beside the column before it, if a wide table is set in parts
 
     def text(self, value: Any) -> str:
         if value is None:
@@ -36,6 +38,46 @@ def _csv_value(value: Any) -> Any:
     return "'" + value if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
 
 
+@dataclass(frozen=True, repr=False)
+class Table:
+    """A table, as `Result.table` returns it. It prints as Markdown, and shows itself in a notebook.
+
+    Attributes
+    ----------
+    caption
+        Plain text. Blank lines part its paragraphs.
+    rows
+        A dictionary for each row, with the numbers at full precision. The order of ``error`` has the key
+        ``error.order``.
+    """
+
+    caption: str
+    columns: Sequence[Column]
+    rows: Sequence[dict[str, Any]]
+    # A key of the rows. Neighbouring rows with the same value stand under it as a heading, and it is no column.
+    blocks: str | None = None
+
+    def markdown(self) -> str:
+        """Return the table in Markdown."""
+        return self._text(_markdown)
+
+    def latex(self) -> str:
+        """Return the table in LaTeX, for the packages booktabs and longtable. It fits the page of the class article."""
+        return self._text(_latex)
+
+    def __repr__(self) -> str:
+        return self.markdown()
+
+    def _repr_markdown_(self) -> str:
+        return self.markdown()
+
+    def _text(self, lines: Callable[..., list[str]]) -> str:
+        shown = [column for column in self.columns if column.key != self.blocks]
+        cells = [[column.text(row.get(column.key)) for column in shown] for row in self.rows]
+        headings = [str(row[self.blocks]) if self.blocks else "" for row in self.rows]
+        return "\n".join(lines(self.caption, shown, cells, headings)) + "\n"
+
+
 def write_table(
     paths: Iterable[Path | str],
     caption: str,
@@ -43,14 +85,8 @@ def write_table(
     rows: Sequence[dict[str, Any]],
     blocks: str | None = None,
 ) -> None:
-    """Write the format that each path's suffix names. The CSV file has full precision, and no caption.
-
-    Blank lines part the caption's paragraphs. `blocks` is a key of the rows: except in the CSV file, neighbouring rows
-    with the same value stand under it as a heading, and it is no column.
-    """
-    shown = [column for column in columns if column.key != blocks]
-    cells = [[column.text(row.get(column.key)) for column in shown] for row in rows]
-    headings = [str(row[blocks]) if blocks else "" for row in rows]
+    """Write a `Table` in the format that each path's suffix names. The CSV file has all digits, and no caption."""
+    table = Table(caption, columns, rows, blocks)
     for path in map(Path, paths):
         with path.open("w", newline="", encoding="utf-8") as file:
             if path.suffix == ".csv":
@@ -58,8 +94,7 @@ def write_table(
                 writer.writerow(_csv_value(column.key) for column in columns)
                 writer.writerows([_csv_value(row.get(column.key)) for column in columns] for row in rows)
             else:
-                lines = {".md": _markdown, ".tex": _latex, ".html": _html}[path.suffix](caption, shown, cells, headings)
-                file.write("\n".join(lines) + "\n")
+                file.write(table._text({".md": _markdown, ".tex": _latex, ".html": _html}[path.suffix]))
 
 
 def _markdown(caption: str, columns: Sequence[Column], cells: list[list[str]], headings: list[str]) -> list[str]:
@@ -78,7 +113,8 @@ def _markdown(caption: str, columns: Sequence[Column], cells: list[list[str]], h
 
 def _latex(caption: str, columns: Sequence[Column], cells: list[list[str]], headings: list[str]) -> list[str]:
     by_column = [
-        latex.Cells(column.title, [texts[i] for texts in cells], bool(column.style)) for i, column in enumerate(columns)
+        latex.Cells(column.title, [texts[i] for texts in cells], bool(column.style), column.joined)
+        for i, column in enumerate(columns)
     ]
     return latex.table(caption, by_column, headings)
 

@@ -38,7 +38,7 @@ def refine_red(domain: Domain, mesh: Mesh, marked: Array, comm: Comm = MPI.COMM_
 
 def _split(mesh: Mesh, length: Array, middle: Array) -> tuple[Array, Array, Array]:
     """Return the new cells, their patches and their parents. A cell is red if all its edges are cut."""
-    is_red = (middle >= 0).all(axis=1)
+    is_red = middle.min(axis=1) >= 0
     cells, patch, parent = split_longest_first(mesh, np.where(is_red[:, None], -1.0, length), middle)
 
     red = np.flatnonzero(is_red)

@@ -201,4 +201,4 @@ def _arrays(path: Path) -> Iterator[Any]:
 def _read_piece(path: Path) -> tuple[Mesh, Guess | None]:
     with _arrays(path) as arrays:
         guess = Guess(*(arrays[name] for name in Guess._fields)) if "flux" in arrays else None
-        return Mesh(*(arrays[name] for name in _MESH), arrays.get("labels")), guess
+        return Mesh(**{name: arrays[name] for name in _MESH}, labels=arrays.get("labels")), guess

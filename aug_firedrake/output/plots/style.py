@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ METHOD_STYLES: dict[str, dict[str, Any]] = {
     "ls": {"color": RED, "marker": "x"},
     "ls-h": {"color": PINK, "marker": "v"},
 }
+_FURTHER_COLOURS = ["#6A3D9A", "#8C510A", "#17BECF", "#808000", "#E7298A", "0.5", "#1B3A5C", "#7FBC41"]
 _STYLE: Any = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
@@ -37,6 +39,16 @@ _STYLE: Any = {
     "agg.path.chunksize": 20_000,
     "savefig.dpi": 200,
 }
+
+
+def run_styles(names: Sequence[str]) -> list[dict[str, Any]]:
+    """Return a colour and a marker for each name. The paper's methods keep theirs, and the others take what is left."""
+    fixed = {name: METHOD_STYLES[name] for name in names if name in METHOD_STYLES and names.count(name) == 1}
+    colours, markers = (
+        cycle([each for each in choices if all(each != style[key] for style in fixed.values())])
+        for key, choices in (("color", COLOURS + _FURTHER_COLOURS), ("marker", "os^Dv<>p*hd"))
+    )
+    return [dict(fixed.get(name) or {"color": next(colours), "marker": next(markers)}) for name in names]
 
 
 @contextmanager
