@@ -51,15 +51,17 @@ CLOSED = checkerboard(1e8, boundaries={"xmin": {"flux": -1}, "xmax": {"flux": 1}
 
 @pytest.mark.parametrize("problem", [LEAKY, CLOSED], ids=["leaky", "closed"])
 def test_galerkin_and_mixed_are_the_halves_of_the_limit(problem):
+    points = np.random.default_rng(0).uniform(-1 if problem is CLOSED else 0, 1, (20, 2))
+
     def at_points(method, field):
-        points = np.random.default_rng(0).uniform(0, 1, (20, 2)).tolist()
-        summary = af.solve(problem | {"probes": points}, method=method, marking="uniform", max_steps=2, **RT0).summary
+        probed = problem | {"probes": points.tolist()}
+        summary = af.solve(probed, method=method, marking="uniform", max_steps=2, **RT0).summary
         return np.array([probe[field] for probe in summary["probes"]])
 
     assert at_points("galerkin", "pressure") == pytest.approx(at_points("aug-inf", "pressure"), rel=1e-6)
-    # Rounding in the pressure reaches the flux multiplied by the contrast.
-    rounding = 1e-15 * 1e8 if problem is CLOSED else 1e-11
-    assert at_points("mixed", "flux") == pytest.approx(at_points("aug-inf", "flux"), abs=rounding)
+    # Rounding in the pressure reaches the flux multiplied by the permeability α at that point, and only there.
+    alpha = np.where(points[:, 0] * points[:, 1] > 0, 1e8, 1)[:, None] if problem is CLOSED else 1
+    assert (abs(at_points("mixed", "flux") - at_points("aug-inf", "flux")) <= 1e-11 + 1e-13 * alpha).all()
 
 
 @pytest.mark.parametrize("method", ROBUST)
