@@ -33,6 +33,8 @@ class LevelInputs(DataOnCells):
         The last step's solution, if an iterative solver will want it.
     handed_out
         The functions that the level has handed out as data, which do not count as unknowns.
+    iterations
+        Those of each call of `Level.solve`. A factorisation counts as 0.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class LevelInputs(DataOnCells):
         self.element, self.pair, self.solvers, self.guess = element, ELEMENTS[element], solvers, guess
         super().__init__(problem, mesh, max(self.pair.pressure_degree, 2), LOOSE, comm)
         self.handed_out: list[Any] = []
+        self.iterations: list[int] = []
 
     def system(self, method: Method, theta: Array | None = None) -> System:
         """Return the system of one of the paper's methods on this mesh."""

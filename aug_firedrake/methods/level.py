@@ -1,10 +1,12 @@
 """What a method is given."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import firedrake as fd
 
+from ..fem.interop import solver
 from ..mesh.parts.tags import Tags, by_label, cell_groups
 from ..settings import ELEMENTS
 from . import conditions
@@ -102,6 +104,32 @@ class Level:
     def flux_bcs(self, V: Any) -> list[Any]:
         """The `DirichletBC` objects for a flux in the H(div) space V, those of the no-flow sides included."""
         return conditions.flux_bcs(self._inputs, V)
+
+    def solve(
+        self,
+        a: Any,
+        L: Any,
+        bcs: Any = None,
+        *,
+        guess: Any = None,
+        solver_parameters: Mapping[str, Any] | None = None,
+        form_compiler_parameters: Mapping[str, Any] | None = None,
+    ) -> Any:
+        """Return the function u with a(u, v) = L(v) for all v. The default solver suits saddle points too.
+
+        Parameters
+        ----------
+        bcs
+            A `DirichletBC`, or a list of them.
+        guess
+            The function that an iterative solver starts from. It is not changed.
+        solver_parameters
+            They go to Firedrake's solver whole, and its iterations go into the history. Without them, MUMPS factorises
+            the matrix, and iterative refinement wins back the digits that a high contrast costs.
+        """
+        u, iterations = solver.solve(a, L, bcs, guess, solver_parameters, form_compiler_parameters)
+        self._inputs.iterations.append(iterations)
+        return u
 
     @property
     def cell_tags(self) -> Tags:

@@ -123,6 +123,7 @@ def _polynomials(inputs: LevelInputs, given: Approximation, weight: Array | None
         int(given.dofs or _dofs(inputs, list(fields.values()))),
         inputs.tagged,
         {name: field for name, field in fields.items() if isinstance(field, fd.Function)},
+        max(sum(inputs.iterations), 1),
     )
 
 

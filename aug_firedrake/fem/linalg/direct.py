@@ -1,5 +1,7 @@
 """The sparse direct solver."""
 
+from typing import Any
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -50,18 +52,20 @@ class Direct:
         step = np.zeros_like(residual)
         self.ksp.solve(self.blocks.vec(residual * self.signs), self.blocks.vec(step))
         if self.ksp.getConvergedReason() < 0:
-            raise SolverError(f"the direct solver failed {self._failure()}")
+            raise SolverError(f"the direct solver failed {failure(self.ksp)}")
         return step, self.blocks.norm(step)
-
-    def _failure(self) -> str:
-        pc = self.ksp.getPC()
-        if pc.getType() in ("cholesky", "lu") and pc.getFactorSolverType() == "mumps":
-            code, detail = map(pc.getFactorMatrix().getMumpsInfog, (1, 2))
-            if code < 0:
-                meaning = _MUMPS_ERRORS.get(code, "see the error diagnostics in the MUMPS users' guide")
-                return f"(MUMPS error {code}, INFOG(2) = {detail}): {meaning}"
-        return f"(PETSc reason {self.ksp.getConvergedReason()}): the matrix is singular, or the memory ran out"
 
     def destroy(self) -> None:
         self.ksp.destroy()
         self.matrix.destroy()
+
+
+def failure(ksp: Any) -> str:
+    """Return why a factorisation has failed, for a message."""
+    pc = ksp.getPC()
+    if pc.getType() in ("cholesky", "lu") and pc.getFactorSolverType() == "mumps":
+        code, detail = map(pc.getFactorMatrix().getMumpsInfog, (1, 2))
+        if code < 0:
+            meaning = _MUMPS_ERRORS.get(code, "see the error diagnostics in the MUMPS users' guide")
+            return f"(MUMPS error {code}, INFOG(2) = {detail}): {meaning}"
+    return f"(PETSc reason {ksp.getConvergedReason()}): the matrix is singular, or the memory ran out"

@@ -1,4 +1,4 @@
-"""What the baselines share: a quadrature degree and a direct solver. It is all plain Firedrake."""
+"""What the baselines share: the degree of their quadrature."""
 
 from typing import Any
 
@@ -6,7 +6,6 @@ import firedrake as fd
 import ufl
 from ufl.algorithms import estimate_total_polynomial_degree
 
-from ...fem.plain import DIRECT
 from ..level import Level
 
 
@@ -16,9 +15,7 @@ def _quadrature(level: Level) -> dict[str, int]:
 
 
 def solve(level: Level, a: ufl.Form, L: ufl.Form, bcs: list[Any]) -> Any:
-    solution = fd.Function(a.arguments()[1].function_space())
-    fd.solve(a == L, solution, bcs, solver_parameters=DIRECT, form_compiler_parameters=_quadrature(level))
-    return solution
+    return level.solve(a, L, bcs, form_compiler_parameters=_quadrature(level))
 
 
 def assemble(level: Level, form: ufl.Form) -> Any:
