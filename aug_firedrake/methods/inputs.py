@@ -29,21 +29,46 @@ class LevelInputs(DataOnCells):
 
     Attributes
     ----------
+    order
+        The degree of the elements that the data are accurate enough for.
     guess
         The last step's solution, if an iterative solver will want it.
     handed_out
         The functions that the level has handed out as data, which do not count as unknowns.
     iterations
         Those of each call of `Level.solve`. A factorisation counts as 0.
+    used
+        For each datum that the method has read, the inputs of the highest order that it has read it from.
     """
 
     def __init__(
         self, problem: Problem, mesh: Mesh, element: str, solvers: Solvers, comm: Comm, guess: Guess | None = None
     ) -> None:
         self.element, self.pair, self.solvers, self.guess = element, ELEMENTS[element], solvers, guess
-        super().__init__(problem, mesh, max(self.pair.pressure_degree, 2), LOOSE, comm)
+        self.order = self.pair.pressure_degree
+        super().__init__(problem, mesh, max(self.order, 2), LOOSE, comm)
         self.handed_out: list[Any] = []
         self.iterations: list[int] = []
+        self.used: dict[str, LevelInputs] = {}
+
+    def at_order(self, order: int) -> "LevelInputs":
+        """Return inputs with data for elements of another degree. They share the mesh and the records with these."""
+        other = LevelInputs(self.problem, self.mesh, self.element, self.solvers, self.comm, self.guess)
+        other.order, other.degree = order, max(order, 2)
+        other.facet_tags, other.tagged = self.facet_tags, self.tagged
+        other.handed_out, other.iterations, other.used = self.handed_out, self.iterations, self.used
+        return other
+
+    def reading(self, name: str) -> "LevelInputs":
+        """Record that the method reads a datum from these inputs, and return them."""
+        if name not in self.used or self.used[name].order < self.order:
+            self.used[name] = self
+        return self
+
+    @property
+    def finest(self) -> "LevelInputs":
+        """The inputs of the highest order that the method has read any datum from."""
+        return max(self.used.values(), key=lambda inputs: inputs.order, default=self)
 
     def system(self, method: Method, theta: Array | None = None) -> System:
         """Return the system of one of the paper's methods on this mesh."""
@@ -67,11 +92,11 @@ class LevelInputs(DataOnCells):
 
     @cached_property
     def permeability(self) -> Array:
-        """A at the nodes. One that varies is projected onto a degree that leaves Galerkin's matrix as it is."""
+        """A at the nodes. One that varies is projected onto one degree more than the elements have."""
         given, dim = self.problem.permeability_on(self.mesh), self.mesh.dim
         if not given.varies:
             return given.mean[:, None]
-        degree = self.pair.pressure_degree + 1
+        degree = self.order + 1
         rule = gauss(dim, 2 * degree + 2)
         values, table = self.permeability_for(2 * degree + 2), basis(degree, rule.points)
         nodal = evaluate(np.linalg.solve(mass_matrix(dim, degree, degree), table.T * rule.weights), values)
@@ -84,7 +109,7 @@ class LevelInputs(DataOnCells):
 
     def sampled_permeability(self) -> Any:
         """Return a permeability that varies, at the quadrature points of the paper's methods."""
-        rows, degree = np.argsort(self.tagged.cells), 2 * self.pair.pressure_degree + 2
+        rows, degree = np.argsort(self.tagged.cells), 2 * self.order + 2
         mesh = with_corners_in_order(self.mesh, self.tagged.order[rows])
         values = DataOnCells(self.problem, mesh, self.degree, self.precision, self.comm).permeability_for(degree)
         self.handed_out.append(Spaces(self.tagged.firedrake, mesh, self.pair, rows).at_quadrature(degree, values))

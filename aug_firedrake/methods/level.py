@@ -2,22 +2,25 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import firedrake as fd
 
+from ..errors import InputError
 from ..fem.interop import solver
 from ..mesh.parts.tags import Tags, by_label, cell_groups
-from ..settings import ELEMENTS
 from . import conditions
 from .inputs import LevelInputs
+
+HIGHEST_DEGREE = 12  # The data are stored at equispaced nodes, which cost too many digits beyond this.
 
 
 class Level:
     """One step's mesh, and the problem's data on it: div σ = g and A∇u + σ = A f.
 
     The data have the shapes that `forms.augmented` takes. They are functions and constants, so a form compiles once.
-    What varies within a cell is projected onto polynomials, at least of degree 2 and of the element's `degree`.
+    What varies within a cell is projected onto polynomials, at least of degree 2 and of the level's `degree`.
     Under MPI all ranks call the method together, and must ask for the same things.
     """
 
@@ -36,8 +39,16 @@ class Level:
 
     @property
     def degree(self) -> int:
-        """The order of that element, which is the degree of its continuous pressure."""
-        return ELEMENTS[self.element].pressure_degree
+        """The degree of the elements that the data suit: that of `element`'s pressure, or the one of `at_degree`."""
+        return self._inputs.order
+
+    def at_degree(self, degree: int | None) -> "Level":
+        """Return the same level, with data that are accurate enough for elements of this degree. None keeps it."""
+        if degree is None:
+            return self
+        if isinstance(degree, bool) or not isinstance(degree, Integral) or not 1 <= degree <= HIGHEST_DEGREE:
+            raise InputError(f"degree: must be a whole number from 1 to {HIGHEST_DEGREE}, not {degree!r}")
+        return self if degree == self.degree else Level(self._inputs.at_order(int(degree)))
 
     @property
     def reference_length(self) -> float:
@@ -47,7 +58,7 @@ class Level:
     @cached_property
     def A(self) -> Any:
         """The permeability, as a matrix. Where no polynomial follows it, as across a jump, it is the cell's mean."""
-        return self._inputs.function(self._inputs.permeability, "A")
+        return self._inputs.function(self._inputs.reading("A").permeability, "A")
 
     @cached_property
     def sampled_A(self) -> Any:
@@ -61,17 +72,17 @@ class Level:
     @cached_property
     def f(self) -> Any:
         """The body force."""
-        return self._inputs.function(self._inputs.f.nodal, "f")
+        return self._inputs.function(self._inputs.reading("f").f.nodal, "f")
 
     @cached_property
     def g(self) -> Any:
         """The source."""
-        return self._inputs.function(self._inputs.g.nodal, "g")
+        return self._inputs.function(self._inputs.reading("g").g.nodal, "g")
 
     @cached_property
     def u_D(self) -> Any:
         """A continuous function that interpolates the pressure on Γ_D. It means nothing elsewhere."""
-        inputs = self._inputs
+        inputs = self._inputs.reading("u_D")
         degree = inputs.degree if inputs.problem.boundary_value.table is None else 1
         return conditions.interpolated_pressure(inputs, fd.FunctionSpace(self.mesh, "CG", degree))
 
@@ -83,12 +94,12 @@ class Level:
     @cached_property
     def g_N(self) -> dict[int, Any]:
         """Tag → the outward flux there, for use under ``ds(tag)``. The no-flow sides are among them."""
-        return conditions.facet_values(self._inputs, conditions.neumann_patches(self._inputs))
+        return conditions.facet_values(self._inputs.reading("g_N"), conditions.neumann_patches(self._inputs))
 
     @cached_property
     def leaky(self) -> dict[int, tuple[Any, Any]]:
         """Tag → (c, u_R), where σ·n = c(u - u_R)."""
-        inputs, leakance = self._inputs, self._inputs.problem.leakance
+        inputs, leakance = self._inputs.reading("leaky"), self._inputs.problem.leakance
         patches, outside = conditions.tags_where(inputs, leakance > 0), conditions.facet_values(inputs, leakance > 0)
         constants = {leakance[patch]: fd.Constant(leakance[patch]) for patch in patches.values()}
         return {tag: (constants[leakance[patch]], outside[tag]) for tag, patch in patches.items()}
@@ -103,7 +114,7 @@ class Level:
 
     def flux_bcs(self, V: Any) -> list[Any]:
         """The `DirichletBC` objects for a flux in the H(div) space V, those of the no-flow sides included."""
-        return conditions.flux_bcs(self._inputs, V)
+        return conditions.flux_bcs(self._inputs.reading("g_N"), V)
 
     def solve(
         self,

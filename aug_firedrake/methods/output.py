@@ -22,9 +22,10 @@ from ..fem.system import System
 from ..mesh.quadrature import gauss
 from ..mesh.simplices import Mesh
 from ..problem.integrals.on_cells import DataOnCells
-from ..problem.integrals.projection import mass_matrix, mean_squares, oscillation
+from ..problem.integrals.projection import Projection, mass_matrix, mean_squares, oscillation
 from .approximation import Approximation
 from .checks import check_approximation, indicator_values, require
+from .data_order import mention_limiting_data
 from .family import cell_values
 from .inputs import LevelInputs
 
@@ -37,18 +38,20 @@ class MethodOutput(NamedTuple):
     indicators: Array | None
     norm: Norm
     divergence_error: float  # of quadrature, in the norm's divergence term
+    g: Projection  # the source as the method has had it
     seconds: float = 0.0  # those spent on checking the method's answer and on making these arrays
 
 
 def read_solution(system: System, solution: Solution) -> MethodOutput:
     """Return the arrays of one of the paper's methods, which has them already."""
     error = _divergence_error(system, system.weight)
-    return MethodOutput(solution, solution.squares.darcy + solution.squares.mass, Norm(), error)
+    return MethodOutput(solution, solution.squares.darcy + solution.squares.mass, Norm(), error, system.g)
 
 
 def read(inputs: LevelInputs, given: Any, first: bool) -> MethodOutput:
     """Return the arrays of what a method has returned. `first` adds a check that is too dear for every step."""
     start = time.perf_counter()
+    inputs = inputs.finest
     check_approximation(inputs, given)
     _mention_hidden_tags(inputs)
     indicators = None if given.indicators is None else indicator_values(inputs, given.indicators)
@@ -58,7 +61,20 @@ def read(inputs: LevelInputs, given: Any, first: bool) -> MethodOutput:
     )
     weight = _divergence_weight(inputs, given.theta)
     solution, divergence_error = _polynomials(inputs, given, weight, first), _divergence_error(inputs, weight)
-    return MethodOutput(solution, indicators, norm, divergence_error, time.perf_counter() - start)
+    if first:
+        fields = [field for field, counts in zip((given.pressure, given.flux), norm, strict=True) if counts]
+        mention_limiting_data(inputs, min(_element_degree(inputs, field) for field in fields))
+    return MethodOutput(solution, indicators, norm, divergence_error, inputs.g, time.perf_counter() - start)
+
+
+def _unknowns(inputs: LevelInputs, fields: list[Any]) -> list[Any]:
+    """Return the functions in these fields, other than the level's data."""
+    functions = {id(f): f for field in fields for f in extract_coefficients(field) if isinstance(f, fd.Function)}
+    return [f for f in functions.values() if not any(f is datum for datum in inputs.handed_out)]
+
+
+def _element_degree(inputs: LevelInputs, field: Any) -> int:
+    return max((each.ufl_element().embedded_superdegree for each in _unknowns(inputs, [field])), default=0)
 
 
 def _mention_hidden_tags(inputs: LevelInputs) -> None:
@@ -160,7 +176,8 @@ def _nodal(inputs: LevelInputs, name: str, field: Any, first: bool) -> Array:
     """A field's values at the nodes of its own degree, in each cell."""
     function, tagged = field, inputs.tagged
     if not _is_lagrange(field):
-        degree = min(estimate_total_polynomial_degree(expand_derivatives(field)), _HIGHEST_DEGREE)
+        highest = max(_HIGHEST_DEGREE, _element_degree(inputs, field))
+        degree = min(estimate_total_polynomial_degree(expand_derivatives(field)), highest)
         function = fd.Function(tagged.space(degree, field.ufl_shape)).interpolate(field)
         if first:
             _compare(name, field, function)
@@ -189,9 +206,7 @@ def _compare(name: str, field: Any, polynomial: Any) -> None:
 
 
 def _dofs(inputs: LevelInputs, fields: list[Any]) -> int:
-    functions = {id(f): f for field in fields for f in extract_coefficients(field) if isinstance(f, fd.Function)}
-    unknowns = [f for f in functions.values() if not any(f is datum for datum in inputs.handed_out)]
-    return sum(f.function_space().dim() for f in unknowns) or total(inputs.comm, len(inputs.mesh.cells))
+    return sum(f.function_space().dim() for f in _unknowns(inputs, fields)) or total(inputs.comm, len(inputs.mesh.cells))
 
 
 def _noise(inputs: LevelInputs, pressure: Array | None) -> float:

@@ -22,7 +22,6 @@ from ...methods.level import Level
 from ...methods.lookup import MethodFunction
 from ...methods.output import MethodOutput, read, read_solution
 from ...problem.goals import Quantity
-from ...problem.integrals.on_cells import DataOnCells
 from ...problem.integrals.rates import on_mesh
 from ...problem.model import Problem
 from ...settings import CONSERVATIVE, ELEMENTS, Settings
@@ -63,7 +62,7 @@ class FlowSolver:
             guarantee = self.certify(solution, system)
 
         estimate = with_indicators(problem, solution, reading.indicators, reading.norm, self.comm)
-        columns, for_marking, gap = self._accuracy(reading, estimate, system or inputs), estimate.for_marking, None
+        columns, for_marking, gap = self._accuracy(reading, estimate), estimate.for_marking, None
         if guarantee:
             columns |= self._intervals(guarantee)
         if guarantee and self.settings.goals:
@@ -129,12 +128,12 @@ class FlowSolver:
             columns |= {f"{key}.lower": interval.lower, f"{key}.upper": interval.upper}
         return columns
 
-    def _accuracy(self, reading: MethodOutput, estimate: Estimate, data: DataOnCells) -> Row:
+    def _accuracy(self, reading: MethodOutput, estimate: Estimate) -> Row:
         """Return the column "relative", and those for the true error if the exact solution is known."""
         columns: Row = {}
         error, norm = float(np.maximum(estimate.estimator, estimate.oscillation)), estimate.norm
         if self.problem.exact_gradient is not None:
-            columns = self.errors(reading.solution, reading.norm, data.g)
+            columns = self.errors(reading.solution, reading.norm, reading.g)
             columns["effectivity"] = estimate.estimator / columns["error"] if columns["error"] else math.nan
             suffix = "_7_point" if self.settings.error_rule == "paper" else ""
             error, norm = columns["error" + suffix], columns["exact_norm" + suffix]
