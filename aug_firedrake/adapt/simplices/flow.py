@@ -17,10 +17,10 @@ from ...fem.fields.solution import Solution
 from ...fem.postprocess.error import ErrorColumns
 from ...fem.postprocess.indicators import Estimate, with_indicators
 from ...fem.system import System
+from ...methods.answer.output import MethodOutput, read, read_solution
 from ...methods.inputs import LevelInputs
 from ...methods.level import Level
 from ...methods.lookup import MethodFunction
-from ...methods.output import MethodOutput, read, read_solution
 from ...problem.goals import Quantity
 from ...problem.integrals.rates import on_mesh
 from ...problem.model import Problem

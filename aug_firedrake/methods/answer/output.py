@@ -9,25 +9,25 @@ import numpy as np
 import ufl
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives, extract_coefficients
 
-from ..common.arrays import Array
-from ..common.parallel import total
-from ..common.polynomials import basis, degree_of, evaluate
-from ..errors import log, shorten
-from ..fem import reference
-from ..fem.fields.polynomial import Discrete, PolynomialFields, difference, divergence_of, gradient_of
-from ..fem.fields.solution import Solution
-from ..fem.fields.squares import Norm, Squares
-from ..fem.interop.meshes import slate_has_read_facets
-from ..fem.system import System
-from ..mesh.quadrature import gauss
-from ..mesh.simplices import Mesh
-from ..problem.integrals.on_cells import DataOnCells
-from ..problem.integrals.projection import Projection, mass_matrix, mean_squares, oscillation
-from .approximation import Approximation
+from ...common.arrays import Array
+from ...common.parallel import total
+from ...common.polynomials import basis, degree_of, evaluate
+from ...errors import log, shorten
+from ...fem import reference
+from ...fem.fields.polynomial import Discrete, PolynomialFields, difference, divergence_of, gradient_of
+from ...fem.fields.solution import Solution
+from ...fem.fields.squares import Norm, Squares
+from ...fem.interop.meshes import slate_has_read_facets
+from ...fem.system import System
+from ...mesh.quadrature import gauss
+from ...mesh.simplices import Mesh
+from ...problem.integrals.on_cells import DataOnCells
+from ...problem.integrals.projection import Projection, mass_matrix, mean_squares, oscillation
+from ..approximation import Approximation
+from ..family import cell_values
+from ..inputs import LevelInputs
 from .checks import check_approximation, indicator_values, require
 from .data_order import mention_limiting_data
-from .family import cell_values
-from .inputs import LevelInputs
 
 _HIGHEST_DEGREE = 6
 _DIVERGENCE_ROUNDING = 100 * np.finfo(float).eps

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..common.parallel import total
-from ..errors import log
-from .conditions import neumann_patches
-from .inputs import LevelInputs
+from ...common.parallel import total
+from ...errors import log
+from ..conditions import neumann_patches
+from ..inputs import LevelInputs
 
 # Data of degree d allow the error in energy to fall like h^(d + gain). A has one degree more than the other data.
 _GAINS = {"u_D": 0.5, "f": 1, "g_N": 1.5, "leaky": 1.5, "g": 2, "A": 2}

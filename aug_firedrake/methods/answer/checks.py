@@ -7,10 +7,10 @@ import numpy as np
 import ufl
 from ufl.domain import extract_domains
 
-from ..common.arrays import Array
-from ..errors import InputError, point_text, unknown
-from .approximation import Approximation
-from .inputs import LevelInputs
+from ...common.arrays import Array
+from ...errors import InputError, point_text, unknown
+from ..approximation import Approximation
+from ..inputs import LevelInputs
 
 NORMS = ("pressure", "flux", "both")
 _HOW = "assemble(… * TestFunction(FunctionSpace(level.mesh, 'DG', 0)) * dx)"
