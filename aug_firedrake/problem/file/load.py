@@ -23,7 +23,7 @@ from . import values
 from .boundaries import read_boundaries
 from .exact.data import ExactData, is_exact
 from .exact.jumps import report_jumps
-from .grid import FileOrder, grid_sources
+from .grids.grid import FileOrder, grid_sources
 from .materials import Materials
 from .medium import read_medium
 from .parameters import with_parameters

@@ -14,8 +14,8 @@ from ...mesh.structured import grid_domain
 from ..formulas.definite import ProvedRanges, survey
 from ..formulas.tensor import MatrixRange, TensorField
 from ..permeability import VaryingPermeability
-from .deck import with_deck
-from .grid import FileOrder, StatedGrid, read_grid
+from .grids.deck import with_deck
+from .grids.grid import FileOrder, StatedGrid, read_grid
 from .materials import Entries, Materials, names, owners, read_entries, source_array
 from .permeability import PermeabilitySites, as_tensors, check_zeros, evaluate, is_function, tensor_field, varies
 from .sources import domain_of, source_key

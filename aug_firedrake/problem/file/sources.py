@@ -15,7 +15,7 @@ from ...readers.meshes.mesh_file import read_mesh
 from ...readers.meshes.netgen import from_netgen
 from ...readers.paths import resolve
 from . import values
-from .deck import deck_domain
+from .grids.deck import deck_domain
 from .shapes import read_geometry
 
 

@@ -9,21 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
-from ...errors import InputError, blame, log, point_text
-from ...mesh.domain import AXES, Domain, Group
-from ...mesh.structured import tensor_product
-from ...readers.grids.contents import DECK, GridFile, GridRequest, check_counts
-from ...readers.grids.grid_file import read_grid_file
-from ...readers.grids.numpy_array import from_array
-from ...readers.meshes.cells import ListedMesh, tagged
-from ...readers.paths import resolve
-from ..formulas.formula import Formula
-from . import values
+from ....common.arrays import Array
+from ....errors import InputError, blame, log, point_text
+from ....mesh.domain import AXES, Domain, Group
+from ....mesh.structured import tensor_product
+from ....readers.grids.contents import DECK, GridFile, GridRequest, check_counts
+from ....readers.grids.grid_file import read_grid_file
+from ....readers.grids.numpy_array import from_array
+from ....readers.meshes.cells import ListedMesh, tagged
+from ....readers.paths import resolve
+from ...formulas.formula import Formula
+from .. import values
+from ..materials import Entries
+from ..permeability import PermeabilitySites, checked, evaluate
 from .deck import deck_domain
 from .grid_lines import AGREE, grid_lines, grid_origin
-from .materials import Entries
-from .permeability import PermeabilitySites, checked, evaluate
 
 MAX_MATERIALS = 65_536
 _KEYS = ("cells", "size", "spacing", "origin", "permeability", "source", "keywords", "first_row", "window", "dtype")

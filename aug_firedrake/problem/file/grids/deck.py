@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError, point_text
-from ...mesh.build import build_domain
-from ...mesh.domain import WALLS, Domain
-from ...mesh.simplices import signed_volumes
-from ...mesh.split import to_simplices
-from ...readers.grids.contents import DECK
-from ...readers.meshes.cells import ListedMesh
-from .materials import Entries
-from .permeability import tensors
+from ....errors import InputError, point_text
+from ....mesh.build import build_domain
+from ....mesh.domain import WALLS, Domain
+from ....mesh.simplices import signed_volumes
+from ....mesh.split import to_simplices
+from ....readers.grids.contents import DECK
+from ....readers.meshes.cells import ListedMesh
+from ..materials import Entries
+from ..permeability import tensors
 
 
 def deck_domain(cells: ListedMesh) -> Domain:

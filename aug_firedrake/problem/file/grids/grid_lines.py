@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array
-from ...errors import InputError, blame, log, point_text
-from ...mesh.domain import AXES
-from ...readers.grids.contents import GridFile
-from . import values
+from ....common.arrays import Array
+from ....errors import InputError, blame, log, point_text
+from ....mesh.domain import AXES
+from ....readers.grids.contents import GridFile
+from .. import values
 
 AGREE = 1e-5  # the relative difference up to which two lengths are the same
 
