@@ -68,6 +68,8 @@ def _driven(problem: Problem, pressures: list[Field], index: Array) -> Problem:
         boundary_value=Piecewise([constant_field(0), *pressures], index),
         has_pressure=index > 0,
         leakance=np.zeros(len(index)),
+        varying_leakance=None,
+        leakage=None,
         exact_gradient=None,
         exact_pressure=None,
         reported=dict(problem.domain.sides),

@@ -167,6 +167,8 @@ class Guarantee:
         fields = problem.source.fields + problem.body_force.fields + problem.boundary_value.fields
         if self.data.jump:
             return f"the boundary pressure jumps near {self.data.jump}, so the energy is infinite"
+        if problem.has_leakage or problem.varying_leakance:
+            return "the bounds do not include the leakage"
         if reason := unproved_permeability(problem):
             return reason
         if self.data.unproved and any(field.formulas is None for field in fields):

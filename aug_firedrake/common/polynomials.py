@@ -56,3 +56,21 @@ def _spread(table: Array, width: int) -> Array:
 def degree_of(dim: int, nodal: Array) -> int:
     """Return the degree of the polynomials whose nodal values are `nodal`, of shape (cells, nodes, ...)."""
     return next(degree for degree in count() if math.comb(degree + dim, dim) >= nodal.shape[1])
+
+
+def difference(dim: int, left: Array, right: Array) -> Array:
+    """Return the difference of two polynomials in each cell, whatever their degrees."""
+    degrees = degree_of(dim, left), degree_of(dim, right)
+    left, right = (
+        nodal if degree == max(degrees) else evaluate(basis(degree, nodes(dim, max(degrees))), nodal)
+        for nodal, degree in zip((left, right), degrees, strict=True)
+    )
+    return left - right
+
+
+def bernstein(dim: int, nodal: Array) -> Array:
+    """Return the Bernstein coefficients of a scalar polynomial in each cell. Its values lie within their range."""
+    degree = degree_of(dim, nodal)
+    powers = _powers(dim, degree)
+    factors = [math.factorial(degree) / math.prod(map(math.factorial, row)) for row in powers]
+    return nodal @ np.linalg.inv(factors * (nodes(dim, degree)[:, None] ** powers).prod(axis=2)).T

@@ -114,7 +114,7 @@ class Domain:
         The mesh file's names for the axes: ``xz`` for a vertical section.
     cell_data
         The mesh file's arrays, with a row for each cell of `mesh`. Once the permeability has been read, only the
-        arrays that hold sources are kept.
+        arrays that hold the materials' other data are kept.
     inner_facets
         For each of `interfaces`, the corners of its facets inside the domain.
     layered

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from mpi4py import MPI
 
 from ..common.arrays import Array
 from ..common.polynomials import nodes
@@ -10,8 +11,10 @@ from ..errors import InputError, log, point_text
 from ..mesh.parts.sides import report_sides
 from ..mesh.quadrature import accurate, gauss
 from ..mesh.simplices import local_facets
+from .fields import Piecewise
 from .formulas.integrability import square_diverges
 from .integrals.balance import check_balance
+from .integrals.projection import LOOSE, project
 from .integrals.singularities import finite_values
 from .model import Problem
 from .probes import check_probes
@@ -30,6 +33,24 @@ def check_problem(problem: Problem) -> None:
         )
     if problem.floating.any():
         check_balance(problem)
+    if problem.leakage and problem.leakage.leakance.table is None:
+        _check_outlets(problem, problem.leakage.leakance)
+
+
+def _check_outlets(problem: Problem, leakance: Piecewise) -> None:
+    """Refuse a part whose pressure only leakage can fix, if its formula for c is 0 wherever quadrature looks."""
+    domain, mesh = problem.domain, problem.domain.mesh
+    closed = ~problem.floating
+    closed[domain.patch_part[problem.open]] = False
+    if closed.any():
+        seen = project(problem, mesh, leakance, 1, LOOSE, MPI.COMM_SELF).magnitude > 0
+        closed[domain.region_part[mesh.region[seen]]] = False
+    if closed.any():
+        where = point_text(mesh.corners[closed[domain.region_part[mesh.region]].argmax()].mean(axis=0) + domain.origin)
+        raise InputError(
+            f"materials: the part of the mesh around {where} has no pressure condition, and no place was found in it "
+            "where the leakance is positive. Give a narrow feature a material of its own"
+        )
 
 
 def _check_square_integrable(problem: Problem) -> None:
@@ -51,7 +72,8 @@ def _check_square_integrable(problem: Problem) -> None:
 
 def _check_finite(problem: Problem) -> None:
     mesh = problem.domain.mesh
-    for data in (problem.source, problem.body_force, problem.exact_gradient):
+    leaking = [problem.leakage.leakance, problem.leakage.pressure] if problem.leakage else []
+    for data in (problem.source, problem.body_force, problem.exact_gradient, *leaking):
         if data is not None and data.table is None:
             for cells, rule in accurate(mesh, 4, problem.singularities, problem.domain.extent.max()):
                 sample = partial(finite_values, data) if data is problem.exact_gradient else data

@@ -1,4 +1,4 @@
-"""The Darcy problem: div σ = g and A∇u + σ = A f,
+"""The Darcy problem: div σ + c (u - u₀) = g and A∇u + σ = A f,
 
 with u = u_D on Γ_D, σ·n = g_N on Γ_N and σ·n = c(u - u_R) on Γ_R.
 """
@@ -18,6 +18,7 @@ from ..mesh.quadrature import Singularities
 from ..mesh.simplices import Mesh, squared_diameters
 from .fields import Piecewise
 from .integrals.singularities import SingularEdges, singular_edges, singular_vertices
+from .leakage import Leakage
 from .permeability import CellPermeability, VaryingPermeability
 from .statement import Statement
 
@@ -32,7 +33,7 @@ class Problem:
     body_force: Piecewise  # f, by region
     boundary_value: Piecewise  # u_D, g_N or u_R, by patch
     has_pressure: Array  # whether a patch belongs to Γ_D
-    leakance: Array  # c, by patch; 0 off Γ_R
+    leakance: Array  # c, by patch; 0 off Γ_R. On a patch where it is `varying_leakance`, a typical value.
     exact_gradient: Piecewise | None
     reference_length: float  # the length ℓ; the paper's weight θ = 1 becomes θ = ℓ²
     reported: dict[str, Array]  # the patches of the boundaries whose flux is reported
@@ -50,6 +51,13 @@ class Problem:
     parameters: dict[str, float | str] = field(default_factory=dict)
     statement: Statement = field(default_factory=Statement)
     exact_pressure: Piecewise | None = None  # known only if the exact solution states it in every material
+    leakage: Leakage | None = None  # None if the materials' leakance is 0 everywhere
+    varying_leakance: Piecewise | None = None  # c, by patch, if it is a formula or a function on some boundary
+
+    @property
+    def has_leakage(self) -> bool:
+        """Whether the equation has the term c (u - u₀)."""
+        return self.leakage is not None
 
     @property
     def dim(self) -> int:
@@ -95,9 +103,17 @@ class Problem:
 
     @cached_property
     def floating(self) -> Array:
-        """For each connected part, whether it lacks a pressure condition."""
-        parts = self.domain.region_part.max() + 1
-        return np.bincount(self.domain.patch_part[self.open], minlength=parts) == 0
+        """For each connected part, whether it lacks both a pressure condition and leakage."""
+        parts, fixed = self.domain.region_part.max() + 1, self.domain.patch_part[self.open]
+        if self.leakage:
+            fixed = np.append(fixed, self.domain.region_part[self.leakage.acts])
+        return np.bincount(fixed, minlength=parts) == 0
+
+    @property
+    def leakage_data(self) -> list[Piecewise]:
+        """The materials' c and u₀ if there is leakage, and then the boundaries' c if that varies."""
+        in_cells = [self.leakage.leakance, self.leakage.pressure] if self.leakage else []
+        return in_cells + ([self.varying_leakance] if self.varying_leakance else [])
 
     def reach(self, mesh: Mesh) -> Array:
         """Return each cell's squared diameter in the metric of A⁻¹, or of an upper bound on A⁻¹ where that varies."""
@@ -164,7 +180,12 @@ class Problem:
             add(self.leakance, "<f8")
         if self.source.by_cell is not None:
             add(self.source.by_cell, "<f8")
-        for data in (self.source, self.body_force, self.boundary_value, self.exact_gradient):
+        for each in self.leakage_data:
+            digest.update(b"leakage")
+            add([] if each.by_cell is None else each.by_cell, "<f8")
+        # With leakage the error depends on the exact pressure too, and not only on its gradient.
+        leaking = [*self.leakage_data, self.exact_pressure if self.leakage else None]
+        for data in (self.source, self.body_force, self.boundary_value, self.exact_gradient, *leaking):
             if data is not None:
                 for number in dict.fromkeys(data.index.tolist()):
                     add(data.index == number, "<i8")

@@ -18,11 +18,15 @@ from ..readers.libraries import held_notices
 from ..readers.meshes.mesh_file import mesh_companions
 from ..readers.paths import resolve
 from .file import values
+from .file.materials import BY_CELL
 
 COMPUTED = "(computed)"  # stands for a function, an array or a mesh that the user's program has made
 _FILE = "(file)"
 _FLOW_KEYS = ("boundaries", "exact")
-_COMPANIONS = {"mesh": mesh_companions, "grid": grid_companions, "grid: source": grid_companions}
+_COMPANIONS = {
+    "mesh": mesh_companions,
+    "grid": grid_companions,
+} | {f"grid: {key}": grid_companions for key in BY_CELL}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,7 @@ class Statement:
     entries
         Numbers as floats, and text without spaces. A file is known by its content, so its name is left out.
     paths
-        The file that the key ``mesh`` or ``grid`` names, and that of a grid's source.
+        The file that the key ``mesh`` or ``grid`` names, and those of a grid's other data.
     """
 
     entries: dict[str, Any] = field(default_factory=lambda: {"problem": COMPUTED})
@@ -93,8 +97,8 @@ def statement_of(spec: Mapping[str, Any], folder: Path, flow: bool) -> Statement
         entries["mesh"] = bulk("mesh", entries["mesh"])
     if "permeability" in (grid := values.mapping(entries.get("grid"))):
         entries["grid"] = grid | {"permeability": bulk("grid", grid["permeability"])}
-    if "source" in grid:
-        entries["grid"] = {**entries["grid"], "source": bulk("grid: source", grid["source"])}
+    for key in (key for key in BY_CELL if key in grid):
+        entries["grid"] = {**entries["grid"], key: bulk(f"grid: {key}", grid[key])}
     return Statement({key: _plain(entry) for key, entry in entries.items() if not values.is_empty(entry)}, paths)
 
 

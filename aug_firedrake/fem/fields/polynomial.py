@@ -8,8 +8,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.polynomials import basis, degree_of, evaluate, nodes
+from ...common.polynomials import difference as difference
 from ...mesh.simplices import Mesh, barycentric_gradients, inverse_jacobians, restricted
-from ...problem.integrals.projection import in_degree
 from .. import reference
 from ..interop.tagged import TaggedMesh
 from .solution import Solution
@@ -37,6 +37,7 @@ class PolynomialFields:
     originals: dict[str, Any] = field(default_factory=dict)  # the method's own Firedrake functions
     iterations: int = 1
     iterative: bool = False
+    leakage: Array | float = 0.0  # ∫c (u_h - u₀) on each cell
 
     @cached_property
     def outflow(self) -> Array:
@@ -86,9 +87,3 @@ def gradient_of(mesh: Mesh, nodal: Array) -> Array:
 
 def divergence_of(mesh: Mesh, nodal: Array) -> Array:
     return np.sum([gradient_of(mesh, nodal[:, :, axis])[:, :, axis] for axis in range(mesh.dim)], axis=0)
-
-
-def difference(dim: int, left: Array, right: Array) -> Array:
-    """Return the difference of two polynomials in each cell, whatever their degrees."""
-    degrees = degree_of(dim, left), degree_of(dim, right)
-    return in_degree(dim, degrees[0], left, max(degrees)) - in_degree(dim, degrees[1], right, max(degrees))

@@ -11,6 +11,7 @@ from ufl.corealg.traversal import traverse_unique_terminals
 from ...common.arrays import Array
 from ...errors import InputError, blame, log
 from ...mesh.domain import AXES
+from ...problem.file.materials import BY_CELL
 from .expressions import to_plain
 from .gather import Gathered
 
@@ -47,9 +48,9 @@ def _plain(value: Any, path: Path, mesh: Gathered | None) -> Any:
     terminals = [terminal for entry in expressions for terminal in traverse_unique_terminals(entry)]
     if path[-1] == "permeability" and any(map(_is_cellwise, terminals)):
         return _cell_data(value, ": ".join(path), mesh)
-    if path[0] == "materials" and path[-1] == "source" and any(map(_is_cellwise, terminals)):
+    if path[0] == "materials" and path[-1] in BY_CELL and len(path) == 3 and any(map(_is_cellwise, terminals)):
         if any(isinstance(terminal, ufl.SpatialCoordinate) for terminal in terminals):
-            raise InputError("a source is either a DG0 function or an expression of the coordinates, and not both")
+            raise InputError(f"a {path[-1]} is either a DG0 function or an expression of the coordinates, and not both")
         return _cell_data(value, ": ".join(path), mesh)
     if isinstance(value, list | tuple):
         return [_plain(entry, path, mesh) for entry in value]

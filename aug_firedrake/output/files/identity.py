@@ -81,7 +81,7 @@ def _permeability(tensors: Array) -> ArraySketch:
 
 def _data(problem: Problem) -> ArraySketch:
     """Sketch where each source and boundary condition acts, and samples of those that are Python functions."""
-    pieces = (problem.source, problem.body_force, problem.boundary_value, problem.exact_gradient)
+    pieces = (problem.source, problem.body_force, problem.boundary_value, problem.exact_gradient, *problem.leakage_data)
     whole, numbers = [problem.has_pressure, problem.leakance > 0], [np.empty(0)]
     for data in (piece for piece in pieces if piece is not None):
         used = list(dict.fromkeys(data.index.tolist()))  # in an order that the entries' own does not affect
@@ -92,7 +92,7 @@ def _data(problem: Problem) -> ArraySketch:
             samples = np.nan_to_num(function.unchecked(problem.sample_points), posinf=0, neginf=0).ravel()
             size = np.abs(samples).max() or 1.0
             numbers += [samples / size, np.log([size])]
-    if (by_cell := problem.source.by_cell) is not None:
+    for by_cell in (each.by_cell for each in (problem.source, *problem.leakage_data) if each.by_cell is not None):
         size = np.abs(by_cell).max() or 1.0
         numbers += [by_cell / size, np.log([size])]
     return _sketch(np.concatenate(numbers), *whole)

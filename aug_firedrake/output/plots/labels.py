@@ -102,6 +102,8 @@ def _condition(problem: Problem, patch: int) -> str:
     if kind == "flux" and field.constant == 0:
         return "no flow"
     text = f"given {kind}" if field.constant is None else f"{kind} {_number(field.constant)}"
+    if (varying := problem.varying_leakance) and varying.fields[varying.index[patch]].constant is None:
+        return f"{text}, given leakance"
     return text + f", leakance {_number(problem.leakance[patch])}" * bool(problem.leakance[patch])
 
 

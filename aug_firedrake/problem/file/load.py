@@ -16,17 +16,16 @@ from ...settings import Settings
 from ..catalogue.entries import locate
 from ..checks import check_problem
 from ..fields import Field, Piecewise, constant_field, gradient_field, scalar_field, vector_field
-from ..integrals.rates import with_rates
 from ..model import Problem
 from ..statement import statement_of
 from . import values
 from .boundaries import read_boundaries
-from .exact.data import ExactData, is_exact
+from .exact.data import ExactData
 from .exact.jumps import report_jumps
-from .grids.grid import FileOrder, grid_sources
 from .materials import Materials
 from .medium import read_medium
 from .parameters import with_parameters
+from .scalars import Scalars
 
 FORMAT_VERSION = 1
 _CHOICES = ("method", "element", "solver")
@@ -88,12 +87,19 @@ def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres
         given = everywhere or any("exact" in entry for entry in materials.entries.values())
         exact = materials.piecewise("exact", _exact, everywhere) if given else None
     derived = ExactData(spec.get("exact"), materials, permeability)
-    source = _source(spec, folder, materials, derived, layout)
+    exact_pressure = _exact_pressure(spec.get("exact"), materials) if exact else None
+    scalars = Scalars(spec, folder, materials, layout)
+    leakage = scalars.leakage() if flow else None
+    if leakage and exact and not exact_pressure:
+        raise InputError("exact: with leakage the error depends on the pressure itself: give 'pressure' too")
+    source = scalars.source(derived, leakage)
     if flow and exact:
         report_jumps(derived)
     with blame("boundaries"):
         conditions = spec.get("boundaries") if flow else None
-        domain, boundary_value, has_pressure, leakance, keys = read_boundaries(conditions, domain, name, derived)
+        domain, boundary_value, has_pressure, leakance, varying_leakance, keys = read_boundaries(
+            conditions, domain, name, derived
+        )
     with blame("probes"):
         listed = [] if not flow or values.is_empty(spec.get("probes")) else values.sequence(spec["probes"])
         probes = np.array([values.vector(point, dim) for point in listed]).reshape(-1, dim)
@@ -122,23 +128,10 @@ def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres
         varying=varying,
         at_centres=refusal is not None,
         statement=statement_of({key: spec[key] for key in _STATED if key in spec}, folder, flow),
-        exact_pressure=_exact_pressure(spec.get("exact"), materials) if exact else None,
+        exact_pressure=exact_pressure,
+        leakage=leakage,
+        varying_leakance=varying_leakance,
     )
-
-
-def _source(
-    spec: dict[str, Any], folder: Path, materials: Materials, derived: ExactData, layout: FileOrder | None
-) -> Piecewise:
-    def stated(value: Any, dim: int, place: str) -> Field:
-        return constant_field(0) if is_exact(value) or isinstance(value, Mapping) else scalar_field(value, dim, place)
-
-    with blame("materials"):
-        source = derived.with_sources(with_rates(materials.piecewise("source", stated, constant_field(0)), materials))
-        by_cell = materials.sources_by_cell()
-    if "source" in (grid := values.mapping(spec.get("grid"))):
-        with blame("grid: source"):
-            by_cell = grid_sources(grid, folder, materials.domain, layout)
-    return replace(source, by_cell=by_cell)
 
 
 def _defaults(spec: dict[str, Any]) -> dict[str, Any]:

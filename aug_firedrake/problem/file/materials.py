@@ -11,7 +11,8 @@ from ...mesh.domain import Domain, Group, look_up
 from ..fields import Field, Piecewise
 from . import values
 
-KEYS = ("permeability", "source", "rate", "body_force", "exact")
+KEYS = ("permeability", "source", "rate", "body_force", "leakance", "pressure", "exact")
+BY_CELL = ("source", "leakance", "pressure")  # the scalar data that a grid's file or a mesh's array can give
 Entries = dict[str, dict[str, Any]]
 
 
@@ -23,12 +24,12 @@ def read_entries(spec: Any) -> Entries:
     return entries
 
 
-def source_array(entry: dict[str, Any]) -> str | None:
-    """Return the name of the cell array that holds a material's source, or None if the source is not a cell array."""
-    if not isinstance(entry.get("source"), Mapping):
+def cell_array(entry: dict[str, Any], key: str) -> str | None:
+    """Return the name of the cell array that holds a material's data under `key`, or None if no array does."""
+    if not isinstance(entry.get(key), Mapping):
         return None
-    with blame("source"):
-        return values.word(values.mapping(entry["source"], ["cell_data"], ["cell_data"])["cell_data"])
+    with blame(key):
+        return values.word(values.mapping(entry[key], ["cell_data"], ["cell_data"])["cell_data"])
 
 
 def owners(entries: Entries, groups: list[Group], count: int) -> Array:
@@ -73,16 +74,17 @@ class Materials:
             raise InputError(f"'{key}' is given for some materials, but not for {lacking}")
         return Piecewise(fields, index)
 
-    def sources_by_cell(self) -> Array | None:
-        """Return the source that cell arrays give to each region, or None. Each cell with such a source is its own
-        region.
+    def by_cell(self, key: str) -> Array | None:
+        """Return the value that cell arrays under `key` give to each region, or None if no material names an array.
+
+        Each cell with such a value is its own region.
         """
         data, found = self.domain.cell_data, None
         for number, (material, entry) in enumerate(self.entries.items()):
-            if (name := source_array(entry)) is None:
+            if (name := cell_array(entry, key)) is None:
                 continue
             mesh = self.domain.mesh
-            with blame(f"{material}: source"):
+            with blame(f"{material}: {key}"):
                 if data[name].dtype.kind not in "fiub" or data[name].size != len(mesh.cells):
                     raise InputError(f"the cell array '{name}' must hold one real number for each cell")
                 cells = np.flatnonzero(self.owner[mesh.region] == number)

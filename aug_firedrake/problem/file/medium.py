@@ -16,11 +16,12 @@ from ..formulas.tensor import MatrixRange, TensorField
 from ..permeability import VaryingPermeability
 from .grids.deck import with_deck
 from .grids.grid import FileOrder, StatedGrid, read_grid
-from .materials import Entries, Materials, names, owners, read_entries, source_array
+from .materials import BY_CELL, Entries, Materials, cell_array, names, owners, read_entries
 from .permeability import PermeabilitySites, as_tensors, check_zeros, evaluate, is_function, tensor_field, varies
 from .sources import domain_of, source_key
 
 _KEY = "permeability"
+_DATA = ("source", "rate", "body_force", "leakance")
 
 
 class StatedMedium(NamedTuple):
@@ -139,12 +140,17 @@ def _on_grid(cells: StatedGrid, entries: Entries) -> tuple[Domain, Array]:
 
 
 def _on_mesh(domain: Domain, entries: Entries) -> tuple[Domain, Array]:
-    arrays = [source_array(entry) for entry in entries.values()]
-    sources = {name: rows for name, rows in domain.cell_data.items() if name in arrays}
-    varying = [n for n, entry in enumerate(entries.values()) if varies(entry.get("permeability")) or arrays[n]]
-    if missing := [(key, name) for key, name in zip(entries, arrays, strict=True) if name and name not in sources]:
-        with blame(f"{missing[0][0]}: source"):
-            raise unknown("cell array", missing[0][1], domain.cell_data)
+    arrays, sources, varying = {}, [], []
+    for number, (material, entry) in enumerate(entries.items()):
+        named = {key: name for key in BY_CELL if (name := cell_array(entry, key))}
+        for key, name in named.items():
+            if name not in domain.cell_data:
+                with blame(f"{material}: {key}"):
+                    raise unknown("cell array", name, domain.cell_data)
+            arrays[name] = domain.cell_data[name]
+            sources += [arrays[name]] * (key == "source")
+        if named or varies(entry.get("permeability")):
+            varying.append(number)
     if varying:
         owner = owners(entries, domain.materials, len(domain.region_part))
         domain = subdivide(domain, np.isin(owner, varying)[domain.mesh.region])
@@ -152,14 +158,14 @@ def _on_mesh(domain: Domain, entries: Entries) -> tuple[Domain, Array]:
     permeability = _assign(entries, domain.materials, sites, np.ones(sites.size, dtype=bool))
     active = _active(permeability)
     if active.all():
-        return replace(domain, cell_data=sources), permeability
+        return replace(domain, cell_data=arrays), permeability
     if domain.recipe:
         raise InputError("a geometry needs a positive permeability: cut out what is impermeable with 'hole: true'")
     domain, cell = restrict(domain, active[mesh.region])
-    if any(np.nan_to_num(rows[~active[mesh.region]]).any() for rows in sources.values()):
+    if any(np.nan_to_num(rows[~active[mesh.region]]).any() for rows in sources):
         log.warning("some inactive cells have a source, which is left out")
-    sources = {name: rows[cell[domain.mesh.region]] for name, rows in sources.items()}
-    return replace(domain, cell_data=sources), permeability[mesh.region[cell]]
+    arrays = {name: rows[cell[domain.mesh.region]] for name, rows in arrays.items()}
+    return replace(domain, cell_data=arrays), permeability[mesh.region[cell]]
 
 
 def _assign(entries: Entries, groups: list[Group], sites: PermeabilitySites, wanted: Array) -> Array:
@@ -174,10 +180,12 @@ def _assign(entries: Entries, groups: list[Group], sites: PermeabilitySites, wan
             permeability[rows] = tensors = evaluate(entry["permeability"], sites, rows)
         if not len(rows) and key != "all":
             log.warning(f"the material '{key}' has no cells, so its entry has no effect")
-        elif not len(rows) and (data := [name for name in ("source", "rate", "body_force") if name in entry]):
+        elif not len(rows) and (data := [name for name in _DATA if name in entry]):
             log.warning(f"the other materials leave no cells to 'all', so its {' and '.join(data)} has no effect")
         if len(rows) and not tensors.any() and {"source", "rate"} & set(entry):
             raise InputError(f"{key}: this material is inactive, and can have no source")
+        if len(rows) and not tensors.any() and "leakance" in entry:
+            raise InputError(f"{key}: this material is inactive, and can have no leakance")
     if (lacking := wanted & (owner < 0)).any():
         raise InputError(f"no permeability for {names(groups, lacking)}: add an entry, or one for 'all'")
     return permeability

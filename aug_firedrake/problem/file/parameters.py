@@ -11,6 +11,7 @@ from ...errors import InputError, blame, unknown
 from ...readers.paths import resolve
 from ..formulas.formula import MAX_LENGTH, RESERVED, Formula
 from . import values
+from .materials import BY_CELL
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")  # a name in a formula, but not the e of 1e3
 _WORDS = ("exact", "null", "nan", "inf", "infinity")
@@ -21,7 +22,7 @@ _NAMES = {
     "mesh": ("materials",),
     "grid": ("keywords", "first_row", "dtype"),
     "materials": ("cell_data",),
-    "boundaries": (),
+    "boundaries": ("side",),
     "exact": (),
     "probes": (),
     "reference_length": (),
@@ -45,7 +46,7 @@ def with_parameters(
     def is_name(value: Any, keys: tuple[str, ...]) -> bool:
         if keys[0] in ("materials", "boundaries"):  # The next key is the user's own name.
             return keys[-1] in _NAMES[keys[0]] and len(keys) > 2
-        if keys == ("mesh",) or keys in (("grid", "permeability"), ("grid", "source")):
+        if keys == ("mesh",) or keys in [("grid", key) for key in ("permeability", *BY_CELL)]:
             return isinstance(value, str) and (keys == ("mesh",) or _is_file(value, texts, folder))
         return keys[-1] in _NAMES[keys[0]] or (keys[-1] == "layers" and len(keys) > 2)
 

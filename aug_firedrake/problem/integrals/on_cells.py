@@ -6,12 +6,14 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.parallel import Comm
+from ...common.polynomials import bernstein, degree_of, difference, nodes
 from ...mesh.quadrature import gauss
 from ...mesh.simplices import Mesh
 from ..formulas.subdivision import Precision
 from ..model import Problem
 from .balance import balance, correction
-from .projection import Projection, means, project, project_facets
+from .leakance import LeakanceBounds, leakance_in_cells
+from .projection import Projection, constant, limited, mass_matrix, means, product, project, project_facets
 from .rates import on_mesh
 
 
@@ -55,6 +57,81 @@ class DataOnCells:
     def balanced_source(self) -> Array:
         """∫g over each cell, for the shifted source `g`."""
         return self.source - self._shift * self.mesh.volumes if self.problem.floating.any() else self.source
+
+    @cached_property
+    def c(self) -> Projection:
+        """The materials' leakance, or 0 without leakage. The polynomials are nowhere negative."""
+        if not (leakage := self.problem.leakage):
+            return constant(np.zeros(len(self.mesh.cells)))
+        found = project(self.problem, self.mesh, leakage.leakance, self.degree, self.precision, self.comm)
+        return limited(self.mesh.dim, found, self.mesh.volumes, 0)
+
+    @cached_property
+    def c_bounds(self) -> LeakanceBounds:
+        """Bounds on the materials' leakance in each cell, for a problem that has leakage."""
+        return leakance_in_cells(self.problem, self.mesh)
+
+    @cached_property
+    def u_0(self) -> Projection:
+        """The pressure beyond the leaky layer, or 0 without leakage."""
+        if not (leakage := self.problem.leakage):
+            return constant(np.zeros(len(self.mesh.cells)))
+        return project(self.problem, self.mesh, leakage.pressure, self.degree, self.precision, self.comm)
+
+    @cached_property
+    def c_on_facets(self) -> Projection:
+        """The boundaries' leakance on the facets ``mesh.patched``. The polynomials are positive on Γ_R, and else 0."""
+        problem, mesh = self.problem, self.mesh
+        if problem.varying_leakance is None:
+            return constant(problem.leakance[mesh.patch[mesh.patched]])
+        found = project_facets(problem, mesh, self.degree, self.precision, self.comm, problem.varying_leakance)
+        return limited(mesh.dim - 1, found, mesh.facet_areas(*mesh.patched), 0.1)
+
+    def capped(self, weight: Array) -> Array:
+        """Return min(θ/α, 1/c) by cell, for the `weight` θ/α and the largest c in each cell."""
+        if not self.problem.has_leakage:
+            return weight
+        return weight / np.maximum(1, weight * bernstein(self.mesh.dim, self.c.nodal).max(axis=1))
+
+    def leakage_density(self, pressure: Array) -> Array:
+        """Return the nodal values of c (u - u₀) in each cell, given those of a pressure u of any degree."""
+        return product(self.mesh.dim, self.c.nodal, difference(self.mesh.dim, pressure, self.u_0.nodal))
+
+    def net_source(self, pressure: Array) -> Projection:
+        """Return g - c (u - u₀), with the errors of the projection of g."""
+        nodal = difference(self.mesh.dim, self.g.nodal, self.leakage_density(pressure))
+        return self.g._replace(degree=degree_of(self.mesh.dim, nodal), nodal=nodal)
+
+    def leakage(self, pressure: Array) -> Array:
+        """Return ∫c (u - u₀) over each cell."""
+        return self.integrals(self.leakage_density(pressure))
+
+    def leakage_energy(self, pressure: Array) -> Array:
+        """Return ∫c (u - u₀)² over each cell."""
+        dim, drop = self.mesh.dim, difference(self.mesh.dim, pressure, self.u_0.nodal)
+        density = self.leakage_density(pressure)
+        products = density @ mass_matrix(dim, degree_of(dim, density), degree_of(dim, drop)) * drop
+        return np.asarray(products.sum(axis=1).clip(0) * self.mesh.volumes)
+
+    def leakage_oscillation(self, pressure: Array) -> Array:
+        """Return, by cell, an estimate of the energy of what the polynomials miss of c, u₀ and the boundaries' c."""
+        mesh, squares = self.mesh, np.zeros(len(self.mesh.cells))
+        if self.problem.has_leakage:
+            drop = np.abs(difference(mesh.dim, pressure, self.u_0.nodal)).max(axis=1)
+            squares += self.c.magnitude * self.u_0.projection_error
+            squares += self.capped(self.reach / np.pi**2) * self.c.projection_error * drop**2
+        if self.problem.varying_leakance:
+            (cell, side), c = mesh.patched, self.c_on_facets
+            ends = pressure[cell][:, nodes(mesh.dim, degree_of(mesh.dim, pressure)).argmax(axis=0)]
+            level = (ends.sum(axis=1) - ends[np.arange(len(cell)), side]) / mesh.dim
+            drop = level - means(mesh.dim - 1, self.on_facets.degree, self.on_facets.nodal)
+            stiffness = np.pi * self.problem.alpha[mesh.region[cell]] / mesh.diameters[cell] + c.magnitude
+            squares += np.bincount(cell, c.projection_error * drop**2 / stiffness, len(squares))
+        return squares
+
+    def integrals(self, nodal: Array) -> Array:
+        """Return the integral of a scalar polynomial over each cell."""
+        return means(self.mesh.dim, degree_of(self.mesh.dim, nodal), nodal) * self.mesh.volumes
 
     @cached_property
     def on_facets(self) -> Projection:

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.parallel import Comm
-from ...common.polynomials import basis, degree_of, evaluate, nodes
+from ...common.polynomials import basis, bernstein, degree_of, evaluate, nodes
 from ...mesh.quadrature import FACET_DEGREE, Rule, accurate, batches, gauss
 from ...mesh.simplices import Mesh
 from ..fields import Piecewise
@@ -81,7 +81,7 @@ def mass_matrix(dim: int, degree: int, other: int) -> Array:
 def project(problem: Problem, mesh: Mesh, data: Piecewise, degree: int, precision: Precision, comm: Comm) -> Projection:
     """Project a source or a body force onto the polynomials of `degree` in each cell."""
     if data.table is not None:
-        return _constant(data.table[mesh.region])
+        return constant(data.table[mesh.region])
     singular = np.zeros(len(mesh.cells), dtype=bool)
     for point in problem.singularities.points:
         singular |= (mesh.corners == point).all(axis=2).any(axis=1)
@@ -91,12 +91,14 @@ def project(problem: Problem, mesh: Mesh, data: Piecewise, degree: int, precisio
     return _project(problem, data, cells, degree, rules, precision, comm)
 
 
-def project_facets(problem: Problem, mesh: Mesh, degree: int, precision: Precision, comm: Comm) -> Projection:
-    """Project the boundary data onto the polynomials of `degree` on each of the facets ``mesh.patched``."""
-    data, (cell, side) = problem.boundary_value, mesh.patched
+def project_facets(
+    problem: Problem, mesh: Mesh, degree: int, precision: Precision, comm: Comm, data: Piecewise | None = None
+) -> Projection:
+    """Project `data`, by default the boundary's values, onto the polynomials on each of the facets ``mesh.patched``."""
+    data, (cell, side) = data or problem.boundary_value, mesh.patched
     patch = mesh.patch[cell, side]
     if data.table is not None:
-        return _constant(data.table[patch])
+        return constant(data.table[patch])
     facets = Simplices(mesh.facet_corners(cell, side), mesh.facet_areas(cell, side), patch, np.zeros(len(cell), bool))
     rules = batches(np.arange(len(cell)), gauss(mesh.dim - 1, FACET_DEGREE[mesh.dim]))
     # A pressure's features matter relative to its range, which can be far smaller than its values.
@@ -104,7 +106,8 @@ def project_facets(problem: Problem, mesh: Mesh, degree: int, precision: Precisi
     return _project(problem, data, facets, degree, rules, finer, comm)
 
 
-def _constant(values: Array) -> Projection:
+def constant(values: Array) -> Projection:
+    """Return the projection of data that have one value in each cell or facet."""
     nothing = np.zeros(len(values))
     magnitude = np.abs(values).sum(axis=tuple(range(1, values.ndim)))
     return Projection(0, values[:, None], magnitude, nothing, nothing, nothing, nothing > 0)
@@ -211,6 +214,24 @@ def _change(dim: int, degree: int, other: int) -> Array:
 def in_degree(dim: int, degree: int, nodal: Array, other: int) -> Array:
     """Return the nodal values of the L² projection of polynomials of `degree` onto those of the degree `other`."""
     return nodal if other == degree else evaluate(_change(dim, degree, other), nodal)
+
+
+def product(dim: int, left: Array, right: Array) -> Array:
+    """Return the nodal values of the product of two scalar polynomials in each cell."""
+    degrees = degree_of(dim, left), degree_of(dim, right)
+    return in_degree(dim, degrees[0], left, sum(degrees)) * in_degree(dim, degrees[1], right, sum(degrees))
+
+
+def limited(dim: int, scalar: Projection, measure: Array, share: float) -> Projection:
+    """Return the projection of data ≥ 0, drawn towards its mean where it could fall below `share` times that mean."""
+    if scalar.degree == 0:
+        return scalar
+    mean = means(dim, scalar.degree, scalar.nodal).clip(0)
+    dip, room = mean - bernstein(dim, scalar.nodal).min(axis=1), (1 - share) * mean
+    kept = np.divide(room, dip, out=np.ones(len(dip)), where=dip > room)
+    nodal = np.where(kept[:, None] < 1, mean[:, None] + kept[:, None] * (scalar.nodal - mean[:, None]), scalar.nodal)
+    lost = mean_squares(dim, scalar.nodal - nodal) * measure
+    return scalar._replace(nodal=nodal, projection_error=scalar.projection_error + lost)
 
 
 def above(dim: int, scalar: Projection, degree: int) -> Array:

@@ -1,4 +1,7 @@
-"""The data that follow from an exact pressure u: with σ = A(f - ∇u), they are g = div σ, u_D = u and g_N = σ·n."""
+"""The data that follow from an exact pressure u.
+
+With σ = A(f - ∇u), they are g = div σ + c (u - u₀), u_D = u and g_N = σ·n.
+"""
 
 import hashlib
 from collections.abc import Callable, Mapping
@@ -15,10 +18,11 @@ from ....mesh.parts.patches import split_patches
 from ....mesh.simplices import area_vectors
 from ....mesh.surfaces import Round
 from ...fields import Field, Piecewise, constant_field, scalar_field
-from ...formulas.calculus import ZERO, call, divergence, dot, gradient, summands, total
+from ...formulas.calculus import ONE, ZERO, call, divergence, dot, gradient, summands, total
 from ...formulas.cancellation import vanishes
 from ...formulas.formula import Formula
 from ...formulas.trees import Tree
+from ...leakage import Leakage
 from .. import values
 from ..materials import Materials
 from ..permeability import varies
@@ -33,7 +37,10 @@ def is_exact(value: Any) -> bool:
 
 
 def _tree(value: Any, dim: int) -> Tree:
-    field = scalar_field(value, dim, "")
+    return _tree_of(scalar_field(value, dim, ""))
+
+
+def _tree_of(field: Field) -> Tree:
     if field.formulas is None:
         raise InputError("a Python function cannot be differentiated: give a formula")
     return field.formulas[0].tree if field.formulas else np.float64(field.constant)
@@ -101,6 +108,12 @@ class MaterialSolution:
         g = total([divergence(self.flux(tensor, drive)) for drive in self.drives])
         return ZERO if vanishes(g) else g
 
+    @cached_property
+    def leakage(self) -> Tree:
+        """c (u - u₀)"""
+        c, u_0 = (_tree(self.entry.get(key, 0), self.dim) for key in ("leakance", "pressure"))
+        return call("multiply", c, call("subtract", self.pressure, u_0))
+
 
 class ExactData:
     """Derives sources and boundary data from the exact solution of each material.
@@ -125,8 +138,8 @@ class ExactData:
         tensors = self.permeability[regions].reshape(len(regions), -1) * tabled[:, None]
         return np.unique(np.column_stack([owner, tensors]), axis=0, return_inverse=True)[1].ravel()
 
-    def with_sources(self, source: Piecewise) -> Piecewise:
-        """Return `source` with g = div σ filled in for the materials that say ``source: exact``."""
+    def with_sources(self, source: Piecewise, leakage: Leakage | None) -> Piecewise:
+        """Return `source` with g = div σ + c (u - u₀) filled in for the materials that say ``source: exact``."""
         fields, index = list(source.fields), source.index.copy()
         for number, (key, entry) in enumerate(self.materials.entries.items()):
             regions = np.flatnonzero(self.materials.owner == number)
@@ -135,10 +148,19 @@ class ExactData:
                     first, piece = _limited(self._pieces(regions)[:, None], "permeabilities")
                     index[regions] = len(fields) + piece
                     place = f"{self.materials.name}: materials: {key}: source (exact)"
-                    fields += [_field(self.of(number).source(A), place) for A in self.permeability[regions[first]]]
+                    leak = self._leakage(number, leakage) if leakage and leakage.acts[regions].any() else ZERO
+                    for A in self.permeability[regions[first]]:
+                        fields.append(_field(call("add", self.of(number).source(A), leak), place))
         return Piecewise(fields, index)
 
-    def on_boundary(self, kind: str, leakance: float, facets: Array, place: str) -> tuple[list[Field], Array]:
+    def _leakage(self, owner: int, leakage: Leakage) -> Tree:
+        for key, data in (("leakance", leakage.leakance), ("pressure", leakage.pressure)):
+            by_cell = data.by_cell is not None and data.by_cell[self.materials.owner == owner].any()
+            if by_cell or isinstance(self.of(owner).entry.get(key), Mapping):
+                raise InputError(f"'exact' needs the {key} as a number or a formula, and not by cell")
+        return self.of(owner).leakage
+
+    def on_boundary(self, kind: str, leakance: Field | None, facets: Array, place: str) -> tuple[list[Field], Array]:
         """Return the distinct fields of exact data on `facets`, and the index of each facet's field.
 
         `facets` are indices into ``mesh.patched``, and `kind` is "pressure" or "flux".
@@ -157,7 +179,9 @@ class ExactData:
             material = self.of(owner[facet])
             value = dot(material.flux(self.permeability[region[facet]], material.drive), normal(facet))
             if leakance:  # σ·n = c(u - u_R)
-                value = call("subtract", material.pressure, call("multiply", np.float64(1 / leakance), value))
+                value = call(
+                    "subtract", material.pressure, call("multiply", call("divide", ONE, _tree_of(leakance)), value)
+                )
             field, outward = _field(value, place), normal(facet)
             if field.formulas and all(isinstance(part, float) for part in outward):
                 field = replace(
@@ -203,7 +227,7 @@ def _normals(domain: Domain, cell: Array, side: Array) -> tuple[Array, Callable[
 
 
 def with_exact_conditions(
-    exact: ExactData, value: Piecewise, wanted: dict[int, tuple[str, str, float]]
+    exact: ExactData, value: Piecewise, wanted: dict[int, tuple[str, str, Field | None]]
 ) -> tuple[Domain, Piecewise, Array]:
     """Replace some boundary fields by data from the exact solution.
 

@@ -20,13 +20,13 @@ from ....readers.meshes.cells import ListedMesh, tagged
 from ....readers.paths import resolve
 from ...formulas.formula import Formula
 from .. import values
-from ..materials import Entries
+from ..materials import BY_CELL, Entries
 from ..permeability import PermeabilitySites, checked, evaluate
 from .deck import deck_domain
 from .grid_lines import AGREE, grid_lines, grid_origin
 
 MAX_MATERIALS = 65_536
-_KEYS = ("cells", "size", "spacing", "origin", "permeability", "source", "keywords", "first_row", "window", "dtype")
+_KEYS = ("cells", "size", "spacing", "origin", "permeability", *BY_CELL, "keywords", "first_row", "window", "dtype")
 _RANGE = re.compile(r"(-?\d+(?:\.\d+)?) *[-–] *(-?\d+(?:\.\d+)?)")
 
 
@@ -82,12 +82,15 @@ def read_grid(value: Any, folder: Path, entries: Entries) -> StatedGrid | Domain
     return StatedGrid(lines, active, materials, permeability, FileOrder(file.counts, file.backwards))
 
 
-def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: FileOrder | None) -> Array:
-    """Return the source in each region, from the file or the array under `source`.
+def grid_values(
+    spec: dict[str, Any], key: str, folder: Path, domain: Domain, layout: FileOrder | None, missing: float = 0.0
+) -> Array:
+    """Return the value in each region, from the file or the array under `key`.
 
-    `layout` is the layout of the permeability's file, if there is such a file.
+    `layout` is the layout of the permeability's file, if there is such a file. `missing` is the value of the cells
+    for which the file has no data.
     """
-    field = spec["source"]
+    field = spec[key]
     if not isinstance(field, str | os.PathLike | np.ndarray) or values.literal(field) is not None:
         raise InputError("expected a file or an array: a number or a formula belongs under 'materials'")
     if domain.grid is None:
@@ -105,38 +108,40 @@ def grid_sources(spec: dict[str, Any], folder: Path, domain: Domain, layout: Fil
     with blame(path or "the array"):
         if path and path == _path(spec.get("permeability"), folder):
             raise InputError("this file holds the permeability")
-        file, part = _placed_like(layout, spec, read, request) if layout else _placed(spec, read(request), request)
+        file, part = _placed_like(layout, spec, key, read, request) if layout else _placed(spec, read(request), request)
         if file.widths[0] is not None and not file.pixels:
             for own, cut, line, shift in zip(
                 grid_lines(spec, file), part, domain.grid.lines, domain.origin, strict=True
             ):
                 if np.abs(own[cut.start : cut.stop + 1] - shift - line).max() > AGREE * np.ptp(line):
-                    raise InputError("the source's cells do not lie where the grid's do")
-        sources = np.asarray(file.values if file.active is None else np.where(file.active, file.values, 0), dtype=float)
-        if not np.isfinite(sources[domain.grid.cells]).all():
+                    raise InputError(f"the {key}'s cells do not lie where the grid's do")
+        given = np.ones(len(file.values), dtype=bool) if file.active is None else file.active
+        found = np.asarray(np.where(given, file.values, 0), dtype=float)
+        if not np.isfinite(found[domain.grid.cells]).all():
             raise InputError("an active cell has no finite value")
-    if lost := np.count_nonzero(np.nan_to_num(np.delete(sources, domain.grid.cells))):
-        log.warning(f"{lost} inactive cell(s) have a source, which is left out")
-    return sources[domain.grid.cells]
+    if key != "pressure" and (lost := np.count_nonzero(np.nan_to_num(np.delete(found, domain.grid.cells)))):
+        log.warning(f"{lost} inactive cell(s) have a {key}, which is left out")
+    return np.where(given, found, missing)[domain.grid.cells]
 
 
 def _placed_like(
-    layout: FileOrder, spec: dict[str, Any], read: Callable[[GridRequest], GridFile], request: GridRequest
+    layout: FileOrder, spec: dict[str, Any], key: str, read: Callable[[GridRequest], GridFile], request: GridRequest
 ) -> tuple[GridFile, list[slice]]:
-    """Do for a source what `_placed` does. A bare array follows the permeability's order, and other files
-    keep theirs.
+    """Do for the file under `key` what `_placed` does.
+
+    A bare array follows the permeability's order, and other files keep theirs.
     """
     file = read(request)
     own = set(file.backwards)
     if not (file.oriented or file.ordered):
         own = set(layout.backwards)
         if own - ({1} if "first_row" in spec else set()):
-            log.warning(f"the source is laid out as the permeability's file, which starts at {_ends(own)}")
+            log.warning(f"the {key} is laid out as the permeability's file, which starts at {_ends(own)}")
     elif not file.oriented and "first_row" in spec:
         own = own - {1} | {1} & set(layout.backwards)
     if differ := {axis for axis in own ^ set(layout.backwards) if layout.counts[axis] > 1}:
         log.warning(
-            f"the source's file starts at {_ends(own, differ)}, and the permeability at "
+            f"the {key}'s file starts at {_ends(own, differ)}, and the permeability at "
             f"{_ends(set(layout.backwards), differ)}: each keeps its own order"
         )
         if request.window:  # The window counts cells in the permeability's order.
@@ -215,7 +220,7 @@ def _corner_point(spec: dict[str, Any], cells: ListedMesh, entries: Entries) -> 
 
 
 def _without_file(spec: dict[str, Any], counts: list[int] | None, entries: Entries) -> StatedGrid:
-    used = ["first_row"] if "source" in spec else []
+    used = ["first_row"] if set(BY_CELL) & set(spec) else []
     if idle := [key for key in ("first_row", "window", "dtype") if key in spec and key not in used]:
         raise InputError(f"'{idle[0]}' applies only to a file or an array")
     if counts is None:
