@@ -1,7 +1,8 @@
 """The methods and the estimator of Liang and Zhang's paper, in UFL.
 
 The problem is div σ = g and A∇u + σ = A f, with u = u_D on Γ_D and σ·n = g_N on Γ_N. Both conditions
-are essential. Beyond the paper, σ·n = c(u - u_R) on a leaky boundary Γ_R.
+are essential. Beyond the paper, σ·n = c(u - u_R) on a leaky boundary Γ_R, and with leakage over an area the first
+equation is div σ + c (u - u₀) = g.
 
     W = forms.mixed_space(mesh, "bdm1")
     a, L = forms.augmented(W, A, g=g, theta=CellDiameter(mesh) ** 2)
@@ -9,7 +10,7 @@ are essential. Beyond the paper, σ·n = c(u - u_R) on a leaky boundary Γ_R.
     solve(a == L, w, DirichletBC(W.sub(1), 0, "on_boundary"))
     eta2 = forms.indicators(w, A, g=g, theta=CellDiameter(mesh) ** 2)
 
-Each term is stated once, in the four functions below. The matrices, the residual and the estimator all follow from
+Each term is stated once, in one of the functions below. The matrices, the residual and the estimator all follow from
 them, here and in `aug_firedrake.solve`. The names in `__all__` are public.
 """
 
@@ -20,6 +21,8 @@ from typing import Any, NamedTuple
 import firedrake as fd
 import ufl
 from ufl import div, dot, ds, grad, inner, inv
+from ufl.algorithms.map_integrands import map_integrands
+from ufl.corealg.traversal import traverse_unique_terminals
 
 from .settings import ELEMENTS
 
@@ -62,15 +65,8 @@ class Data(NamedTuple):
     infinite: bool  # whether θ = ∞, which needs p
     g_N: tuple[tuple[Expr, ufl.Measure], ...] = ()
     leaks: tuple[Leak, ...] = ()
-
-    def homogeneous(self) -> "Data":
-        """Return the same coefficients with f, g, g_N and u_R set to zero."""
-        return self._replace(
-            f=ufl.zero(*self.f.ufl_shape),
-            g=ufl.zero(),
-            g_N=tuple((ufl.zero(), ds_N) for _, ds_N in self.g_N),
-            leaks=tuple(leak._replace(u_R=ufl.zero()) for leak in self.leaks),
-        )
+    c: Expr = None  # the leakance of the cells, or None without leakage
+    u_0: Expr = None
 
 
 class Square(NamedTuple):
@@ -81,7 +77,7 @@ class Square(NamedTuple):
     measure: ufl.Measure
 
 
-# The terms. In each, f, g, g_N and u_R belong to the right-hand side, and must not multiply an unknown.
+# The terms. Each is affine in x. A square is tested with the part of its misfit that is linear in x.
 
 
 def darcy_law(x: Fields, data: Data) -> Square:
@@ -89,9 +85,14 @@ def darcy_law(x: Fields, data: Data) -> Square:
     return Square(dot(inv(data.A), x.sigma) + grad(x.u) - data.f, data.A, data.dx)
 
 
+def net_source(x: Fields, data: Data) -> Expr:
+    """g - c (u - u₀), which div σ must equal"""
+    return data.g if data.c is None else data.g - data.c * (x.u - data.u_0)
+
+
 def mass_balance(x: Fields, data: Data) -> Square:
-    """‖(θ/α)^½(div σ - g)‖²"""
-    return Square(div(x.sigma) - data.g, data.weight, data.dx)
+    """‖(θ/α)^½(div σ + c (u - u₀) - g)‖²"""
+    return Square(div(x.sigma) - net_source(x, data), data.weight, data.dx)
 
 
 def leakage(x: Fields, leak: Leak) -> Square:
@@ -100,8 +101,8 @@ def leakage(x: Fields, leak: Leak) -> Square:
 
 
 def galerkin_term(x: Fields, y: Fields, data: Data) -> ufl.Form:
-    """(div σ - g, v), integrated by parts. The paper has g_N = 0, and no Γ_R."""
-    term = -inner(x.sigma, grad(y.u)) * data.dx - data.g * y.u * data.dx
+    """(div σ + c (u - u₀) - g, v), integrated by parts. The paper has g_N = 0, and no Γ_R."""
+    term = -inner(x.sigma, grad(y.u)) * data.dx - net_source(x, data) * y.u * data.dx
     for g_N, ds_N in data.g_N:
         term += g_N * y.u * ds_N
     for leak in data.leaks:
@@ -126,10 +127,28 @@ def _times(weight: Expr, misfit: Expr) -> Expr:
     return weight * misfit
 
 
+def _linear(expression: Expr, x: Fields) -> Expr:
+    """Return the part that is linear in x of an expression that is affine in x. Data that multiply x stay in it."""
+    terminals = {node for part in x if part is not None for node in traverse_unique_terminals(part)}
+    unknowns = {node for node in terminals if isinstance(node, ufl.classes.FormArgument)}
+
+    def holds_x(node: Expr) -> bool:
+        return not unknowns.isdisjoint(traverse_unique_terminals(node))
+
+    def part(node: Expr) -> Expr:
+        if not holds_x(node):
+            return ufl.classes.Zero(node.ufl_shape, node.ufl_free_indices, node.ufl_index_dimensions)
+        adds = isinstance(node, ufl.classes.Sum | ufl.classes.ListTensor)
+        operands = [part(each) if adds or holds_x(each) else each for each in node.ufl_operands]
+        return node._ufl_expr_reconstruct_(*operands) if operands else node
+
+    return part(expression)
+
+
 def weak_form(x: Fields, y: Fields, data: Data) -> ufl.Form:
     """Return the paper's B_θ(x, y) - F_θ(y), for x = (σ, u) and y = (τ, v).
 
-    With `data.homogeneous()` this is the bilinear form, and with x = 0 it is minus the right-hand side.
+    With x = 0 it is minus the right-hand side.
     """
     # UFL cannot take the gradient of a plain zero, so a constant stands in for a missing pressure until the end.
     no_pressure = ufl.Constant(data.dx.ufl_domain())
@@ -137,22 +156,31 @@ def weak_form(x: Fields, y: Fields, data: Data) -> ufl.Form:
     x, y = (Fields(*(z if part is None else part for part, z in zip(each, zero, strict=True))) for each in (x, y))
 
     # Half the derivative of each square in the direction y. For Darcy's law that is (A⁻¹σ + ∇u - f, τ + A∇v).
-    trial, test = _laws(x, data), _laws(y, data.homogeneous())
-    mass, mass_test = mass_balance(x, data), mass_balance(y, data.homogeneous())
+    trial, test, mass = _laws(x, data), _laws(y, data), mass_balance(x, data)
     if not data.third:
-        trial, test = [*trial, mass], [*test, mass_test]
-    form = sum(inner(a.misfit, _times(a.weight, b.misfit)) * a.measure for a, b in zip(trial, test, strict=True))
+        trial, test = [*trial, mass], [*test, mass_balance(y, data)]
+    pairs = zip(trial, test, strict=True)
+    form = sum(inner(a.misfit, _times(a.weight, _linear(b.misfit, y))) * a.measure for a, b in pairs)
 
     if data.third:
         # On tiny cells the mass balance swamps the other terms in double precision, unless θ shrinks with the cell.
-        # The same solution follows from (p, div τ) + (α/θ p - div σ + g, q).
-        form += (x.p * mass_test.misfit - mass.misfit * y.p) * mass.measure
+        # With R = div σ + c (u - u₀) - g, the same solution follows from (p, div τ) + (θ/α R, c v) + (α/θ p - R, q).
+        only = y._replace(u=zero.u), y._replace(sigma=zero.sigma)
+        div_tau, c_v = (_linear(mass_balance(part, data).misfit, part) for part in only)
+        form += (x.p * div_tau - mass.misfit * y.p) * mass.measure
         if not data.infinite:
-            form += x.p / mass.weight * y.p * mass.measure
+            form += (x.p / mass.weight * y.p + mass.weight * mass.misfit * c_v) * mass.measure
+        elif data.c is not None:  # The weight is min(∞, 1/c). The term with c v is then the Galerkin term itself.
+            form += data.c * x.p * y.p * mass.measure
 
     if data.galerkin != LEAST_SQUARES:
         form += data.galerkin * galerkin_term(x, y, data)
     return ufl.replace(form, {no_pressure: ufl.zero()})
+
+
+def bilinear_form(x: Fields, y: Fields, data: Data) -> ufl.Form:
+    """Return the paper's B_θ(x, y), which consists of the terms of `weak_form` that hold x."""
+    return map_integrands(lambda integrand: _linear(integrand, x), weak_form(x, y, data))
 
 
 def estimator(x: Fields, data: Data, on_darcy: Expr, on_mass: Expr) -> ufl.Form:
@@ -160,7 +188,11 @@ def estimator(x: Fields, data: Data, on_darcy: Expr, on_mass: Expr) -> ufl.Form:
     mass = mass_balance(x, data)
     if data.third and not data.infinite:  # On tiny cells div σ is pure rounding, and p stands in for it.
         mass = mass._replace(misfit=x.p / mass.weight)
-    tested = [*((law, on_darcy) for law in _laws(x, data)), (mass, on_mass)]
+    tested = [(law, on_darcy) for law in _laws(x, data)]
+    if data.infinite and data.third and data.c is not None:  # The flux balances the leakage c (u - p - u₀).
+        tested.append((Square(x.p, data.c, data.dx), on_mass))
+        mass = mass._replace(misfit=mass.misfit - data.c * x.p)
+    tested.append((mass, on_mass))
     return sum(inner(misfit, weight * misfit) * K * measure for (misfit, weight, measure), K in tested)
 
 
@@ -195,6 +227,8 @@ def augmented(
     g_N: Expr | Mapping[Any, Expr] = None,
     leaky: Mapping[Any, tuple[Expr, Expr]] | None = None,
     symmetric: bool = False,
+    c: Expr = None,
+    u_0: Expr = 0,
 ) -> tuple[ufl.Form, ufl.Form]:
     """The forms (a, L) of the augmented mixed method.
 
@@ -215,11 +249,16 @@ def augmented(
         A mapping from boundary tags to pairs (c, u_R). These boundaries take no `DirichletBC`.
     symmetric
         Whether to replace v by -v, which makes the bilinear form symmetric and leaves the solution as it is. For
-        θ = ∞ the matrix is block triangular instead, and this is refused.
+        θ = ∞ the matrix is block triangular instead, and this is refused. So it is with `c`.
+    c, u_0
+        The leakance, which must not be negative, and the pressure beyond the leaky layer. The mass balance is then
+        div σ + c (u - u_0) = g. It is tested with div τ + c v, and its weight is min(θ/α, 1/c).
     """
-    data, (tau, v, q) = _data(W, A, f, g, theta, g_N, leaky), Fields(*fd.TestFunctions(W))
+    data, (tau, v, q) = _data(W, A, f, g, theta, g_N, leaky, c, u_0), Fields(*fd.TestFunctions(W))
     if symmetric and _is_infinite(theta):
         raise ValueError("theta=inf has no symmetric form: it is two symmetric problems, one for u and one for σ")
+    if symmetric and c is not None:
+        raise ValueError("with c there is no symmetric form, since -v would spoil the symmetry of the mass balance")
     y = Fields(tau, -v, q if q is None else -q) if symmetric else Fields(tau, v, q)
     return _forms(W, y, data)
 
@@ -232,11 +271,13 @@ def least_squares(
     g: Expr = 0,
     theta: Expr = 1,
     leaky: Mapping[Any, tuple[Expr, Expr]] | None = None,
+    c: Expr = None,
+    u_0: Expr = 0,
 ) -> tuple[ufl.Form, ufl.Form]:
     """The forms (a, L) whose solution minimises η. See `augmented`; flux data need only their `DirichletBC`."""
     tau, v, q = Fields(*fd.TestFunctions(W))
-    y = Fields(tau, v, q if q is None else -q)  # The sign keeps the bilinear form symmetric.
-    return _forms(W, y, _data(W, A, f, g, theta, None, leaky)._replace(galerkin=LEAST_SQUARES))
+    y = Fields(tau, v, q if q is None else -q)  # Without c, the sign keeps the bilinear form symmetric.
+    return _forms(W, y, _data(W, A, f, g, theta, None, leaky, c, u_0)._replace(galerkin=LEAST_SQUARES))
 
 
 def indicators(
@@ -247,32 +288,37 @@ def indicators(
     g: Expr = 0,
     theta: Expr = 1,
     leaky: Mapping[Any, tuple[Expr, Expr]] | None = None,
+    c: Expr = None,
+    u_0: Expr = 0,
 ) -> Any:
     """η_K² of the function w = (σ, u) or (σ, u, p), as a DG0 function. See `augmented`.
 
     The oscillation g - Πg counts too. For θ = ∞ its weight is h_K²/(π²α).
     """
     W, x = w.function_space(), Fields(*fd.split(w))
-    data = _data(W, A, f, g, theta, None, leaky, estimating=True)
+    data = _data(W, A, f, g, theta, None, leaky, c, u_0, estimating=True)
     cells = fd.FunctionSpace(W[0].mesh(), "DG", 0)
     K = fd.TestFunction(cells)
     eta2 = estimator(x, data, K, K)
-    if data.third and not data.infinite and not isinstance(g, int | float):
+    if data.third and not data.infinite and (c is not None or not isinstance(g, int | float)):
         # p holds (θ/α) Π(div σ - g), with Π the projection onto its space, if θ/α is constant in each cell.
-        held = fd.Function(W[2].collapse()).project(data.g, solver_parameters={"ksp_rtol": 1e-13})
-        eta2 += data.weight * (data.g - held) ** 2 * K * data.dx
+        source = net_source(x, data)
+        held = fd.Function(W[2].collapse()).project(source, solver_parameters={"ksp_rtol": 1e-13})
+        eta2 += data.weight * (source - held) ** 2 * K * data.dx
     return fd.Function(cells, val=fd.assemble(eta2).dat, name="eta2")
 
 
 def _forms(W: Any, y: Fields, data: Data) -> tuple[ufl.Form, ufl.Form]:
-    return weak_form(Fields(*fd.TrialFunctions(W)), y, data.homogeneous()), -weak_form(Fields(), y, data)
+    return bilinear_form(Fields(*fd.TrialFunctions(W)), y, data), -weak_form(Fields(), y, data)
 
 
 def _is_infinite(theta: Expr) -> bool:
     return isinstance(theta, float) and theta == math.inf
 
 
-def _data(W: Any, A: Expr, f: Expr, g: Expr, theta: Expr, g_N: Any, leaky: Any, estimating: bool = False) -> Data:
+def _data(
+    W: Any, A: Expr, f: Expr, g: Expr, theta: Expr, g_N: Any, leaky: Any, c: Expr, u_0: Expr, estimating: bool = False
+) -> Data:
     mesh, third, infinite = W[0].mesh(), len(W) == 3, _is_infinite(theta)
     dim, A = mesh.geometric_dimension, _expression(A)
     if A.ufl_shape not in ((), (dim,), (dim, dim)):
@@ -287,6 +333,11 @@ def _data(W: Any, A: Expr, f: Expr, g: Expr, theta: Expr, g_N: Any, leaky: Any, 
         raise ValueError("theta=inf needs the third unknown: use mixed_space(mesh, element, third=True)")
     alpha = ufl.tr(A) / dim
     weight = ((fd.CellDiameter(mesh) / math.pi) ** 2 if infinite else _expression(theta)) / alpha
+    if c is not None:
+        if isinstance(c, int | float) and not c >= 0:
+            raise ValueError(f"c must not be negative, but is {c}")
+        c, u_0 = _expression(c), _expression(u_0)
+        weight = weight / ufl.max_value(1, weight * c)
     n = fd.FacetNormal(mesh)
     leaks = tuple(
         Leak(_expression(c), _expression(u_R), n, ds(tag, domain=mesh)) for tag, (c, u_R) in (leaky or {}).items()
@@ -298,7 +349,7 @@ def _data(W: Any, A: Expr, f: Expr, g: Expr, theta: Expr, g_N: Any, leaky: Any, 
     else:
         fluxes = () if g_N is None else ((_expression(g_N), ds(domain=mesh)),)  # v vanishes on Γ_D.
     galerkin = LIMIT if infinite else AUGMENTED
-    return Data(ufl.dx(domain=mesh), A, weight, f, _expression(g), galerkin, third, infinite, fluxes, leaks)
+    return Data(ufl.dx(domain=mesh), A, weight, f, _expression(g), galerkin, third, infinite, fluxes, leaks, c, u_0)
 
 
 def _expression(value: Any) -> Expr:

@@ -60,7 +60,7 @@ def choose_route(command: str, problem: Problem, settings: Settings, given: Coll
     obstacle = _against_structured(command, problem, settings, given)
     if obstacle and settings.conditions == "periodic":
         raise InputError(f"conditions: periodic conditions are solved on a grid's own cells, but {obstacle}")
-    engine = choose_engine(settings, problem.dim)
+    engine = choose_engine(settings, problem.dim, problem.has_leakage and command != "upscale")
     solvers, why_solver = _solvers(command, problem, settings, engine)
     refinement, why_refinement = _refinement(problem, settings)
     reasons = {"cells": obstacle or "the domain is a grid with diagonal tensors"}
@@ -138,7 +138,10 @@ def _against_structured(command: str, problem: Problem, settings: Settings, give
 def _against_structured_flow(problem: Problem, settings: Settings) -> str | None:
     if problem.exact_gradient is not None or settings.enclose_error:
         return "the true error is measured on simplices"
-    if any(data.table is None for data in (problem.source, problem.body_force, problem.boundary_value)):
+    if problem.has_leakage:
+        return "the materials have leakage"
+    stated = problem.source, problem.body_force, problem.boundary_value
+    if problem.varying_leakance or any(data.table is None for data in stated):
         return "some data vary within cells or along faces"
     if fault := against_grids(problem.dim):
         return f"the solver for grids does not fit: {fault}"

@@ -39,9 +39,9 @@ def state_of_forms() -> Hashable:
     return tuple((each, getattr(each, "__code__", None)) for each in members if callable(each) or isinstance(each, int))
 
 
-def against_fast_solvers(dim: int) -> str | None:
+def against_fast_solvers(dim: int, leakage: bool = False) -> str | None:
     """Return an assumption of the fast engine that the forms do not meet, if there is one."""
-    return _first_fault(_against_fast_solvers, dim, state_of_forms())
+    return _first_fault(_against_leakage if leakage else _against_fast_solvers, dim, state_of_forms())
 
 
 def against_grids(dim: int) -> str | None:
@@ -70,26 +70,33 @@ def _is_energy(block: Array) -> bool:
     return _same(block, block.T) and np.linalg.eigvalsh(block).min() > -1e-12
 
 
-def _against_fast_solvers(dim: int) -> str | None:
+def _against_leakage(dim: int) -> str | None:
+    """With leakage, the blocks of σ in the equation for u, and of u in that for p, are assembled as they are."""
+    return _against_fast_solvers(dim, leakage=True)
+
+
+def _against_fast_solvers(dim: int, leakage: bool = False) -> str | None:
     sigma, u, p = _parts(dim)
     for galerkin, sign in ((forms.AUGMENTED, -1), (forms.LEAST_SQUARES, 1)):
         for third in (False, True):
-            for B in _pointwise(dim, galerkin, third, infinite=False).B.values():
-                if not (_same(B[u, sigma], sign * B[sigma, u].T) and _same(B[p, sigma], -B[sigma, p].T)):
+            for B in _pointwise(dim, galerkin, third, False, leakage).B.values():
+                if not ((leakage or _same(B[u, sigma], sign * B[sigma, u].T)) and _same(B[p, sigma], -B[sigma, p].T)):
                     return "the blocks below the diagonal of the forms do not mirror those above it"
-                if not (_same(B[u, p]) and _same(B[p, u])):
+                if not (_same(B[u, p]) and (leakage or _same(B[p, u]))):
                     return "the forms couple u to the third unknown"
                 if not all(_is_energy(B[field, field]) for field in (sigma, u, p)):
                     return "a diagonal block of the forms is not symmetric and positive"
 
-    limit = _pointwise(dim, forms.LIMIT, third=True, infinite=True)
+    limit = _pointwise(dim, forms.LIMIT, third=True, infinite=True, leakage=leakage)
     for measure, B in limit.B.items():
-        divergence = np.eye(len(B))[dim] * (measure == _CELLS)
+        unit, c = np.eye(len(B)) * (measure == _CELLS), limit.data["c_0"] * leakage
         if not (_same(B[u, sigma]) and _is_energy(B[u, u]) and _is_energy(B[sigma, sigma])):
             return "with θ = ∞, the forms are not one positive problem for u and another for σ"
-        source = -limit.data["g"] * (measure == _CELLS)
-        if not (_same(B[-1], -divergence) and _same(B[:, -1], divergence) and _same(limit.F[measure][-1], source)):
-            return "with θ = ∞, the forms impose something other than div σ = g"
+        # The equation for p is c (p - u) - div σ = -g - c u₀.
+        source = -(limit.data["g"] + c * limit.data["u_0"]) * (measure == _CELLS)
+        row, column = c * (unit[-1] - unit[dim + 1]) - unit[dim], c * unit[-1] + unit[dim]
+        if not (_same(B[-1], row) and _same(B[:, -1], column) and _same(limit.F[measure][-1], source)):
+            return "with θ = ∞, the forms impose something other than the mass balance"
     return None
 
 
@@ -113,7 +120,7 @@ def _against_grids(dim: int) -> str | None:
     return "the forms differ from those that it solves"
 
 
-def _pointwise(dim: int, galerkin: int, third: bool, infinite: bool) -> _Pointwise:
+def _pointwise(dim: int, galerkin: int, third: bool, infinite: bool, leakage: bool = False) -> _Pointwise:
     random, mesh = np.random.default_rng(0), ufl.Mesh(reference.element("CG", dim, 1, (dim,)))
 
     def symbol(*shape: int) -> Any:
@@ -121,11 +128,12 @@ def _pointwise(dim: int, galerkin: int, third: bool, infinite: bool) -> _Pointwi
 
     root = random.uniform(-0.5, 0.5, (dim, dim))
     numbers = {"A": np.eye(dim) + root @ root.T, "f": random.normal(size=dim), "n": random.normal(size=dim)}
-    numbers |= {name: np.array(random.uniform(0.5, 2)) for name in ("weight", "g", "g_N", "c", "u_R")}
+    numbers |= {name: np.array(random.uniform(0.5, 2)) for name in ("weight", "g", "g_N", "c", "u_R", "c_0", "u_0")}
     s = {name: symbol(*value.shape) for name, value in numbers.items()}
     g_N, leak = (s["g_N"], ufl.ds(1, domain=mesh)), forms.Leak(s["c"], s["u_R"], s["n"], ufl.ds(2, domain=mesh))
     dx = ufl.dx(domain=mesh)
     data = forms.Data(dx, s["A"], s["weight"], s["f"], s["g"], galerkin, third, infinite, (g_N,), (leak,))
+    data = data._replace(c=s["c_0"], u_0=s["u_0"]) if leakage else data
 
     # Each of x and y runs through 0, the unit vectors, and one random vector, which shows whether the form is linear.
     size = 2 * dim + 3

@@ -18,12 +18,12 @@ class Choice(NamedTuple):
     forced: bool = False  # whether the fast engine was wanted, and cannot run
 
 
-def choose_engine(settings: Settings, dim: int) -> Choice:
+def choose_engine(settings: Settings, dim: int, leakage: bool = False) -> Choice:
     if settings.solver_parameters is not None:
         return Choice(PlainSystem, "solver_parameters are given, which are for Firedrake's solver")
     if settings.engine == "firedrake":
         return Choice(PlainSystem, "engine is set to firedrake")
-    if obstacle := _against_import() or against_fast_solvers(dim):
+    if obstacle := _against_import() or against_fast_solvers(dim, leakage):
         if settings.engine == "fast":
             raise InputError(f"engine: the fast engine cannot run, because {obstacle}")
         return Choice(PlainSystem, obstacle, forced=True)

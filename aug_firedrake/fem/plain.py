@@ -78,7 +78,7 @@ class PlainSystem(System):
         # The forms divide θ by trace(A)/d at each point, and the system's θ/α is a constant in each cell.
         theta = math.inf if data.infinite else data.weight * ufl.tr(data.A) / self.mesh.dim
         leaky = {leak.ds.subdomain_id(): (leak.c, leak.u_R) for leak in data.leaks}
-        given = {"f": data.f, "g": data.g, "theta": theta, "leaky": leaky}
+        given = {"f": data.f, "g": data.g, "theta": theta, "leaky": leaky, "c": data.c, "u_0": data.u_0}
         if not self.method.augmented:
             return forms.least_squares(W, data.A, **given)
         g_N = ufl.dot(self.boundary_functions[0], fd.FacetNormal(spaces.firedrake_mesh))
@@ -115,7 +115,7 @@ class PlainSystem(System):
         by_cell = integrals.dat.data_ro[self.spaces.nodes(cells)[:, 0]]
         if not np.isfinite(total(self.comm, by_cell.sum())):
             raise SolverError("the solution is not finite")
-        return self.solution(functions, self.with_oscillation(Squares(*by_cell.T)), 1)
+        return self.solution(functions, self.with_oscillation(Squares(*by_cell.T), functions), 1)
 
     def limit_solver(self, solvers: Solvers) -> "nullcontext[_OneByOne]":
         return nullcontext(_OneByOne(solvers))

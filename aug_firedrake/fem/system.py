@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
@@ -12,12 +13,13 @@ import numpy as np
 
 from .. import forms
 from ..common.arrays import Array
-from ..common.parallel import Comm, total
+from ..common.parallel import Comm, offset, total
 from ..forms import Data, Fields
 from ..mesh.simplices import Mesh
 from ..problem.formulas.subdivision import Precision
+from ..problem.integrals.leakance import leakance_on_facets
 from ..problem.integrals.on_cells import DataOnCells
-from ..problem.integrals.projection import LOOSE, TIGHT, oscillation
+from ..problem.integrals.projection import LOOSE, TIGHT, oscillation, product
 from ..problem.model import Problem
 from ..settings import Element, Method
 from . import reference
@@ -26,7 +28,7 @@ from .dofs import global_numbers
 from .fields.solution import Guess, Solution
 from .fields.squares import Squares
 from .interop.meshes import MeshBuilder
-from .linalg.blocks import FLUX, PRESSURE
+from .linalg.blocks import FLUX, PRESSURE, P
 from .linalg.spanning_tree import FacetTree
 from .spaces import Spaces
 
@@ -98,9 +100,11 @@ class System(DataOnCells, ABC):
         super().__init__(problem, mesh, spaces.pair.pressure_degree, precision, spaces.comm)
         self.spaces, self.method = spaces, method
         self.with_p = not is_limit and (method.theta != "h2" if with_p is None else with_p)
+        # With θ = ∞ and no leakage, p is only a multiplier, whose value nothing needs.
+        self.solves_for_p = self.with_p or (is_limit and problem.has_leakage)
         self.dofs = int(spaces.flux.dim() + spaces.pressure.dim())
         self.alpha = self.problem.permeability_on(mesh).alpha if problem.varying else problem.alpha[mesh.region]
-        self.weight = self._divergence_weight(theta)
+        self.weight = self.capped(self._divergence_weight(theta))
         self.boundary = boundary_values(self, spaces)
         self.facets = facets_by_kind(problem, mesh)
         self.data = self._form_data()
@@ -142,6 +146,8 @@ class System(DataOnCells, ABC):
             dx, A = dx(degree=degree), spaces.at_quadrature(degree, self.permeability_for(degree))
         else:
             A = spaces.cell_data(permeability.mean)
+        leakage = (self.c, self.u_0) if self.problem.has_leakage else ()
+        c, u_0 = [spaces.polynomial(each.degree, each.nodal) for each in leakage] or (None, None)
         return Data(
             dx=dx,
             A=A,
@@ -152,19 +158,23 @@ class System(DataOnCells, ABC):
             third=self.with_p or is_limit,
             infinite=is_limit,
             leaks=(self._leak(),) if self.problem.leakance.any() else (),
+            c=c,
+            u_0=u_0,
         )
 
     @cached_property
     def leaky(self) -> tuple[Array, Array, Array]:
-        """The cell, the side and the leakance of each facet on Γ_R."""
+        """The cell, the side and a lower bound on the leakance of each facet on Γ_R."""
         cells, sides = (index[self.facets[LEAKY]] for index in self.mesh.patched)
-        return cells, sides, self.problem.leakance[self.mesh.patch[cells, sides]]
+        low, mean = leakance_on_facets(self.problem, self.mesh).low, self.c_on_facets.magnitude
+        return cells, sides, np.where(low > 0, low, mean)[self.facets[LEAKY]]  # Without a bound, nothing is proved.
 
     def _leak(self) -> forms.Leak:
         """u_R is stored as its level on each facet plus the rest, for the reason that `fields` gives."""
-        (cells, sides, leakance), mesh = self.leaky, self.spaces.firedrake_mesh
+        (cells, sides, _), mesh = self.leaky, self.spaces.firedrake_mesh
         outside = self.on_facets.nodal[self.facets[LEAKY]]
-        c, level = (self.spaces.on_facets(cells, sides, 0, part) for part in (leakance[:, None], outside[:, :1]))
+        c = self.spaces.on_facets(cells, sides, self.c_on_facets.degree, self.c_on_facets.nodal[self.facets[LEAKY]])
+        level = self.spaces.on_facets(cells, sides, 0, outside[:, :1])
         rest = self.spaces.on_facets(cells, sides, self.on_facets.degree, outside - outside[:, :1])
         return forms.Leak(c, level + rest, fd.FacetNormal(mesh), fd.ds(LEAKY, domain=mesh))
 
@@ -187,9 +197,19 @@ class System(DataOnCells, ABC):
     def _pressure_parts(self) -> list[Any]:
         return [fd.Function(self.spaces.space(*element)) for element in (("DG", 0), ("broken", self.degree))]
 
-    def with_oscillation(self, squares: Squares) -> Squares:
-        """Add to the squares of the forms what the projections of f and g leave out."""
-        return squares._replace(darcy=squares.darcy + self.f.projection_error, mass=squares.mass + self._oscillation)
+    def _nodal(self, function: Any, family: str, degree: int) -> Array:
+        """Return the values of a scalar function at the nodes of each cell."""
+        dofs = self.cell_dofs(function)
+        return dofs[:, :1] + (dofs - dofs[:, :1]) @ reference.to_nodal(family, self.mesh.dim, degree).T
+
+    def with_oscillation(self, squares: Squares, functions: Sequence[Any]) -> Squares:
+        """Add to the squares of the forms what the projections of f and g, and the third unknown, leave out."""
+        if self.with_p and self.problem.has_leakage:
+            source = self.net_source(self._nodal(functions[PRESSURE], "CG", self.degree))
+            unseen = self.weight * oscillation(self.mesh, source, self.spaces.pair.flux_degree - 1)
+        else:
+            unseen = self._oscillation
+        return squares._replace(darcy=squares.darcy + self.f.projection_error, mass=squares.mass + unseen)
 
     @cached_property
     def _oscillation(self) -> Array:
@@ -199,7 +219,7 @@ class System(DataOnCells, ABC):
     @cached_property
     def _stiffness(self) -> Array:
         height = self.mesh.volumes / self.mesh.diameters ** (self.mesh.dim - 1)
-        return self.alpha * self.mesh.volumes / height**2
+        return self.alpha * self.mesh.volumes / height**2 + self.c.magnitude * self.mesh.volumes
 
     def noise(self, pressure: Any) -> float:
         """Return the size, in the norm, of a change of the function u_h in its last digit."""
@@ -208,7 +228,7 @@ class System(DataOnCells, ABC):
 
     def solution(self, functions: Sequence[Any], squares: Squares, iterations: int) -> Solution:
         """Return the functions σ_h and u_h as arrays."""
-        return Solution(
+        solution = Solution(
             self.mesh,
             self.spaces.pair,
             self.cell_dofs(functions[FLUX]),
@@ -221,10 +241,21 @@ class System(DataOnCells, ABC):
             self.dofs,
             iterations,
         )
+        if self.problem.leakage_data:
+            unseen = self.boundary.oscillation + self.leakage_oscillation(solution.pressure)
+            solution = replace(solution, boundary_oscillation=unseen)
+        if not self.problem.has_leakage:
+            return solution
+        p = self._nodal(functions[P], "DG", self.spaces.pair.flux_degree - 1) if self.data.infinite else None
+        held_back = 0 if p is None else self.integrals(product(self.mesh.dim, self.c.nodal, p))
+        return replace(solution, leakage=self.leakage(solution.pressure) - held_back, p=p)
 
     @cached_property
     def tree(self) -> FacetTree:
-        """The paths of least resistance from the cells out of the domain."""
+        """The paths of least resistance from the cells out of the domain.
+
+        With leakage each cell has one more side, the last, which stands for the leaky layer.
+        """
         mesh, space, (family, degree, _) = self.mesh, self.spaces.flux, self.spaces.pair
         facet = global_numbers(space, self.spaces.nodes(space)[:, reference.facet_dofs(family, mesh.dim, degree)[:, 0]])
         # The unit flux through the side opposite a vertex P is (x - P)/(d|K|).
@@ -232,4 +263,17 @@ class System(DataOnCells, ABC):
         cells, sides, leakance = self.leaky
         resistance[cells, sides] += 1 / (leakance * mesh.facet_areas(cells, sides))
         outlet = (mesh.patch >= 0) & self.problem.open[mesh.patch]
+        if self.problem.has_leakage:
+            layer = space.dim() + offset(self.comm, len(facet)) + np.arange(len(facet))
+            conductance = self._layer_conductance()
+            facet, outlet = np.column_stack([facet, layer]), np.column_stack([outlet, self.c.magnitude > 1e-150])
+            resistance = np.column_stack([resistance, 1 / np.maximum(conductance, 1e-200)])
         return FacetTree(facet, resistance, outlet, self.boundary.anchors, self.comm)
+
+    def _layer_conductance(self) -> Array:
+        """Return, for each cell, a number k with k φ̄² ≤ |||φ|||²_K for every pressure φ and its mean φ̄.
+
+        One is |K| min c. Another is ∫c/(1 + max c h²/π²), by Payne and Weinberger's inequality for φ - φ̄.
+        """
+        low, high, whole = self.c_bounds.low, self.c_bounds.high, self.integrals(self.c.nodal) - self.c.integral_error
+        return np.maximum(low * self.mesh.volumes, whole / (1 + high * self.reach / np.pi**2))

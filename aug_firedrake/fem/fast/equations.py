@@ -33,13 +33,15 @@ class Equations(System):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         spaces, data = self.spaces, self.data
-        self.unknowns = [spaces.flux, spaces.pressure] + ([spaces.divergence] if self.with_p else [])
+        self.unknowns = [spaces.flux, spaces.pressure] + ([spaces.divergence] if self.solves_for_p else [])
         self.sizes = [space.dof_dset.size for space in self.unknowns]
         self.free = ~np.concatenate([*self.boundary.fixed, np.zeros(sum(self.sizes[P:]), dtype=bool)])
         self._functions = [fd.Function(space) for space in self.unknowns]
         on_leaks = [function for leak in data.leaks for function in (leak.c, *extract_coefficients(leak.u_R))]
-        self._inputs = [data.A, data.weight, data.f, data.g, *on_leaks, *self._functions, *self._pressure_parts]
-        kind = state_of_forms(), data.galerkin, data.third, data.infinite, *(f.ufl_element() for f in self._inputs)
+        in_cells = [data.A, data.weight, data.f, data.g] + ([] if data.c is None else [data.c, data.u_0])
+        self._inputs = [*in_cells, *on_leaks, *self._functions, *self._pressure_parts]
+        method = data.galerkin, data.third, data.infinite, data.c is None
+        kind = state_of_forms(), *method, *(f.ufl_element() for f in self._inputs)
         self._kind = _kinds.setdefault(kind, len(_kinds))
 
     @cached_property
@@ -83,8 +85,8 @@ class Equations(System):
         return x
 
     def _outside_level(self) -> float:
-        """Return a typical u_R, to start from where there is no Γ_D."""
-        outside = self.on_facets.nodal[self.facets[LEAKY]]
+        """Return a typical u_R or u₀, to start from where there is no Γ_D."""
+        outside = np.append(self.on_facets.nodal[self.facets[LEAKY]], self.u_0.nodal[self.c.magnitude > 0])
         count, level = total(self.comm, np.array([np.count_nonzero(outside), outside.sum()]))
         return float(level / max(count, 1))
 
@@ -94,13 +96,14 @@ class Equations(System):
         def form() -> Any:
             x = _only(column, fd.TrialFunction(self.unknowns[column]))
             y = _only(row, fd.TestFunction(self.unknowns[row]))
-            return forms.weak_form(x, y, self._data_with_g_N().homogeneous())
+            return forms.bilinear_form(x, y, self._data_with_g_N())
 
         return self._assemble(("matrix", row, column), form, [self.unknowns[row], self.unknowns[column]], by_cell)
 
     def blocks(self, facet_size: int = 0) -> Blocks:
         """Return the diagonal blocks and those of the first row. `assumptions` checks that the rest mirror them.
 
+        Leakage couples u to the mass balance, and the blocks that this changes are assembled too.
         Given the number of flux unknowns on a facet, the flux's own matrix is stored by blocks of that size.
         """
         if facet_size:
@@ -109,7 +112,9 @@ class Equations(System):
             mass = self.matrix(FLUX, FLUX)
         others = range(PRESSURE, len(self.sizes))
         diagonal, upper = [mass, *(self.matrix(f, f) for f in others)], [self.matrix(FLUX, f) for f in others]
-        return Blocks(diagonal, upper, self.method.augmented, self.split(self.free), self.comm)
+        coupled = [(PRESSURE, FLUX), (P, PRESSURE)][: len(others)] if self.problem.has_leakage else []
+        lower = {place: self.matrix(*place) for place in coupled}
+        return Blocks(diagonal, upper, self.method.augmented, self.split(self.free), self.comm, lower)
 
     def from_linear_pressures(self) -> Any:
         """Return the PETSc matrix from values at the vertices to the pressure's unknowns, or None if they are alike."""
@@ -134,12 +139,13 @@ class Equations(System):
         return np.concatenate([self._row(field, fields) for field in range(len(self.unknowns))]) * self.free
 
     def squares(self, x: Array) -> Squares:
-        fields, space = self.fields(self.functions_of(x)), self.spaces.space("DG", 0, (len(Squares._fields),))
+        functions, space = self.functions_of(x), self.spaces.space("DG", 0, (len(Squares._fields),))
+        fields = self.fields(functions)
 
         def form() -> Any:
             return squares_form(fields, self.data, fd.TestFunction(space))
 
-        return self.with_oscillation(Squares(*self._assemble("squares", form, [space]).T))
+        return self.with_oscillation(Squares(*self._assemble("squares", form, [space]).T), functions)
 
     def levels(self, x: Array, squares: Squares) -> tuple[float, float]:
         """Return η, and the error that rounding alone would leave."""

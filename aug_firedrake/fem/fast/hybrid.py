@@ -6,7 +6,7 @@ Whatever jumps a loose solve leaves are averaged away, and what that unbalances 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -15,13 +15,14 @@ import scipy.linalg
 
 from ...common.arrays import Array
 from ...common.parallel import total
-from ...problem.integrals.projection import in_degree
+from ...problem.integrals.projection import in_degree, means
 from .. import reference
 from ..dofs import sum_over_ranks
-from ..linalg.blocks import FLUX
+from ..linalg.blocks import FLUX, P
 from ..linalg.definite import Definite
 from .assembly import from_cells, from_vertices
 from .equations import Equations
+from .leaking import LeakingCells, times
 
 _BATCH = 1_000_000  # entries of element matrices at once
 _WEAK = 1e6  # the ratio of a leak's resistance to its cell's, above which the two must be kept apart
@@ -51,8 +52,12 @@ def _tables(family: str, dim: int, degree: int) -> _Tables:
     return _Tables(dofs.ravel(), constant.ravel(), solenoidal, sourced, inner, through)
 
 
-def _times(matrices: Array, rows: Array) -> Array:
-    return np.einsum("nij,nj->ni", matrices, rows)
+class Broken(NamedTuple):
+    """A flux that may jump between the cells. With leakage it has its p, and the unknowns that it was made for."""
+
+    flux: Array
+    p: Array = np.empty(0)
+    made_for: Array = np.empty(0)
 
 
 class Hybrid:
@@ -91,7 +96,14 @@ class Hybrid:
                 local[weak] = self.weak_response[np.ix_(within, tables.on_facets, tables.on_facets)]
                 yield cells, local * (self.sign[cells, :, None] * self.sign[cells, None, :])
 
-        matrix = from_cells(self.space, tables.on_facets, element_matrices())
+        pieces: Iterable[tuple[slice, Array]] = element_matrices()
+        self.leaking = None
+        if system.problem.has_leakage:
+            pieces = list(pieces)  # This fills `inverse`, which `_response` needs.
+            self.leaking = LeakingCells(system, self.mass, self._response)
+            leaked = self.leaking.response(tables.on_facets) * (self.sign[:, :, None] * self.sign[:, None, :])
+            pieces = [(cells, local + leaked[cells]) for cells, local in pieces]
+        matrix = from_cells(self.space, tables.on_facets, pieces)
         self.holders = sum_over_ranks(self.space, self.space.cell_node_list, np.ones(self.mass.shape[:2]))
         constant = sum_over_ranks(self.space, self.nodes, np.broadcast_to(tables.constant, self.nodes.shape))
         anchors = self.nodes[system.boundary.anchors, self.first]
@@ -107,51 +119,71 @@ class Hybrid:
 
     def _response(self, load: Array) -> Array:
         """Return the flux without divergence that minimises ½(A⁻¹τ, τ) - load(τ) in each cell."""
-        flux: Array = _times(self.inverse, load @ self.tables.solenoidal.T) @ self.tables.solenoidal
-        flux[self.weak] = _times(self.weak_response, load[self.weak])
+        flux: Array = times(self.inverse, load @ self.tables.solenoidal.T) @ self.tables.solenoidal
+        flux[self.weak] = times(self.weak_response, load[self.weak])
         return flux
 
-    def _unbalanced(self, system: Equations, flux: Array) -> Array:
-        """Return |K| (Πg - div σ) at the nodes, with the sign of the cell's orientation."""
-        g, (_, dim, degree) = system.g, self.element
-        sources = in_degree(dim, g.degree, g.nodal, degree - 1) * system.spaces.mesh.signed_volumes[:, None]
+    def _unbalanced(self, sources: Array, flux: Array) -> Array:
+        """Return |K| (sources - div σ) at the nodes. Both have the sign of the cell's orientation."""
         return sources - flux @ reference.to_divergence(*self.element).T
 
-    def broken(self, system: Equations, x: Array) -> Array:
-        """Return, in each cell by itself, the flux that balances the source and best fits Darcy's law for the u of
-        x.
-        """
-        flux = system.spaces.by_cell(self.space, system.split(x)[FLUX])
-        change = self._unbalanced(system, flux) @ self.tables.sourced
-        return flux + change + self._response(system.row(FLUX, x, by_cell=True) - _times(self.mass, change))
+    def _sources(self, system: Equations) -> Array:
+        """Return |K| Πg at the nodes, with the sign of the cell's orientation."""
+        g, (_, dim, degree) = system.g, self.element
+        return in_degree(dim, g.degree, g.nodal, degree - 1) * system.spaces.mesh.signed_volumes[:, None]
 
-    def join(self, system: Equations, flux: Array, relative: float, absolute: float) -> None:
+    def broken(self, system: Equations, x: Array) -> Broken:
+        """Return, cell by cell, the flux that balances the source and best fits Darcy's law for the u of x."""
+        flux, load = system.spaces.by_cell(self.space, system.split(x)[FLUX]), system.row(FLUX, x, by_cell=True)
+        if self.leaking:
+            change, p = self.leaking.solve(load, system.row(P, x, by_cell=True))
+            p += system.split(x)[P][system.spaces.nodes(system.spaces.divergence)]
+            return Broken(flux + change + self._response(load), p, x.copy())
+        change = self._unbalanced(self._sources(system), flux) @ self.tables.sourced
+        return Broken(flux + change + self._response(load - times(self.mass, change)))
+
+    def join(self, system: Equations, broken: Broken, relative: float, absolute: float) -> None:
         """Shrink the jumps of a `broken` flux, and its distance from g_N."""
         tables, given = self.tables, system.spaces.by_cell(self.space, system.boundary.values[FLUX])
+        flux, p, _ = broken
         jumps = sum_over_ranks(self.space, self.nodes, self.sign * (flux - given)[:, tables.on_facets])
         multipliers = system.spaces.by_cell(self.space, self.solver.solve(jumps, relative, absolute)[0])[
             :, tables.on_facets
         ]
-        # A cell does not feel their level, which would cancel digits where it is very permeable.
-        multipliers -= np.outer(multipliers[:, self.first] / tables.constant[self.first], tables.constant)
         load = np.zeros_like(flux)
+        if self.leaking:
+            load[:, tables.on_facets] = self.sign * multipliers
+            leaked, lowered = self.leaking.solve(load, np.zeros_like(p))
+            flux -= leaked
+            p -= lowered
+        # A flux without divergence does not feel their level, which would cancel digits in a very permeable cell.
+        multipliers -= np.outer(multipliers[:, self.first] / tables.constant[self.first], tables.constant)
         load[:, tables.on_facets] = self.sign * multipliers
         flux -= self._response(load)
 
-    def conservative(self, system: Equations, broken: Array) -> tuple[Array, float]:
-        """Return the owned entries of an exactly conservative flux in H(div), and its distance from `broken`."""
-        fixed, nodes = system.boundary.fixed[FLUX], self.space.cell_node_list
-        mean = np.where(fixed, system.boundary.values[FLUX], sum_over_ranks(self.space, nodes, broken) / self.holders)
-        flux = system.spaces.by_cell(self.space, mean)
-        excess = (
-            system.balanced_source - flux @ reference.to_outflow(*self.element).sum(axis=0) * self.orientation[:, 0]
-        )
-        flux += self.tree.carry(excess) * self.orientation @ self.tables.through
-        flux += self._unbalanced(system, flux) @ self.tables.inner
+    def conserve(self, system: Equations, broken: Broken, x: Array) -> float:
+        """Write into x an exactly conservative flux in H(div), with its p. Return its distance from `broken`."""
+        fixed, nodes, (_, dim, degree) = system.boundary.fixed[FLUX], self.space.cell_node_list, self.element
+        mean = sum_over_ranks(self.space, nodes, broken.flux) / self.holders
+        flux = system.spaces.by_cell(self.space, np.where(fixed, system.boundary.values[FLUX], mean))
+        outflow = flux @ reference.to_outflow(*self.element).sum(axis=0) * self.orientation[:, 0]
+        if self.leaking:
+            p = broken.p + self.leaking.following(system, x, broken.made_for)
+            sources = means(dim, degree - 1, self.leaking.sources(system, x, p)) * self.orientation[:, 0]
+            carried = self.tree.carry(sources - outflow)
+            drained = self.leaking.draining(carried[:, -1])
+            system.split(x)[P][system.spaces.nodes(system.spaces.divergence)] = p + drained
+            sources = self.leaking.sources(system, x, p + drained)
+            square = np.vdot(drained, times(self.leaking.C, drained))
+        else:
+            carried, sources, square = self.tree.carry(system.balanced_source - outflow), self._sources(system), 0.0
+        flux += carried[:, : dim + 1] * self.orientation @ self.tables.through
+        flux += self._unbalanced(sources, flux) @ self.tables.inner
         entries = np.empty(self.space.node_count)
         entries[nodes] = flux
-        flux -= broken
-        return entries[: len(mean)], math.sqrt(abs(total(self.comm, np.vdot(flux, _times(self.mass, flux)))))
+        system.split(x)[FLUX][:] = entries[: len(mean)]
+        flux -= broken.flux
+        return math.sqrt(abs(total(self.comm, square + np.vdot(flux, times(self.mass, flux)))))
 
 
 def _weakly_leaking(system: Equations) -> Array:

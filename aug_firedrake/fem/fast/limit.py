@@ -1,6 +1,6 @@
 """The limit θ = ∞, as two positive definite problems: one for a conforming u_h, and one for a conservative σ_h.
 
-The pair satisfies the essential conditions and div σ_h = Πg however loosely either is solved. Then η is
+The pair satisfies the essential conditions and the mass balance however loosely either is solved. Then η is
 the error, so a loose solve costs accuracy that is seen, and never a guarantee.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ...common.activity import doing
 from ..fields.solution import Guess, Solution
-from ..linalg.blocks import FLUX, PRESSURE
+from ..linalg.blocks import PRESSURE
 from ..linalg.definite import Definite
 from ..linalg.options import sets_block_solvers
 from .columns import find_columns
@@ -56,7 +56,7 @@ class Limit:
         error = repair = math.inf
         first = accuracy if isinstance(guess, Solution) else _FIRST_PASS  # A solution is within about η already.
         for count in range(_PASSES):
-            if error > target:
+            if moved := error > target:
                 doing("solving for the pressure", system.dofs)
                 # The direct solver shows its error only when it corrects it.
                 for _ in range(1 if count or self.pressure.iterative else 2):
@@ -68,7 +68,8 @@ class Limit:
                 doing("solving for the conservative flux", system.dofs)
                 broken = self.flux.broken(system, x) if broken is None else broken
                 self.flux.join(system, broken, max(target / repair / 3, 1e-9) if count else relative, 0)
-                system.split(x)[FLUX][:], repair = self.flux.conservative(system, broken)
+            if broken and (repair > target or (moved and system.problem.has_leakage)):
+                repair = self.flux.conserve(system, broken, x)
             squares = system.squares(x)
             estimator, floor = system.levels(x, squares)
             iterative = any(solver.iterative for solver in solvers)

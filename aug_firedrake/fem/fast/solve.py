@@ -57,7 +57,7 @@ def solve_by_blocks(system: Equations, solvers: Solvers, guess: Guess | None) ->
                 log.warning(f"the iterative solver failed ({_cause(error)}): falling back to the direct solver")
         try:
             dissect = system.problem.dim == 3 and system.dofs > 20_000
-            direct = Direct(blocks, solvers.symmetric, dissect, solvers.options)
+            direct = Direct(blocks, solvers.symmetric and not blocks.lower, dissect, solvers.options)
             return _correct(system, blocks, direct, system.start(None))
         except PETSc.Error as error:
             raise SolverError(f"the direct solver failed: {_cause(error)}") from error

@@ -65,6 +65,10 @@ class Solution:
         See `Boundary.oscillation`.
     noise
         The error, in the norm, that the rounding of u_h alone causes.
+    leakage
+        ∫c (u_h - u₀) on each cell. With θ = ∞ it is the leakage that σ_h balances, ∫c (u_h - p_h - u₀).
+    p
+        With θ = ∞ and leakage, the third unknown at the nodes of each cell.
     """
 
     mesh: Mesh
@@ -79,6 +83,8 @@ class Solution:
     dofs: int
     iterations: int
     iterative: bool = False
+    leakage: Array | float = 0.0
+    p: Array | None = None
 
     @cached_property
     def flux(self) -> Array:

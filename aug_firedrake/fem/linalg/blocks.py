@@ -5,7 +5,8 @@
         ⎣-Bᵀ      C ⎦      C  (p/w, q)           B  (p, div τ)
 
 The unknowns are the flux σ, the pressure u and, in some systems, a third field p that carries the divergence term.
-M, K and C are also the matrices of the norm.
+M, K and C are also the matrices of the norm. With leakage the lower blocks do not all mirror the upper ones, and those
+that do not are held as they are.
 """
 
 import math
@@ -24,9 +25,20 @@ FLUX, PRESSURE, P = range(3)
 class Blocks:
     """The blocks, scaled so that M, K and the Schur complement C + BᵀB have unit diagonals, whatever the units."""
 
-    def __init__(self, diagonal: list[Any], upper: list[Any], skew: bool, free: list[Array], comm: Comm) -> None:
-        """`diagonal` is M, K and perhaps C, and `upper` is G and perhaps B. They are scaled in place."""
-        self.diagonal, self.comm = diagonal, comm
+    def __init__(
+        self,
+        diagonal: list[Any],
+        upper: list[Any],
+        skew: bool,
+        free: list[Array],
+        comm: Comm,
+        lower: dict[tuple[int, int], Any] | None = None,
+    ) -> None:
+        """`diagonal` is M, K and perhaps C, and `upper` is G and perhaps B. They are scaled in place.
+
+        `lower` has the blocks below the diagonal that are no mirror images, by their row and column.
+        """
+        self.diagonal, self.comm, self.lower = diagonal, comm, lower or {}
         self.upper: list[Any] = [None, *upper]
         self.sizes = [len(mask) for mask in free]
         self.signs = [1, -1 if skew else 1, -1][: len(diagonal)]
@@ -46,6 +58,19 @@ class Blocks:
             block.setDiagonal(self.vec(1.0 * (scales[field] == 0)), PETSc.InsertMode.ADD_VALUES)
             if field != FLUX:
                 self.upper[field].diagonalScale(R=scale)
+        for (row, column), block in self.lower.items():
+            block.diagonalScale(self.vec(scales[row]), self.vec(scales[column]))
+
+    def subtract_lower(self, row: int, x: list[Any], start: Any, out: Any) -> None:
+        """Write into `out` the vector `start`, less the blocks left of the diagonal in this row times x."""
+        if (row, FLUX) in self.lower:
+            start.copy(out)
+        else:
+            self.upper[row].multTransposeAdd(x[FLUX], start, out)
+        for column in (column for column in range(row) if (row, column) in self.lower):
+            out.scale(-1)
+            self.lower[row, column].multAdd(x[column], out, out)
+            out.scale(-1)
 
     def split(self, x: Array) -> list[Array]:
         return np.split(x, np.cumsum(self.sizes[:-1]))
@@ -82,6 +107,9 @@ class Blocks:
             (own if symmetric else lower).scale(self.signs[field])
             rows[field][FLUX], rows[field][field] = lower, own
             made += [lower, own]
+        assert not (symmetric and self.lower)
+        for (row, column), block in self.lower.items():
+            rows[row][column] = block
         nest = PETSc.Mat().createNest(rows, comm=self.comm)
         matrix = nest.convert("aij", PETSc.Mat())
         for part in (nest, *made):
@@ -89,5 +117,5 @@ class Blocks:
         return matrix
 
     def destroy(self) -> None:
-        for block in (*self.diagonal, *self.upper[1:]):
+        for block in (*self.diagonal, *self.upper[1:], *self.lower.values()):
             block.destroy()

@@ -122,7 +122,7 @@ class Iterative:
             target[P].scale(-1)
         for field in range(PRESSURE, len(source)):
             blocks.upper[field].multAdd(source[field], target[FLUX], target[FLUX])
-            blocks.upper[field].multTransposeAdd(source[FLUX], target[field], target[field])
+            blocks.subtract_lower(field, source, target[field], target[field])
             target[field].scale(-1)
         return self.image
 
@@ -136,7 +136,7 @@ class Iterative:
                 blocks.upper[PRESSURE].mult(z[PRESSURE], work[FLUX])
                 solve_with(self.solvers[FLUX], work[FLUX], r[FLUX])
                 z[FLUX].axpy(-1, r[FLUX])
-            blocks.upper[field].multTransposeAdd(z[FLUX], r[field], work[field])
+            blocks.subtract_lower(field, z, r[field], work[field])
             solve_with(self.solvers[field], work[field], z[field])
 
     def _weigh(self, x: Array, out: Array) -> float:
