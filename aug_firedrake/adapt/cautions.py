@@ -66,7 +66,11 @@ def _unseen_data(system: System, settings: Settings) -> None:
             mesh.facet_areas(cell, side),
         ),
     )
-    for name, data, projection, label, measure in cases:
+    leaking = []
+    if problem.leakage:
+        leaking.append(("leakance", problem.leakage.leakance, system.c, mesh.region, mesh.volumes))
+        leaking.append(("materials' pressure", problem.leakage.pressure, system.u_0, mesh.region, mesh.volumes))
+    for name, data, projection, label, measure in (*cases, *leaking):
         if data.table is None:
             parsed = np.array([field.formulas is not None for field in data.fields])[data.index[label]]
             size = np.abs(projection.nodal).max(axis=tuple(range(1, projection.nodal.ndim))) @ measure

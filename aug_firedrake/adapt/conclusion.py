@@ -70,4 +70,6 @@ def _allowed_imbalance(system: System, solution: Discrete, tol: float) -> float:
     quadrature = system.g.integral_error.sum() + system.boundary.data.integral_error.sum()
     sizes = [np.abs(each).sum() for each in (solution.outflow, system.source, system.source - system.balanced_source)]
     flows, sources, correction, quadrature = total(system.comm, np.array([*sizes, quadrature]))
+    if system.problem.has_leakage:  # The leakage is a difference of pressures, which have their last digits.
+        flows += total(system.comm, system.integrals(system.c.nodal) @ np.abs(system.u_0.nodal).max(axis=1)) / 1000
     return float(10 * rounding.SUMS * flows + min(correction, quadrature + tol * sources))

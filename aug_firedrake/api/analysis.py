@@ -29,6 +29,8 @@ def _spaces(problem: Problem, method: str, element: str, refinements: int) -> Sp
     settings, mesh = Settings(method=method, element=element, max_steps=refinements), problem.domain.mesh
     if method not in METHODS or METHODS[method].theta == "infinite":
         raise InputError("method: the constants of the theory are those of the paper's methods, which have a finite θ")
+    if problem.has_leakage:
+        raise InputError(f"{problem.name}: these constants need a norm that separates σ from u, which leakage prevents")
     for _ in range(settings.max_steps):
         mesh = bisect(problem.domain, mesh, np.ones(len(mesh.cells), dtype=bool))[0]
     return PlainSystem.spaces_on(problem, mesh, ELEMENTS[element], MPI.COMM_SELF)

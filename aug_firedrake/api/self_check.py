@@ -22,6 +22,7 @@ _MISFIT = (
     "either the exact solution does not solve the problem as it is stated, or the quadrature of the error misses a "
     "narrow feature"
 )
+_GAINS, _LOSSES = ("in", "source", "leakage_in"), ("out", "sink", "leakage_out")
 
 Ends = tuple[str, float, float]  # when an interval was found, and its lower and upper end
 
@@ -120,7 +121,9 @@ def _open_budgets(summary: dict[str, Any], evidence: SelfCheckInput) -> Iterator
     rates: dict[str, tuple[float, float]] = {}
     if (budget := summary.get("water_budget")) and budget["conservative"]:
         parts = {"the domain": budget["total"]} | {f"the material {n}": e for n, e in budget["materials"].items()}
-        rates = {name: (part["in"] + part["source"], part["out"] + part["sink"]) for name, part in parts.items()}
+        for name, part in parts.items():
+            gained, lost = (sum(part.get(key, 0.0) for key in keys) for keys in (_GAINS, _LOSSES))
+            rates[name] = gained, lost
     elif "effective_permeability" in summary and [*summary["effective_permeability"].values()][-1]["lower"] > 0:
         throughput, defect = (summary["mass_balance"][key] for key in ("throughput", "defect"))
         rates = {"the sample": (throughput - defect / 2, throughput + defect / 2)}

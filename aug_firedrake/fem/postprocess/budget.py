@@ -21,6 +21,7 @@ class CellFlows(NamedTuple):
     patch: Array
     outflow: Array
     neighbour: Array  # the region on the other side, or -1
+    leakage: Array | float = 0.0  # what leaves each cell through the leaky layer
 
 
 def water_budget(system: System, solution: Discrete) -> dict[str, Any]:
@@ -29,14 +30,14 @@ def water_budget(system: System, solution: Discrete) -> dict[str, Any]:
     sides = reference.facet_dofs(family, mesh.dim, degree)[:, 0]
     own = np.repeat(mesh.region, len(sides)).reshape(mesh.cells.shape)
     both = system.spaces.by_cell(space, sum_over_ranks(space, system.spaces.nodes(space)[:, sides], own + 1))[:, sides]
-    flows = CellFlows(mesh.region, solution.source, mesh.patch, outflow, both.astype(int) - own - 2)
+    flows = CellFlows(mesh.region, solution.source, mesh.patch, outflow, both.astype(int) - own - 2, solution.leakage)
     return budget_of(system.problem, flows, system.comm)
 
 
 def budget_of(problem: Problem, cells: CellFlows, comm: Comm) -> dict[str, Any]:
     """Return the summary's water budget, for each boundary, for each material and in total.
 
-    No entry is negative. Each facet counts with its net flux, and each cell with its net source.
+    No entry is negative. Each facet counts with its net flux, and each cell with its net source and its net leakage.
     """
     domain = problem.domain
 
@@ -49,7 +50,14 @@ def budget_of(problem: Problem, cells: CellFlows, comm: Comm) -> dict[str, Any]:
     patched, regions = cells.patch >= 0, len(domain.region_part)
     patch = cells.patch[patched]
     crossing = by(patch, len(domain.exterior), -cells.outflow[patched] * domain.exterior[patch])
-    sources = by(cells.region, regions, cells.source)
+    inner = {("source", "sink"): by(cells.region, regions, cells.source)}
+    if problem.has_leakage:
+        inner["leakage_in", "leakage_out"] = by(
+            cells.region, regions, -np.broadcast_to(cells.leakage, len(cells.region))
+        )
+
+    def within(members: Array | slice) -> dict[str, float]:
+        return {key: rate for names, sums in inner.items() for key, rate in entry(names, sums[:, members]).items()}
 
     outline = cells.region[:, None] != cells.neighbour
     own, neighbour, gain = cells.region[np.nonzero(outline)[0]], cells.neighbour[outline], -cells.outflow[outline]
@@ -59,9 +67,9 @@ def budget_of(problem: Problem, cells: CellFlows, comm: Comm) -> dict[str, Any]:
         inside[group.members] = True
         flows = gain[inside[own] & ~inside[neighbour]]
         materials[group.label] = entry(("in", "out"), by(np.zeros(len(flows), dtype=int), 1, flows))
-        materials[group.label] |= entry(("source", "sink"), sources[:, group.members])
+        materials[group.label] |= within(group.members)
     return {
         "boundaries": {name: entry(("in", "out"), crossing[:, on]) for name, on in problem.reported.items()},
         "materials": materials,
-        "total": entry(("in", "out"), crossing) | entry(("source", "sink"), sources),
+        "total": entry(("in", "out"), crossing) | within(slice(None)),
     }

@@ -1,5 +1,7 @@
 """The error against an exact solution, in the norm |||(τ,v)|||² = ‖A^½∇v‖² + ‖A^-½τ‖² + ‖w^½ div τ‖².
 
+With leakage, ‖c^½v‖² joins each of the first two terms, and the third is ‖w^½(div τ + c v)‖².
+
 Each cell is first integrated by one rule. Its *doubt* is the energy that this rule cannot account for: that of the
 shortest waves in its samples, and that of the narrow features that may lie between them. Doubtful cells are cut into
 pieces until the doubt is a small share of the error's square. What doubt remains after that is reported.
@@ -26,7 +28,7 @@ from ...problem.integrals.schemes import Scheme, schemes
 from ...problem.model import Problem
 from ..fields.polynomial import Discrete
 from ..fields.squares import Norm
-from .error_integrals import Integrals, Integrator, field_errors, source_misfit
+from .error_integrals import Integrals, Integrator, field_errors, leakage_errors, source_misfit
 
 # The doubt to aim for, and the doubt that is accepted without a notice, as shares of the error's square. An error that
 # is off by 0.5% has a square that is off by 1e-2.
@@ -46,6 +48,7 @@ class Errors(NamedTuple):
     exact_gradient: Array
     exact_flux: Array
     exact_divergence: Array
+    leakage: Array  # ‖c^½(u - u_h)‖², which `gradient` and `flux` include
 
     def in_norm(self, norm: Norm) -> tuple[Any, Any]:
         """Return the squares of the error and of the exact solution in `norm`."""
@@ -53,16 +56,15 @@ class Errors(NamedTuple):
         return error, norm.pressure * self.exact_gradient + norm.flux * self.exact_flux + self.exact_divergence
 
 
-def _errors(solution: Discrete, squares: Array, missed: Array | float = 0.0) -> Errors:
-    """Return the `Errors` for the integrals `squares` of the gradient and the flux.
+def _errors(solution: Discrete, squares: Array, leaked: Array, missed: Array | float = 0.0) -> Errors:
+    """Return the `Errors` for the integrals `squares` of the gradient and the flux, and `leaked` of the pressure.
 
-    As div σ = g, the divergence part of the error equals that of the estimator. `missed` adds the part of g that the
-    method's quadrature has not seen.
+    By the mass balance, the divergence part of the error equals that of the estimator. `missed` adds the part of g
+    that the method's quadrature has not seen.
     """
-    gradient, flux, exact_gradient, exact_flux = squares.T
-    return Errors(
-        gradient, flux, solution.squares.mass + missed, exact_gradient, exact_flux, solution.source_square + missed
-    )
+    gradient, flux, exact_gradient, exact_flux = (squares + leaked.repeat(2, axis=1)).T
+    divergence, exact_divergence = solution.squares.mass + missed, solution.source_square + missed
+    return Errors(gradient, flux, divergence, exact_gradient, exact_flux, exact_divergence, leaked[:, 0])
 
 
 def _resolve(
@@ -142,15 +144,33 @@ class _AdaptiveIntegrator:
     def by_cell(self) -> Integrator:
         return Integrator(self.problem, self.features)
 
-    def __call__(self, solution: Discrete, norm: Norm, g: Projection | None) -> tuple[Errors, Array]:
-        """Return the errors, and the doubt that remains in the square of each cell's error."""
+    def __call__(self, solution: Discrete, norm: Norm, g: Projection | None) -> tuple[Errors, Array, Array]:
+        """Return the errors, the doubt that remains in the square of each cell's error, and the leakage's squares."""
         squares, doubts = self._fields(solution)
-        doubt = doubts @ [norm.pressure, norm.flux]
-        errors = _errors(solution, squares)
+        leaked, in_leakage = self._leakage(solution, total(self.comm, squares[:, :2].sum(axis=0)).min())
+        doubt = (doubts + in_leakage) @ [norm.pressure, norm.flux]
+        errors = _errors(solution, squares, leaked)
         if g is None or self.problem.source.table is not None:
-            return errors, doubt
+            return errors, doubt, leaked
         missed, more = self._source(solution, g, total(self.comm, errors.in_norm(norm)[0].sum()))
-        return _errors(solution, squares, missed), doubt + more
+        return _errors(solution, squares, leaked, missed), doubt + more, leaked
+
+    def _leakage(self, solution: Discrete, square: float) -> Integrals:
+        """Integrate c (u - u_h)² and c (u - u₀)². `square` is the square of the error that they will join."""
+        problem, mesh, pressure = self.problem, solution.mesh, solution.pressure
+        if not problem.has_leakage or pressure is None:
+            return Integrals(np.zeros((len(mesh.cells), 2)), np.zeros((len(mesh.cells), 1)))
+        degree = 2 * degree_of(mesh.dim, pressure) + 4
+
+        def on_pieces(pieces: Mesh, cell: Array) -> Integrals:
+            nodal = restricted(pressure[cell], mesh.corners[cell], pieces.corners)
+            return leakage_errors(problem, self.features, pieces, schemes(problem, pieces, degree + _FINER), nodal)
+
+        def allowed(sums: Array) -> Array:
+            return _AIM * (sums[:1] + square / 100) + _ROUNDING * sums[1]
+
+        first = leakage_errors(problem, self.features, mesh, schemes(problem, mesh, degree), pressure)
+        return _resolve(mesh, first, on_pieces, allowed, problem, self.comm)
 
     def _fields(self, solution: Discrete) -> Integrals:
         problem, mesh = self.problem, solution.mesh
@@ -225,14 +245,16 @@ class ErrorColumns:
 
     def __call__(self, solution: Discrete, norm: Norm, g: Projection | None = None) -> dict[str, float]:
         """Return the columns for one step. `g` is the projection of the source that the method was given."""
-        by_cell, doubts = self.accurate(solution, norm, g)
+        by_cell, doubts, leaked = self.accurate(solution, norm, g)
         errors, doubt = self._summed(by_cell), total(self.comm, doubts.sum())
         squares = dict(zip(("error", "exact_norm"), errors.in_norm(norm), strict=True))
         squares |= {"error_gradient": errors.gradient, "error_flux": errors.flux, "error_divergence": errors.divergence}
+        if self.problem.has_leakage:
+            squares["error_leakage"] = errors.leakage
         if self.problem.dim == 2:
             scheme, cells = Scheme(radon(), np.empty((0, 7))), np.arange(len(solution.mesh.cells))
             fixed = self.seven_point(solution, ((batch, scheme) for batch, _ in batches(cells, radon())))
-            errors = self._summed(_errors(solution, fixed.squares))
+            errors = self._summed(_errors(solution, fixed.squares, leaked))
             squares["error_7_point"], squares["exact_norm_7_point"] = errors.in_norm(norm)
         columns = {name: math.sqrt(square) for name, square in squares.items()}
         if doubt > _ACCEPTED * squares["error"] + 10 * _ROUNDING * squares["exact_norm"]:

@@ -149,6 +149,25 @@ def source_misfit(problem: Problem, features: Features, mesh: Mesh, schemes: Bat
     return Integrals((squares * mesh.volumes)[:, None], (doubts * mesh.volumes + hidden)[:, None])
 
 
+def leakage_errors(problem: Problem, features: Features, mesh: Mesh, schemes: Batches, pressure: Array) -> Integrals:
+    """Integrate c (u - u_h)² and c (u - u₀)², from the nodal values of u_h. The doubt is that of the first."""
+    assert problem.leakage is not None and problem.exact_pressure is not None
+    squares, (doubts, largest) = np.empty((len(mesh.cells), 2)), np.empty((2, len(mesh.cells)))
+    for cells, scheme in schemes:
+        points, weights = scheme.rule
+        x, region = problem.points(mesh.corners[cells], points), mesh.region[cells]
+        given = problem.exact_pressure, problem.leakage.leakance, problem.leakage.pressure
+        u, c, u_0 = (finite_values(data, x, region, strict=False) for data in given)
+        root = np.sqrt(weights * c.clip(0))
+        misfit = root * (u - pressure[cells] @ basis(degree_of(mesh.dim, pressure), points).T)
+        squares[cells] = np.column_stack([(misfit**2).sum(axis=1), ((root * (u - u_0)) ** 2).sum(axis=1)])
+        doubts[cells], largest[cells] = (scheme.unresolved(misfit[..., None]) ** 2).sum(axis=(1, 2)), c.max(axis=1)
+    # A hidden feature of ∇u, such as a thin layer, hides up to about c h²/α times its energy in this term.
+    hidden = features.hidden_in(mesh, np.arange(len(mesh.cells)))[:, 0]
+    hidden *= np.minimum(1, largest * mesh.diameters**2 / problem.alpha[mesh.region])
+    return Integrals(squares * mesh.volumes[:, None], (doubts * mesh.volumes + hidden)[:, None])
+
+
 def _doubts(features: Features, mesh: Mesh, cells: Array, scheme: Scheme, *fields: tuple[Array, Array]) -> Array:
     """Return the doubts of two fields, with the shape (cells, 2).
 

@@ -26,10 +26,12 @@ def with_zero_mean(problem: Problem, solution: Discrete, comm: Comm) -> Discrete
 
 
 def fluxes(problem: Problem, solution: Discrete, comm: Comm) -> dict[str, Any]:
-    return balance(problem, solution.mesh.patch, solution.outflow, solution.source, comm)
+    return balance(problem, solution.mesh.patch, solution.outflow, solution.source, comm, solution.leakage)
 
 
-def balance(problem: Problem, patches: Array, outflows: Array, sources: Array, comm: Comm) -> dict[str, Any]:
+def balance(
+    problem: Problem, patches: Array, outflows: Array, sources: Array, comm: Comm, leakage: Array | float = 0.0
+) -> dict[str, Any]:
     """Return the outward flux through each boundary, and how far these fluxes are from balancing the sources.
 
     The arrays have a row for each cell, and the first two a column for each of its sides.
@@ -37,17 +39,18 @@ def balance(problem: Problem, patches: Array, outflows: Array, sources: Array, c
     exterior, patch = problem.domain.exterior, patches[patches >= 0]
     facet_flux = outflows[patches >= 0] * exterior[patch]
     by_patch = total(comm, np.bincount(patch, facet_flux, len(exterior)))
-    defects = outflows.sum(axis=1) - sources
-    turnover = (np.abs(facet_flux).sum() + np.abs(sources).sum()) / 2
-    sums = np.array([sources.sum(), np.abs(defects).sum(), turnover])
-    source, cell_defects, throughput = total(comm, sums).tolist()
+    defects = outflows.sum(axis=1) + leakage - sources
+    turnover = (np.abs(facet_flux).sum() + np.abs(sources).sum() + np.abs(leakage).sum()) / 2
+    sums = np.array([sources.sum(), np.sum(leakage), np.abs(defects).sum(), turnover])
+    source, leaked, cell_defects, throughput = total(comm, sums).tolist()
     outflow = float(by_patch.sum())
     return {
         "boundary_flux": {name: float(by_patch[on].sum()) for name, on in problem.reported.items()},
         "mass_balance": {
             "source": source,
             "outflow": outflow,
-            "defect": outflow - source,
+            **({"leakage": leaked} if problem.has_leakage else {}),
+            "defect": outflow + leaked - source,
             "cell_defects": cell_defects,
             "throughput": throughput,
         },
