@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ..common.arrays import Row
 from ..common.parallel import Comm
 from ..errors import unknown
-from ..fem.fields.polynomial import Discrete
+from ..fem.fields.polynomial import Discrete, own_fields
 from ..fem.fields.solution import Interpolant
 from ..fem.interop.export import to_functions
 from ..fem.interop.meshes import MeshBuilder
@@ -126,7 +126,13 @@ class Result:
     @property
     def mesh(self) -> Any:
         """The Firedrake mesh of `flux` and `pressure`, with the tags of the problem's mesh."""
-        return self.flux.function_space().mesh()
+        function = next(iter(self.fields.values())) if self.flux is None else self.flux
+        return function.function_space().mesh()
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """The further fields that the method has given on the last mesh, as Firedrake functions by name."""
+        return dict(own_fields(self._solution))
 
     @property
     def cell_tags(self) -> Tags:

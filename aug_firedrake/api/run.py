@@ -76,6 +76,7 @@ class Run:
         self.memories: dict[str, Memory] = defaultdict(dict)  # by stage
         self.pictures = pictures and out is not None
         self._to_draw: dict[str, Picture] = {}  # this rank's stages: the ranks share the drawing
+        self._own_to_draw: dict[str, Picture] = {}  # the method's further fields, on rank 0
         if resume and out is None:
             raise InputError("resume: needs the folder of the run to continue")
         if settings.is_own("refinement") and self.comm.size > 1:
@@ -204,15 +205,20 @@ class Run:
                 own = picture_of([piece], AXES.index(stage) if stage else None, self.comm.allgather)
                 if parts := self.comm.gather(own, root=(len(self.stages) - 1) % self.comm.size):
                     self._to_draw[stage] = whole(parts)
+                for name, other in paraview.own_pieces(piece).items():
+                    if parts := self.comm.gather(picture_of([other], None, self.comm.allgather)):
+                        self._own_to_draw[name] = whole(parts)
 
     def _draw(self) -> None:
-        from ..output.plots.pictures import draw_charts, draw_fields
+        from ..output.plots.pictures import draw_charts, draw_fields, draw_own_field
 
         doing("drawing the pictures")
         if self.comm.rank == self.comm.size - 1:
             draw_charts(self.work, self.history, self.problem)
         for stage, picture in self._to_draw.items():
             draw_fields(self.work, stage, picture, self.problem)
+        for name, picture in self._own_to_draw.items():
+            draw_own_field(self.work, name, picture, self.problem)
 
     def finish(
         self, values: dict[str, Any], solution: Discrete | Callable[[], Interpolant], evidence: SelfCheckInput

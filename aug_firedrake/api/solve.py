@@ -8,7 +8,7 @@ from typing import Any
 from mpi4py.MPI import COMM_WORLD
 
 from ..adapt import cautions
-from ..adapt.conclusion import conclude
+from ..adapt.conclusion import SelfCheckInput, conclude
 from ..adapt.grids.flow import GridFlow, conclude_on_grid
 from ..adapt.grids.step import first_bytes
 from ..adapt.route import choose_route
@@ -16,6 +16,7 @@ from ..adapt.simplices.flow import FlowSolver
 from ..common import memory
 from ..common.parallel import Comm
 from ..errors import InputError, blame
+from ..fem.fields.polynomial import PolynomialFields
 from ..grids.fields.simplices import on_simplices
 from ..methods.lookup import by_name
 from ..output.files import paraview
@@ -106,7 +107,12 @@ def _solve_on_simplices(run: Run, wanted: list[Quantity]) -> Result:
     cautions.before_solving(problem, settings)
     flow = FlowSolver(problem, run.method, wanted, settings, run.route, run.comm, run.memories[""])
     outcome = adapt_mesh(run, "", problem, flow)
-    summary, solution = run.describe(problem, outcome), outcome.step.solution
+    solution = outcome.step.solution
+    if isinstance(solution, PolynomialFields) and not solution.is_flow:
+        summary = outcome.history[-1] | {"stop_reason": outcome.stop_reason, "equation": "the method's own"}
+        run.write_fields("", partial(paraview.fields, problem, solution, outcome.step.estimate.squares, None))
+        return run.finish(summary | run.route.recorded(structured=False, iterative=None), solution, SelfCheckInput())
+    summary = run.describe(problem, outcome)
     balanced, evidence = conclude(flow, outcome.step, outcome.history, summary)
     extra = balanced if settings.conservative else None
     run.write_fields("", partial(paraview.fields, problem, solution, outcome.step.estimate.squares, extra))

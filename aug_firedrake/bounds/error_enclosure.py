@@ -61,13 +61,14 @@ class ErrorEnclosure:
     def reason(self) -> str | None:
         return str(self.memory["enclosure reason"]) if "enclosure reason" in self.memory else None
 
-    def columns(self, judged: Discrete, norm: Norm, divergence_error: float, estimator: float) -> Row:
+    def columns(self, judged: Discrete, norm: Norm, divergence_error: float, estimator: float, extra: float) -> Row:
         """Return the history's columns with the bounds on the error of `judged`, and on the effectivity.
 
-        The norm's divergence term needs no pair. `divergence_error` bounds the error of computing it.
+        The norm's divergence term needs no pair. `divergence_error` bounds the error of computing it. Nor does
+        `extra`, which is a square that the method adds to the error's.
         """
         doing("enclosing the error")
-        divergence = math.sqrt(total(self.comm, judged.squares.mass.sum()))
+        divergence = math.sqrt(total(self.comm, judged.squares.mass.sum()) + extra)
         guarantee, ancestors = self._first_pair(judged)
         for rounds in range(_ROUNDS + 1):
             distances = guarantee.distances(judged, ancestors)

@@ -29,7 +29,7 @@ def as_text(summary: dict[str, Any], curved: bool) -> str:
 
 
 def as_html(summary: dict[str, Any], curved: bool) -> str:
-    if not _is_final(summary):
+    if not _is_final(summary) or "equation" in summary:
         return f"<pre>{html.escape(as_text(summary, curved))}</pre>"
     guarantee = summary.get("guaranteed", {"rigorous": False})
     word = "bound" if guarantee["rigorous"] else "estimate"

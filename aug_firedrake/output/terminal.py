@@ -51,7 +51,10 @@ def closing_lines(summary: dict[str, Any]) -> list[str]:
     """Return the lines with the main results, which are printed at the end of a run."""
     if "effective_permeability" in summary:
         return _upscaled(summary)
-    lines = [f"stopped by {summary['stop_reason']} after {summary['step']} refinements; energy {summary['energy']:.8g}"]
+    stopped = f"stopped by {summary['stop_reason']} after {summary['step']} refinements"
+    if "equation" in summary:
+        return [stopped, "nothing is guaranteed: the method solves an equation of its own"]
+    lines = [f"{stopped}; energy {summary['energy']:.8g}"]
     guaranteed = summary.get("guaranteed", {"boundary_flux": {}})
     bounded = [name for name, entry in guaranteed["boundary_flux"].items() if entry["lower"] is not None]
     fluxes = summary.get("conservative", summary)

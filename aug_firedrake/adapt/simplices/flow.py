@@ -57,6 +57,8 @@ class FlowSolver:
         reading, system, guarantee = self._solve(inputs)
         solved = time.perf_counter() - reading.seconds
         solution = reading.solution
+        if not any(reading.norm):
+            return self._other_equation(problem, reading)._replace(measuring_seconds=reading.seconds)
         # Goals need the guarantee at each step, and so do the directions for a user's method on a mesh in layers.
         if not guarantee and (self.settings.goals or (self.route.refinement == "columns" and not system)):
             guarantee = self.certify(solution, system)
@@ -73,7 +75,9 @@ class FlowSolver:
         plain = None if by_goals else estimate.squares
         start = time.perf_counter()
         if self.enclosure:
-            columns |= self.enclosure.columns(solution, reading.norm, reading.divergence_error, estimate.estimator)
+            given = reading.norm, reading.divergence_error, estimate.estimator, reading.extra_error or 0.0
+            columns |= self.enclosure.columns(solution, *given)
+        columns |= reading.columns
 
         warm_start = WarmStart()
         if system and isinstance(solution, Solution):
@@ -106,6 +110,23 @@ class FlowSolver:
                 raise InputError("it gives no indicators, so it needs marking='uniform' or a goal")
         return reading
 
+    def _other_equation(self, problem: Problem, reading: MethodOutput) -> MeshStep:
+        """Return the step of a method that has neither a pressure nor a flux. Only what the method says is known."""
+        for name in ("goals", "enclose_error", "conservative"):
+            if getattr(self.settings, name):
+                raise InputError(f"{name}: this option needs a pressure or a flux, and the method gives only fields")
+        if self.route.refinement == "columns":
+            raise InputError("a mesh in layers is refined by the flow's direction, and the method gives only fields")
+        nothing = np.zeros(len(reading.solution.mesh.cells))
+        squares = nothing if reading.indicators is None else reading.indicators
+        eta = math.nan if reading.indicators is None else math.sqrt(total(self.comm, squares.sum()))
+        columns: Row = {"relative": eta}
+        if reading.extra_error is not None:
+            error = math.sqrt(reading.extra_error)
+            columns |= {"error": error, "effectivity": eta / error if error else math.nan}
+        estimate = Estimate(squares, nothing, eta, 0.0, math.nan)
+        return MeshStep(problem, reading.solution, estimate, columns | reading.columns, squares, WarmStart())
+
     def limit_system(self, solution: Discrete, system: System | None) -> System:
         """Return the system for θ = ∞ on the solution's mesh. It shares what it can with the method's `system`."""
         if system:
@@ -130,10 +151,13 @@ class FlowSolver:
 
     def _accuracy(self, reading: MethodOutput, estimate: Estimate) -> Row:
         """Return the column "relative", and those for the true error if the exact solution is known."""
-        columns: Row = {}
+        columns: Row = {} if reading.extra_error is None else {"error_extra": math.sqrt(reading.extra_error)}
         error, norm = float(np.maximum(estimate.estimator, estimate.oscillation)), estimate.norm
         if self.problem.exact_gradient is not None:
-            columns = self.errors(reading.solution, reading.norm, reading.g)
+            columns = self.errors(reading.solution, reading.norm, reading.g) | columns
+            for name in ("error", "error_7_point") if reading.extra_error else ():
+                if name in columns:
+                    columns[name] = math.hypot(columns[name], columns["error_extra"])
             columns["effectivity"] = estimate.estimator / columns["error"] if columns["error"] else math.nan
             suffix = "_7_point" if self.settings.error_rule == "paper" else ""
             error, norm = columns["error" + suffix], columns["exact_norm" + suffix]

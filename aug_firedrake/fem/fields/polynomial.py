@@ -38,6 +38,8 @@ class PolynomialFields:
     iterations: int = 1
     iterative: bool = False
     leakage: Array | float = 0.0  # ∫c (u_h - u₀) on each cell
+    own_fields: dict[str, Any] = field(default_factory=dict)  # the method's further Firedrake functions, by name
+    is_flow: bool = True  # False if the method solves another equation. The flux and the gradient are then NaN.
 
     @cached_property
     def outflow(self) -> Array:
@@ -63,16 +65,21 @@ class PolynomialFields:
 
     def functions(self) -> list[Any]:
         """Return σ_h and u_h: the method's own Firedrake functions, or else discontinuous ones."""
-        found = []
+        found: list[Any] = []
         for name, nodal in (("flux", self.flux), ("pressure", self.pressure)):
             if name in self.originals:
                 found.append(self.originals[name])
             else:
-                found.append(None if nodal is None else self.tagged.function(nodal, name))
+                found.append(None if nodal is None or not self.is_flow else self.tagged.function(nodal, name))
         return found
 
 
 Discrete = Solution | PolynomialFields
+
+
+def own_fields(solution: Any) -> dict[str, Any]:
+    """Return the further Firedrake functions that a method has given, by name."""
+    return solution.own_fields if isinstance(solution, PolynomialFields) else {}
 
 
 def gradient_of(mesh: Mesh, nodal: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.parallel import Comm
-from ...common.polynomials import degree_of, evaluate, nodes
+from ...common.polynomials import basis, degree_of, evaluate, nodes
 from ...mesh.domain import Domain, Group
 from ...mesh.parts.interfaces import facets_on
 from ...mesh.parts.tags import cell_groups, facet_groups
@@ -85,11 +85,17 @@ class TaggedMesh:
             nodal[self.cells] = values
         else:
             table = reference.to_nodal("CG" if element.family() == "Lagrange" else "DG", dim, degree)
-            # Without its level a pressure keeps its differences exact.
-            nodal[self.cells[:, None], self._node_order(degree)] = values[:, :1] + evaluate(
-                table, values - values[:, :1]
-            )
+            # Without its level a pressure keeps its differences exact. The caller refuses what is not finite.
+            with np.errstate(invalid="ignore"):
+                at_nodes = values[:, :1] + evaluate(table, values - values[:, :1])
+            nodal[self.cells[:, None], self._node_order(degree)] = at_nodes
         return nodal
+
+    def at_corners(self, function: Any) -> Array:
+        """Return any function's values at the corners of each cell of `mesh`, seen from within that cell."""
+        degree = function.ufl_element().embedded_superdegree
+        nodal = self.nodal(fd.Function(self.space(degree, function.ufl_shape)).interpolate(function))
+        return evaluate(basis(degree, np.eye(self.mesh.dim + 1)), nodal)
 
     def with_overlap(self, rows: Array) -> Array:
         """Extend an array with a row for each owned cell to all the cells that this rank sees."""

@@ -1,5 +1,9 @@
 """The usual mistakes in what a method returns. Each check gives the same verdict on all ranks."""
 
+import math
+import re
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
 from typing import Any
 
 import firedrake as fd
@@ -7,12 +11,24 @@ import numpy as np
 import ufl
 from ufl.domain import extract_domains
 
-from ...common.arrays import Array
-from ...errors import InputError, point_text, unknown
+from ...common.arrays import Array, Row
+from ...common.parallel import total
+from ...errors import InputError, blame, point_text, unknown
 from ..approximation import Approximation
 from ..inputs import LevelInputs
 
 NORMS = ("pressure", "flux", "both")
+# The names in the files for ParaView, and those in the history and the summary.
+_WRITTEN = ("pressure", "flux", "conservative_flux", "indicator", "material", "permeability")
+_RECORDED = (
+    *("step", "cells", "dofs", "h_min", "estimator", "seconds", "oscillation", "solution_norm", "relative"),
+    *("cumulative_dofs", "cumulative_seconds", "effectivity", "error", "exact_norm", "exact_norm_7_point"),
+    *(f"error_{part}" for part in ("gradient", "flux", "divergence", "leakage", "l2", "extra", "doubt", "7_point")),
+    *("axis", "lower", "upper", "gap", "order", "stop_reason", "energy", "boundary_flux", "mass_balance", "probes"),
+    *("planned", "route", "conservative", "water_budget", "guaranteed", "error_enclosure", "effective_permeability"),
+    *("effective_tensor", "command", "problem", "settings", "materials", "ranks", "parameters", "notices", "versions"),
+    *("format_version", "dimension", "equation", "profiles"),
+)
 _HOW = "assemble(… * TestFunction(FunctionSpace(level.mesh, 'DG', 0)) * dx)"
 
 
@@ -20,8 +36,14 @@ def check_approximation(inputs: LevelInputs, given: Any) -> None:
     if not isinstance(given, Approximation):
         what = "nothing" if given is None else f"a {type(given).__name__}"
         raise InputError(f"it returned {what}, and must return an Approximation(pressure=…, flux=…, indicators=…)")
-    if given.pressure is None and given.flux is None:
-        raise InputError("its Approximation has neither a pressure nor a flux")
+    for name in ("columns", "fields"):
+        if not isinstance(getattr(given, name), Mapping):
+            raise InputError(f"{name}: expected a dictionary by name, not a {type(getattr(given, name)).__name__}")
+    if given.pressure is None and given.flux is None and not given.fields:
+        raise InputError("its Approximation has neither a pressure nor a flux, nor the fields of another equation")
+    for name, field in given.fields.items():
+        _check_name("fields", name, _WRITTEN)
+        _check_field(inputs, f"fields: {name}", field, None)
     for name, shape in (("pressure", ()), ("flux", (inputs.mesh.dim,))):
         if (field := getattr(given, name)) is not None:
             _check_field(inputs, name, field, shape)
@@ -38,12 +60,21 @@ def check_approximation(inputs: LevelInputs, given: Any) -> None:
         raise InputError(f"dofs: must be a positive whole number, not {given.dofs!r}")
 
 
-def _check_field(inputs: LevelInputs, name: str, field: Any, shape: tuple[int, ...]) -> None:
+def _check_name(kind: str, name: Any, taken: Collection[str]) -> None:
+    if not (isinstance(name, str) and re.fullmatch(r"\w[\w -]*", name)):
+        raise InputError(f"{kind}: a name consists of letters, digits, spaces, - and _, unlike {name!r}")
+    if name in taken:
+        raise InputError(f"{kind}: the run uses the name '{name}' itself, so choose another")
+
+
+def _check_field(inputs: LevelInputs, name: str, field: Any, shape: tuple[int, ...] | None) -> None:
     if not isinstance(field, ufl.core.expr.Expr):
         raise InputError(f"{name}: expected a Function or a UFL expression, not a {type(field).__name__}")
     if ufl.algorithms.extract_arguments(field):
         raise InputError(f"{name}: it holds a TrialFunction or a TestFunction, and not the solution")
-    if field.ufl_shape != shape:
+    if isinstance(field, fd.Function) and len(field.function_space()) > 1 and shape is None:
+        raise InputError(f"{name}: it is a mixed function. Split it with w.subfunctions")
+    if shape is not None and field.ufl_shape != shape:
         hint = ". Split a mixed function with w.subfunctions" * (len(field.ufl_shape) == 1)
         raise InputError(f"{name}: it has the shape {field.ufl_shape}, and must have {shape}{hint}")
     _check_mesh(inputs, name, extract_domains(field))
@@ -79,6 +110,34 @@ def indicator_values(inputs: LevelInputs, indicators: Any) -> Array:
     rounding = 1e-14 * max(inputs.comm.allgather(squares.max(initial=0)))
     require(inputs, squares >= -rounding, "indicators: they are the squares η_K², but are negative")
     return squares.clip(0)
+
+
+def column_values(columns: Mapping[str, Any]) -> Row:
+    """Return a method's own columns as plain numbers."""
+    for name in columns:
+        _check_name("columns", name, _RECORDED)
+    return {name: _number(f"columns: {name}", value) for name, value in columns.items()}
+
+
+def extra_square(inputs: LevelInputs, given: Any) -> float:
+    """Return the total of a method's `extra_error`."""
+    is_function = isinstance(given, fd.Function | fd.Cofunction)
+    if is_function or (isinstance(given, ufl.Form) and given.arguments()):
+        with blame("extra_error"):
+            return float(total(inputs.comm, indicator_values(inputs, given).sum()))
+    if not 0 <= (square := inputs.comm.bcast(_number("extra_error", given))) < math.inf:
+        raise InputError(f"extra_error: it is a square, but is {square:g}")
+    return float(square)
+
+
+def _number(name: str, value: Any) -> int | float:
+    if isinstance(value, ufl.Form) and not value.arguments():
+        value = fd.assemble(value)
+    if isinstance(value, Integral | np.bool_):
+        return int(value)
+    if isinstance(value, Real) or (isinstance(value, fd.Constant) and not value.ufl_shape):
+        return float(value)
+    raise InputError(f"{name}: expected a real number, or a form without a test function, not a {type(value).__name__}")
 
 
 def require(inputs: LevelInputs, good: Array, fault: str) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import firedrake as fd
@@ -9,7 +10,7 @@ import numpy as np
 import ufl
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives, extract_coefficients
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Row
 from ...common.parallel import total
 from ...common.polynomials import basis, degree_of, evaluate
 from ...errors import log, shorten
@@ -26,7 +27,7 @@ from ...problem.integrals.projection import Projection, mass_matrix, mean_square
 from ..approximation import Approximation
 from ..family import cell_values
 from ..inputs import LevelInputs
-from .checks import check_approximation, indicator_values, require
+from .checks import check_approximation, column_values, extra_square, indicator_values, require
 from .data_order import mention_limiting_data
 
 _HIGHEST_DEGREE = 6
@@ -39,6 +40,8 @@ class MethodOutput(NamedTuple):
     norm: Norm
     divergence_error: float  # of quadrature, in the norm's divergence term
     g: Projection  # the source as the method has had it
+    columns: Row = {}  # noqa: RUF012  the method's own
+    extra_error: float | None = None  # a square
     seconds: float = 0.0  # those spent on checking the method's answer and on making these arrays
 
 
@@ -60,11 +63,35 @@ def read(inputs: LevelInputs, given: Any, first: bool) -> MethodOutput:
         flux=given.flux is not None and given.norm != "pressure",
     )
     weight = _divergence_weight(inputs, given.theta)
-    solution, divergence_error = _polynomials(inputs, given, weight, first), _divergence_error(inputs, weight)
-    if first:
+    solution = _polynomials(inputs, given, weight, first) if any(norm) else _other_equation(inputs, given)
+    if first and any(norm):
         fields = [field for field, counts in zip((given.pressure, given.flux), norm, strict=True) if counts]
         mention_limiting_data(inputs, min(_element_degree(inputs, field) for field in fields))
-    return MethodOutput(solution, indicators, norm, divergence_error, inputs.g, time.perf_counter() - start)
+
+    columns = column_values(given.columns)
+    iterations = columns.pop("iterations", max(sum(inputs.iterations), 1))
+    own = {name: _own_field(inputs, name, field) for name, field in given.fields.items()}
+    solution = replace(solution, iterations=iterations, own_fields=own)
+    extra = None if given.extra_error is None else extra_square(inputs, given.extra_error)
+    output = MethodOutput(solution, indicators, norm, _divergence_error(inputs, weight), inputs.g, columns, extra)
+    return output._replace(seconds=time.perf_counter() - start)
+
+
+def _other_equation(inputs: LevelInputs, given: Approximation) -> PolynomialFields:
+    """Return what stands for the pressure and the flux of a method that has neither."""
+    mesh, nothing = inputs.mesh, np.zeros(len(inputs.mesh.cells))
+    missing = np.full((len(nothing), 1, mesh.dim), np.nan)
+    squares, dofs = Squares(*[nothing] * 5), int(given.dofs or _dofs(inputs, list(given.fields.values())))
+    fields = PolynomialFields(mesh, None, missing, missing, squares, nothing, nothing, nothing, 0, dofs, inputs.tagged)
+    return replace(fields, is_flow=False)
+
+
+def _own_field(inputs: LevelInputs, name: str, field: Any) -> Any:
+    """Return one of the method's further fields as a Firedrake function."""
+    if isinstance(field, fd.Function):
+        return field
+    degree = min(estimate_total_polynomial_degree(expand_derivatives(field)), _HIGHEST_DEGREE)
+    return fd.Function(inputs.tagged.space(degree, field.ufl_shape), name=name).interpolate(field)
 
 
 def _unknowns(inputs: LevelInputs, fields: list[Any]) -> list[Any]:
@@ -139,7 +166,6 @@ def _polynomials(inputs: LevelInputs, given: Approximation, weight: Array | None
         int(given.dofs or _dofs(inputs, list(fields.values()))),
         inputs.tagged,
         {name: field for name, field in fields.items() if isinstance(field, fd.Function)},
-        max(sum(inputs.iterations), 1),
     )
 
 
@@ -206,7 +232,8 @@ def _compare(name: str, field: Any, polynomial: Any) -> None:
 
 
 def _dofs(inputs: LevelInputs, fields: list[Any]) -> int:
-    return sum(f.function_space().dim() for f in _unknowns(inputs, fields)) or total(inputs.comm, len(inputs.mesh.cells))
+    unknowns = sum(f.function_space().dim() for f in _unknowns(inputs, fields))
+    return unknowns or total(inputs.comm, len(inputs.mesh.cells))
 
 
 def _noise(inputs: LevelInputs, pressure: Array | None) -> float:

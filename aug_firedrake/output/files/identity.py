@@ -343,8 +343,9 @@ class RunIdentity:
         The tolerance is wider on another number of ranks, where an iterative solver may stop at another iterate.
         """
         for key in ("dofs", "solution_norm", "estimator"):
-            slack = 0 if key == "dofs" else (1e-7 if same_ranks else 1e-3) * (saved["solution_norm"] + saved[key])
-            if not np.isclose(repeated[key], saved[key], rtol=0, atol=np.nan_to_num(slack), equal_nan=True):
+            size = np.nansum([saved["solution_norm"], saved[key]])
+            slack = 0 if key == "dofs" else (1e-7 if same_ranks else 1e-3) * size
+            if not np.isclose(repeated[key], saved[key], rtol=0, atol=slack, equal_nan=True):
                 raise InputError(
                     f"the method has changed: in the first step, {key} was {saved[key]:.8g} and is now "
                     f"{repeated[key]:.8g}. {_AFRESH}"

@@ -1,5 +1,6 @@
 """The solution for ParaView. Each rank writes its own piece."""
 
+import math
 from pathlib import Path
 
 import meshio
@@ -8,7 +9,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.parallel import Comm
 from ...common.polynomials import basis, degree_of
-from ...fem.fields.polynomial import Discrete
+from ...fem.fields.polynomial import Discrete, PolynomialFields, own_fields
 from ...grids.fields.sampling import GridSolution
 from ...mesh.domain import Domain
 from ...mesh.parts.tags import cell_groups
@@ -27,7 +28,25 @@ def fields(problem: Problem, solution: Discrete, squares: Array, conservative: D
     mesh = solution.mesh
     fluxes = {"flux": solution} | ({} if conservative is None else {"conservative_flux": conservative})
     flux = {name: means(mesh.dim, degree_of(mesh.dim, each.flux), each.flux) for name, each in fluxes.items()}
-    return _piece(problem, mesh, _at_vertices(mesh, solution.pressure), flux, squares)
+    piece = _piece(problem, mesh, _at_vertices(mesh, solution.pressure), flux, squares)
+    for name, function in own_fields(solution).items():
+        assert isinstance(solution, PolynomialFields)
+        corners = solution.tagged.at_corners(function).reshape(*mesh.cells.shape, math.prod(function.ufl_shape))
+        values = np.column_stack([_at_vertices(mesh, part) for part in corners.transpose(2, 0, 1)])
+        is_vector = function.ufl_shape == (mesh.dim,)
+        piece.point_data[name] = _in_space(values) if is_vector else values if function.ufl_shape else values[:, 0]
+    return piece
+
+
+def own_pieces(piece: meshio.Mesh) -> dict[str, meshio.Mesh]:
+    """Return, for each of a method's further fields, a piece to draw, in which that field stands for the pressure.
+
+    A field with several components is drawn by its magnitude.
+    """
+    still = piece.cell_data | {"flux": [np.zeros_like(piece.cell_data["flux"][0])]}
+    scalars = {name: v if v.ndim == 1 else np.linalg.norm(v, axis=1) for name, v in piece.point_data.items()}
+    del scalars["pressure"]
+    return {name: meshio.Mesh(piece.points, piece.cells, {"pressure": v}, still) for name, v in scalars.items()}
 
 
 def _at_vertices(mesh: Mesh, nodal: Array | None) -> Array:

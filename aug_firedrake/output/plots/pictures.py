@@ -43,10 +43,22 @@ def draw_charts(folder: Path, history: list[Row], problem: Problem) -> None:
 def draw_fields(folder: Path, stage: str, picture: Picture, problem: Problem) -> None:
     view = _Painter(problem, stage, picture)
     for name in ("pressure", "flux", "mesh"):
-        if name == "pressure" and np.isnan(picture.pressure).all():  # The method gives only a flux.
+        if _lacks(picture, name):
             continue
         with view.sheet(folder / f"{name}{f'_{stage}' * bool(stage)}.png") as axes:
             view.draw(name, axes)
+
+
+def draw_own_field(folder: Path, name: str, picture: Picture, problem: Problem) -> None:
+    """Draw one of a method's further fields, which stands for the pressure in `picture`."""
+    view = _Painter(problem, "", picture, name)
+    with view.sheet(folder / f"field_{name}.png") as axes:
+        view.draw("pressure", axes)
+
+
+def _lacks(picture: Picture, name: str) -> bool:
+    """Whether the method has given no such field."""
+    return name != "mesh" and bool(np.isnan(getattr(picture, name)).all())
 
 
 def plot_convergence(axes: Axes | None, history: list[Row], problem: Problem) -> Axes:
@@ -58,8 +70,8 @@ def plot_convergence(axes: Axes | None, history: list[Row], problem: Problem) ->
 
 def plot_field(axes: Axes | None, name: str, problem: Problem, stage: str, picture: Picture) -> Axes:
     """Draw the pressure, the flux or the mesh, and return the axes. They may be one panel of the user's figure."""
-    if name == "pressure" and np.isnan(picture.pressure).all():
-        raise InputError("the method gives no pressure: plot the flux")
+    if _lacks(picture, name):
+        raise InputError(f"the method gives no {name}: plot the {'mesh' if _lacks(picture, 'flux') else 'flux'}")
     view = _Painter(problem, stage, picture)
     axes = axes or _new_axes(view.size[0] + 1.9, view.size[1] + 1.0 + 0.25 * math.ceil(len(view.boundaries) / 2))
     axes.set_box_aspect(view.size[1] / view.size[0])
@@ -87,8 +99,8 @@ def _part(name: str, start: float, stop: float) -> ListedColormap:
 class _Painter:
     """Draws the pressure, the flux and the mesh of one solution. A very long domain is not drawn to scale."""
 
-    def __init__(self, problem: Problem, stage: str, picture: Picture) -> None:
-        self.domain, self.picture = problem.domain, picture
+    def __init__(self, problem: Problem, stage: str, picture: Picture, label: str = "pressure") -> None:
+        self.domain, self.picture, self.label = problem.domain, picture, label
         self.title = f"{_title(problem)}{f', flow along {stage}' * bool(stage)}{self.where}"
         # The stages of upscaling have their own conditions, not those of the problem.
         self.boundaries = [] if stage else named_boundaries(problem, picture)
@@ -154,7 +166,7 @@ class _Painter:
         image, tolerance = raster.linear(pressure), 1e-9 * (high - low)
         levels = np.asarray(MaxNLocator(14, steps=[1, 2, 2.5, 5, 10]).tick_values(low + tolerance, high - tolerance))
         bar = self._image(
-            axes, image, "pressure", cmap=_part("YlGnBu", 0.02, 0.6), norm=BoundaryNorm(levels, 256, clip=True)
+            axes, image, self.label, cmap=_part("YlGnBu", 0.02, 0.6), norm=BoundaryNorm(levels, 256, clip=True)
         )
         bar.set_ticks(list(levels[:: 1 if self.size[1] > 3 else 2 if self.size[1] > 1.2 else 4]))
         bar.minorticks_off()
