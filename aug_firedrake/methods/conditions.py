@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..fem.dofs import sum_over_ranks
 from ..fem.interop.pins import pinned
 from ..mesh.simplices import local_facets
-from ..problem.integrals.projection import in_degree
+from ..problem.integrals.projection import Projection, in_degree
 from .inputs import LevelInputs
 
 
@@ -35,19 +35,32 @@ def facet_values(inputs: LevelInputs, patches: Array) -> dict[int, Any]:
             values[entry] = fd.Constant(float(constant))
         else:
             if varying is None:
-                field = with_normal_component(inputs, patches, inputs.imposed_on_facets.degree)
-                varying = ufl.dot(field, fd.FacetNormal(inputs.tagged.firedrake))
+                varying = _on_facets(inputs, patches, inputs.imposed_on_facets)
             values[entry] = varying
     return {tag: values[entry] for tag, entry in entries.items()}
 
 
-def with_normal_component(inputs: LevelInputs, patches: Array, degree: int) -> Any:
+def facet_leakances(inputs: LevelInputs) -> dict[int, Any]:
+    """Return the leakance on Γ_R by tag: constants, or if any is a formula, the normal component of a field."""
+    leakance = inputs.problem.leakance
+    patches = tags_where(inputs, leakance > 0)
+    if inputs.problem.varying_leakance:
+        return dict.fromkeys(patches, _on_facets(inputs, leakance > 0, inputs.c_on_facets))
+    constants = {leakance[patch]: fd.Constant(leakance[patch]) for patch in patches.values()}
+    return {tag: constants[leakance[patch]] for tag, patch in patches.items()}
+
+
+def _on_facets(inputs: LevelInputs, patches: Array, data: Projection) -> Any:
+    return ufl.dot(with_normal_component(inputs, patches, data, data.degree), fd.FacetNormal(inputs.tagged.firedrake))
+
+
+def with_normal_component(inputs: LevelInputs, patches: Array, data: Projection, degree: int) -> Any:
     """A discontinuous field q with q·n = the data on these patches, projected onto this degree.
 
     A cell may have other data on each facet F. With the opposite corner P, (x - P) |F|/(d |K|) has the normal
     component 1 on F and 0 on the others. It is multiplied by the data, extended along an edge to P.
     """
-    mesh, dim, data = inputs.mesh, inputs.mesh.dim, inputs.imposed_on_facets
+    mesh, dim = inputs.mesh, inputs.mesh.dim
     degree = min(degree, data.degree)
     values, points = in_degree(dim - 1, data.degree, data.nodal, degree), nodes(dim, degree + 1)
     field = np.zeros((len(mesh.cells), len(points), dim))
@@ -82,7 +95,7 @@ def flux_bcs(inputs: LevelInputs, space: Any) -> list[Any]:
     if table is None or table[patches].any():
         # The element's own moments are exact only for normal components of its degree.
         degree = element.embedded_superdegree - (element.family() == "Raviart-Thomas")
-        values.interpolate(with_normal_component(inputs, patches, degree))
+        values.interpolate(with_normal_component(inputs, patches, inputs.imposed_on_facets, degree))
     return [fd.DirichletBC(space, values, tags)]
 
 

@@ -67,7 +67,7 @@ def _positive(level: Level, theta: Any) -> Array:
 
 
 def _solve(level: Level, method: Method, theta: Array | None = None) -> Approximation:
-    inputs = level._inputs
+    inputs = level._inputs.reading("c").reading("u_0")
     system = inputs.system(method, theta)
     solution = system.solve(inputs.solvers, inputs.guess)
     flux, pressure = on_tagged_mesh(solution, inputs.tagged)

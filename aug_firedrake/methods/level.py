@@ -17,7 +17,7 @@ HIGHEST_DEGREE = 12  # The data are stored at equispaced nodes, which cost too m
 
 
 class Level:
-    """One step's mesh, and the problem's data on it: div σ = g and A∇u + σ = A f.
+    """One step's mesh, and the problem's data on it: div σ + c (u - u₀) = g and A∇u + σ = A f.
 
     The data have the shapes that `forms.augmented` takes. They are functions and constants, so a form compiles once.
     What varies within a cell is projected onto polynomials, at least of degree 2 and of the level's `degree`.
@@ -80,6 +80,18 @@ class Level:
         return self._inputs.function(self._inputs.reading("g").g.nodal, "g")
 
     @cached_property
+    def c(self) -> Any:
+        """The leakance of the materials. It is nowhere negative, and the constant 0 if there is no leakage."""
+        inputs = self._inputs.reading("c")
+        return inputs.function(inputs.c.nodal, "c") if inputs.problem.has_leakage else fd.Constant(0)
+
+    @cached_property
+    def u_0(self) -> Any:
+        """The pressure beyond the leaky layer."""
+        inputs = self._inputs.reading("u_0")
+        return inputs.function(inputs.u_0.nodal, "u_0") if inputs.problem.has_leakage else fd.Constant(0)
+
+    @cached_property
     def u_D(self) -> Any:
         """A continuous function that interpolates the pressure on Γ_D. It means nothing elsewhere."""
         inputs = self._inputs.reading("u_D")
@@ -98,11 +110,10 @@ class Level:
 
     @cached_property
     def leaky(self) -> dict[int, tuple[Any, Any]]:
-        """Tag → (c, u_R), where σ·n = c(u - u_R)."""
-        inputs, leakance = self._inputs.reading("leaky"), self._inputs.problem.leakance
-        patches, outside = conditions.tags_where(inputs, leakance > 0), conditions.facet_values(inputs, leakance > 0)
-        constants = {leakance[patch]: fd.Constant(leakance[patch]) for patch in patches.values()}
-        return {tag: (constants[leakance[patch]], outside[tag]) for tag, patch in patches.items()}
+        """Tag → (c_R, u_R), where σ·n = c_R (u - u_R), for use under ``ds(tag)``."""
+        inputs = self._inputs.reading("leaky")
+        outside = conditions.facet_values(inputs, inputs.problem.leakance > 0)
+        return {tag: (leakance, outside[tag]) for tag, leakance in conditions.facet_leakances(inputs).items()}
 
     def pressure_bcs(self, V: Any) -> list[Any]:
         """The `DirichletBC` objects for a pressure in V, which may be part of a mixed space.

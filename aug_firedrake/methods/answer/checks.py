@@ -13,7 +13,7 @@ from ufl.domain import extract_domains
 
 from ...common.arrays import Array, Row
 from ...common.parallel import total
-from ...errors import InputError, blame, point_text, unknown
+from ...errors import InputError, blame, log, point_text, unknown
 from ..approximation import Approximation
 from ..inputs import LevelInputs
 
@@ -58,6 +58,20 @@ def check_approximation(inputs: LevelInputs, given: Any) -> None:
         _check_field(inputs, "theta", given.theta, ())
     if given.dofs is not None and not (isinstance(given.dofs, int | np.integer) and given.dofs > 0):
         raise InputError(f"dofs: must be a positive whole number, not {given.dofs!r}")
+
+
+def check_leakage(inputs: LevelInputs, given: Approximation) -> None:
+    """Refuse an answer that cannot have the problem's leakage in it, and warn of a method that has not read it."""
+    if not (leakage := inputs.problem.leakage):
+        return
+    if given.pressure is None:
+        raise InputError("the problem has leakage, c (u - u_0), so its errors and its budget need a pressure too")
+    wanted = ["c"] if leakage.pressure.vanishes else ["c", "u_0"]
+    if unread := [f"level.{name}" for name in wanted if name not in inputs.used]:
+        log.warning(
+            f"the materials have leakage, but the method never reads {' or '.join(unread)}. So it solves another "
+            "problem: its pressure, its flux and its η are not those of div σ + c (u - u_0) = g"
+        )
 
 
 def _check_name(kind: str, name: Any, taken: Collection[str]) -> None:

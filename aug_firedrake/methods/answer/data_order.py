@@ -8,7 +8,7 @@ from ..conditions import neumann_patches
 from ..inputs import LevelInputs
 
 # Data of degree d allow the error in energy to fall like h^(d + gain). A has one degree more than the other data.
-_GAINS = {"u_D": 0.5, "f": 1, "g_N": 1.5, "leaky": 1.5, "g": 2, "A": 2}
+_GAINS = {"u_D": 0.5, "f": 1, "g_N": 1.5, "leaky": 1.5, "g": 2, "c": 2, "u_0": 2, "A": 2}
 
 
 def mention_limiting_data(inputs: LevelInputs, order: int) -> None:
@@ -32,7 +32,7 @@ def _is_exact(name: str, inputs: LevelInputs) -> bool:
     problem, mesh = inputs.problem, inputs.mesh
     if name == "A":
         return not problem.varying
-    if name in ("f", "g"):
+    if name in ("f", "g", "c", "u_0"):
         data = getattr(inputs, name)
         weight = mesh.volumes * (problem.alpha[mesh.region] if name == "f" else 1)
         missed, size = data.projection_error, weight * data.magnitude**2

@@ -27,7 +27,7 @@ from ...problem.integrals.projection import Projection, mass_matrix, mean_square
 from ..approximation import Approximation
 from ..family import cell_values
 from ..inputs import LevelInputs
-from .checks import check_approximation, column_values, extra_square, indicator_values, require
+from .checks import check_approximation, check_leakage, column_values, extra_square, indicator_values, require
 from .data_order import mention_limiting_data
 
 _HIGHEST_DEGREE = 6
@@ -64,6 +64,8 @@ def read(inputs: LevelInputs, given: Any, first: bool) -> MethodOutput:
     )
     weight = _divergence_weight(inputs, given.theta)
     solution = _polynomials(inputs, given, weight, first) if any(norm) else _other_equation(inputs, given)
+    if any(norm):
+        check_leakage(inputs, given)
     if first and any(norm):
         fields = [field for field, counts in zip((given.pressure, given.flux), norm, strict=True) if counts]
         mention_limiting_data(inputs, min(_element_degree(inputs, field) for field in fields))
@@ -118,14 +120,14 @@ def _divergence_error(data: DataOnCells, weight: Array | None) -> float:
 
 
 def _divergence_weight(inputs: LevelInputs, theta: Any) -> Array | None:
-    """Return θ/α by cell, or None without a θ. For θ = ∞ it is Poincaré's constant, as for aug-inf."""
+    """Return min(θ/α, 1/c) by cell, or None without a θ. For θ = ∞ it is Poincaré's constant, as for aug-inf."""
     if theta is None:
         return None
     if isinstance(theta, float) and theta == math.inf:
-        return inputs.reach / np.pi**2
+        return inputs.capped(inputs.reach / np.pi**2)
     values = cell_values(inputs, theta)
     require(inputs, np.isfinite(values) & (values >= 0), "theta: it is negative or not finite")
-    return values / inputs.problem.permeability_on(inputs.mesh).alpha
+    return inputs.capped(values / inputs.problem.permeability_on(inputs.mesh).alpha)
 
 
 def _polynomials(inputs: LevelInputs, given: Approximation, weight: Array | None, first: bool) -> PolynomialFields:
@@ -144,15 +146,23 @@ def _polynomials(inputs: LevelInputs, given: Approximation, weight: Array | None
             )
     flux = nodal["flux"] if "flux" in nodal else _times_permeability(inputs, difference(dim, inputs.f.nodal, gradient))
 
-    nothing = np.zeros(len(mesh.cells))
+    nothing, leaking = np.zeros(len(mesh.cells)), pressure if inputs.problem.has_leakage else None
     mass = divergence_square = source_square = nothing
     if weight is not None:
         divergence = divergence_of(mesh, flux)
+        if leaking is not None:
+            divergence = difference(dim, divergence, -inputs.leakage_density(leaking))
         defect = _beyond_rounding(mesh, flux, difference(dim, inputs.g.nodal, divergence))
         mass = weight * (defect * mesh.volumes + inputs.g.projection_error)
         divergence_square = weight * _beyond_rounding(mesh, flux, divergence) * mesh.volumes
         source_square = weight * oscillation(mesh, inputs.g, -1)
     energies = _energy(inputs, gradient), _energy(inputs, flux, inverse=True)
+    unseen, leakage = inputs.oscillation, nothing
+    if leaking is not None:
+        stored, leakage = inputs.leakage_energy(leaking), inputs.leakage(leaking)
+        energies = energies[0] + stored, energies[1] + stored
+    if pressure is not None and inputs.problem.leakage_data:
+        unseen = unseen + inputs.leakage_oscillation(pressure)
     return PolynomialFields(
         mesh,
         pressure,
@@ -161,11 +171,12 @@ def _polynomials(inputs: LevelInputs, given: Approximation, weight: Array | None
         Squares(nothing, mass, *energies, divergence_square),
         inputs.source,
         source_square,
-        inputs.oscillation,
+        unseen,
         _noise(inputs, pressure),
         int(given.dofs or _dofs(inputs, list(fields.values()))),
         inputs.tagged,
         {name: field for name, field in fields.items() if isinstance(field, fd.Function)},
+        leakage=leakage,
     )
 
 
@@ -244,4 +255,5 @@ def _noise(inputs: LevelInputs, pressure: Array | None) -> float:
         level = np.abs(inputs.imposed_on_facets.nodal[problem.open[patch]]).max(initial=0)
         pressure = np.full((len(mesh.cells), 1), max(inputs.comm.allgather(level)))
     stiffness = problem.alpha[mesh.region] * mesh.diameters ** (2 * mesh.dim - 2) / mesh.volumes
+    stiffness += inputs.c.magnitude * mesh.volumes if problem.has_leakage else 0
     return float(np.finfo(float).eps * inputs.degree**2 * np.sqrt(total(inputs.comm, stiffness @ pressure[:, 0] ** 2)))
