@@ -11,11 +11,12 @@ from ufl import dx, grad, inner
 from ..approximation import Approximation
 from ..level import Level
 from .galerkin import galerkin_pressure
-from .shared import assemble, solve
+from .shared import assemble, cell_indicator, solve
 
 
-def galerkin_zz(level: Level) -> Approximation:
-    """Galerkin's method of ``level.degree``, with Zienkiewicz and Zhu's estimator, which fails at interfaces."""
+def galerkin_zz(level: Level, degree: int | None = None) -> Approximation:
+    """Galerkin's method, with Zienkiewicz and Zhu's estimator, which fails at interfaces."""
+    level = level.at_degree(degree)
     u_h = galerkin_pressure(level)
 
     # G is the L² projection of ∇u_h onto continuous fields of u_h's degree.
@@ -24,6 +25,5 @@ def galerkin_zz(level: Level) -> Approximation:
     G = solve(level, inner(p, q) * dx, inner(grad(u_h), q) * dx, [])
 
     # η_K² = ‖A^½(G - ∇u_h)‖²_K
-    K = fd.TestFunction(fd.FunctionSpace(level.mesh, "DG", 0))
-    eta2 = inner(level.A * (G - grad(u_h)), G - grad(u_h)) * K * dx
+    eta2 = inner(level.A * (G - grad(u_h)), G - grad(u_h)) * cell_indicator(level) * dx
     return Approximation(pressure=u_h, indicators=assemble(level, eta2))

@@ -9,27 +9,36 @@ import math
 from typing import Any
 
 import firedrake as fd
-from ufl import avg, div, dot, dS, ds, dx, grad, inner, inv, jump, min_value, tr
+from ufl import div, dot, ds, dx, grad, inner, inv, tr
 
-from ...forms import mixed_space
 from ..approximation import Approximation
 from ..level import Level
-from .shared import assemble, solve
+from .shared import (
+    assemble,
+    cell_indicator,
+    facet_size,
+    mean_permeability,
+    mixed_spaces,
+    pressure_jumps,
+    residual_weight,
+    solve,
+)
 
 
-def mixed(level: Level) -> Approximation:
-    """The mixed method with the flux ``level.element``, its postprocessed pressure, and η for the flux's error."""
-    fluxes, _, pressures = mixed_space(level.mesh, level.element, third=True)
-    W = fluxes.collapse() * pressures.collapse()
+def mixed(level: Level, degree: int | None = None) -> Approximation:
+    """The mixed method, with its postprocessed pressure, and η for the flux's error."""
+    level = level.at_degree(degree)
+    fluxes, _, pressures = mixed_spaces(level, degree)
+    W = fluxes * pressures
     (sigma, u), (tau, v), n = fd.TrialFunctions(W), fd.TestFunctions(W), fd.FacetNormal(level.mesh)
 
-    # (A⁻¹σ, τ) - (u, div τ) + ⟨σ·n/c, τ·n⟩ = (f, τ) - ⟨u_D, τ·n⟩ - ⟨u_R, τ·n⟩, and (div σ, v) = (g, v)
-    a = inner(inv(level.A) * sigma, tau) * dx - u * div(tau) * dx - div(sigma) * v * dx
-    L = inner(level.f, tau) * dx - level.g * v * dx
+    # (A⁻¹σ, τ) - (u, div τ) + ⟨σ·n/c_R, τ·n⟩ = (f, τ) - ⟨u_D, τ·n⟩ - ⟨u_R, τ·n⟩, and (div σ + c u, v) = (g + c u₀, v)
+    a = inner(inv(level.A) * sigma, tau) * dx - u * div(tau) * dx - (div(sigma) + level.c * u) * v * dx
+    L = inner(level.f, tau) * dx - (level.g + level.c * level.u_0) * v * dx
     for tag in level.pressure_tags:
         L -= level.u_D * dot(tau, n) * ds(tag)
-    for tag, (c, u_R) in level.leaky.items():
-        a += dot(sigma, n) / c * dot(tau, n) * ds(tag)
+    for tag, (c_R, u_R) in level.leaky.items():
+        a += dot(sigma, n) / c_R * dot(tau, n) * ds(tag)
         L -= u_R * dot(tau, n) * ds(tag)
     sigma_h, u_h = solve(level, a, L, level.flux_bcs(W.sub(0)) + level.pressure_bcs(W.sub(1))).subfunctions
 
@@ -52,19 +61,16 @@ def postprocessed(level: Level, sigma_h: Any, u_h: Any) -> Any:
 
 
 def kim_indicators(level: Level, sigma_h: Any, u_star: Any) -> Any:
-    mesh, dim = level.mesh, level.mesh.geometric_dimension
-    K, n = fd.TestFunction(fd.FunctionSpace(mesh, "DG", 0)), fd.FacetNormal(mesh)
-    h_K, h_F = fd.CellDiameter(mesh), fd.FacetArea(mesh) ** (1 / (dim - 1))
-    alpha, darcy = tr(level.A) / dim, level.f - grad(u_star) - inv(level.A) * sigma_h
+    K, n = cell_indicator(level), fd.FacetNormal(level.mesh)
+    darcy = level.f - grad(u_star) - inv(level.A) * sigma_h
+    mass = level.g - level.c * (u_star - level.u_0) - div(sigma_h)
 
-    # η_K² = ‖A^½(f - ∇u* - A⁻¹σ_h)‖²_K + h_K²/(π²α) ‖g - div σ_h‖²_K + ½ Σ_F min(α⁺, α⁻)/h_F ‖[u*]‖²_F
-    eta2 = inner(level.A * darcy, darcy) * K * dx
-    eta2 += (h_K / math.pi) ** 2 / alpha * (level.g - div(sigma_h)) ** 2 * K * dx
-    eta2 += min_value(alpha("+"), alpha("-")) / h_F * jump(u_star) ** 2 * avg(K) * dS
+    # η_K² = ‖A^½(f - ∇u* - A⁻¹σ_h)‖²_K + min(h_K²/(π²α), 1/c) ‖g - c (u* - u₀) - div σ_h‖²_K + the jumps of u*
+    eta2 = (inner(level.A * darcy, darcy) + residual_weight(level, 1 / math.pi**2) * mass**2) * K * dx
+    eta2 += pressure_jumps(level, u_star, K)
 
-    # + α/h_F ‖u* - u_D‖² on Γ_D, and likewise on Γ_R, where a small c acts as a flux condition
-    for tag in level.pressure_tags:
-        eta2 += alpha / h_F * (u_star - level.u_D) ** 2 * K * ds(tag)
-    for tag, (c, u_R) in level.leaky.items():
-        eta2 += (u_star - u_R - dot(sigma_h, n) / c) ** 2 / (h_F / alpha + 1 / c) * K * ds(tag)
+    # On Γ_R the jump is to u_R + σ·n/c_R. There a small c_R acts as a flux condition.
+    resistance = facet_size(level) / mean_permeability(level)
+    for tag, (c_R, u_R) in level.leaky.items():
+        eta2 += (u_star - u_R - dot(sigma_h, n) / c_R) ** 2 / (resistance + 1 / c_R) * K * ds(tag)
     return assemble(level, eta2)
