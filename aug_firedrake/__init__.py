@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .api.solve import solve
     from .api.upscaling.upscale import upscale
     from .methods.approximation import Approximation
+    from .methods.equilibration import equilibrate
     from .methods.level import Level
     from .output.plots.comparison import plot
     from .problem.catalogue.kellogg import kellogg_parameters, kellogg_problem
@@ -31,6 +32,7 @@ __all__ = [
     "Result",
     "SolverError",
     "best_approximation_error",
+    "equilibrate",
     "forms",
     "kellogg_parameters",
     "kellogg_problem",
@@ -48,6 +50,7 @@ _HOMES = {
     "Problem": "problem.model",
     "Result": "api.result",
     "best_approximation_error": "api.analysis",
+    "equilibrate": "methods.equilibration",
     "kellogg_parameters": "problem.catalogue.kellogg",
     "kellogg_problem": "problem.catalogue.kellogg",
     "load_problem": "api.loading",

@@ -1,6 +1,7 @@
 """Solves a linear variational problem that a user's method or a baseline has stated."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import firedrake as fd
@@ -79,27 +80,36 @@ def _factorise(matrix: Any, L: Any, bcs: list[Any], u: Any, form_compiler_parame
     with u.dat.vec as x:
         matrix.zeroRowsColumns(fixed + matrix.owner_range[0], 1.0, x, right)
         is_large_3d = V.mesh().topological_dimension == 3 and V.dim() > 20_000
-        solve_directly(matrix, right, x, saddle_point=len(V) > 1, dissect=is_large_3d)
+        _solve_and_refine(matrix, right, x, saddle_point=len(V) > 1, dissect=is_large_3d)
 
 
 def _is_empty(form: Any) -> bool:
     return isinstance(form, ufl.ZeroBaseForm) or (isinstance(form, ufl.Form) and form.empty())
 
 
-def solve_directly(matrix: Any, right: Any, x: Any, saddle_point: bool = False, dissect: bool = False) -> None:
-    """Set the vector x to the solution, by MUMPS with iterative refinement. A symmetric matrix is factorised as LDLᵀ."""
+@contextmanager
+def factorisation(matrix: Any, symmetric: bool, dissect: bool = False) -> Iterator[Any]:
+    """Yield a PETSc solver that holds MUMPS's LDLᵀ or LU factors of the matrix."""
     ksp = PETSc.KSP().create(matrix.comm)
     ksp.setOptionsPrefix("direct_")
     ksp.setOperators(matrix)
-    options = _MUMPS | {"pc_type": "cholesky" if not saddle_point and _is_symmetric(matrix) else "lu"}
+    options = _MUMPS | {"pc_type": "cholesky" if symmetric else "lu"}
     options["mat_mumps_icntl_7"] = 4 if dissect else 2  # PORD or minimum fill: both order alike in every run.
-    residual, correction = right.duplicate(), x.duplicate()
     try:
         with petsc_options({f"direct_{name}": value for name, value in options.items()}, ""):
             ksp.setFromOptions()
-            ksp.solve(right, x)
-        if ksp.getConvergedReason() < 0:
+            ksp.setUp()
+        if ksp.getPC().getFailedReason():
             raise SolverError(f"the direct solver failed {failure(ksp)}. Check the boundary conditions and the spaces")
+        yield ksp
+    finally:
+        ksp.destroy()
+
+
+def _solve_and_refine(matrix: Any, right: Any, x: Any, saddle_point: bool, dissect: bool) -> None:
+    residual, correction = right.duplicate(), x.duplicate()
+    with factorisation(matrix, not saddle_point and _is_symmetric(matrix), dissect) as ksp:
+        ksp.solve(right, x)
         for _ in range(_REFINEMENTS):
             matrix.mult(x, residual)
             residual.aypx(-1, right)
@@ -108,8 +118,6 @@ def solve_directly(matrix: Any, right: Any, x: Any, saddle_point: bool = False, 
             # The unknowns of a saddle point differ in scale, so there a small correction says too little.
             if not saddle_point and correction.norm() <= _SETTLED * x.norm():
                 break
-    finally:
-        ksp.destroy()
     if not np.isfinite(x.norm()):
         raise SolverError("the direct solver's solution is not finite")
     if correction.norm() > _DOUBTFUL * x.norm():
