@@ -34,7 +34,7 @@ METHODS = {
     "aug-inf": Method(augmented=True, theta="infinite"),
 }
 CONSERVATIVE = METHODS["aug-inf"]
-BASELINES = ("galerkin", "galerkin-zz", "mixed", "aug-0", "ls-minus1")
+BASELINES = ("galerkin", "galerkin-zz", "mixed", "aug-0", "ls-minus1", "equilibrated", "crouzeix-raviart", "sipg")
 
 ELEMENTS = {
     "rt0": Element("RT", 1, 1),
