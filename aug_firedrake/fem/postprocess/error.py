@@ -67,7 +67,7 @@ def _errors(solution: Discrete, squares: Array, leaked: Array, missed: Array | f
     return Errors(gradient, flux, divergence, exact_gradient, exact_flux, exact_divergence, leaked[:, 0])
 
 
-def _resolve(
+def resolve(
     mesh: Mesh,
     first: Integrals,
     integrate: Callable[[Mesh, Array], Integrals],
@@ -170,7 +170,7 @@ class _AdaptiveIntegrator:
             return _AIM * (sums[:1] + square / 100) + _ROUNDING * sums[1]
 
         first = leakage_errors(problem, self.features, mesh, schemes(problem, mesh, degree), pressure)
-        return _resolve(mesh, first, on_pieces, allowed, problem, self.comm)
+        return resolve(mesh, first, on_pieces, allowed, problem, self.comm)
 
     def _fields(self, solution: Discrete) -> Integrals:
         problem, mesh = self.problem, solution.mesh
@@ -187,7 +187,7 @@ class _AdaptiveIntegrator:
             return _AIM * sums[:2] + _ROUNDING * sums[2:].sum()
 
         first = self.by_cell(solution, schemes(problem, mesh, degree))
-        return _resolve(mesh, first, on_pieces, allowed, problem, self.comm)
+        return resolve(mesh, first, on_pieces, allowed, problem, self.comm)
 
     def _source(self, solution: Discrete, g: Projection, square: float) -> tuple[Array, Array]:
         """Return, for each cell, what the method's quadrature has missed of ‖w^½(g - g_h)‖², and the doubt in that.
@@ -220,7 +220,7 @@ class _AdaptiveIntegrator:
             return Integrals(*(weight[cells[cell], None] * each for each in found))
 
         first = integrate(part, np.arange(len(cells)))
-        squares, doubts = _resolve(part, first, integrate, lambda sums: allowed + _AIM * sums, problem, comm)
+        squares, doubts = resolve(part, first, integrate, lambda sums: allowed + _AIM * sums, problem, comm)
         missed[cells], doubt[cells] = squares[:, 0] - (weight * g.projection_error)[cells], doubts[:, 0]
         doubt += np.where(known, 0, np.abs(missed))
         # If the missed part is below the accuracy aimed for, the method's own value stands.
