@@ -1,6 +1,7 @@
 """The terms δ for the data that a pair does not meet exactly.
 
 The pair (v, τ) is admissible for a nearby problem, with the data div τ, τ·n, v and the projections of f and u_R.
+With leakage its source is div τ + c z, and it has the projection of u₀. Below, g then stands for g - c z.
 Each difference in the data acts on a pressure w that vanishes on Γ_D, and each term bounds that action against
 the energy norm |||w|||. The terms are arrays over the cells K. The symbols are those of docs/guarantees.md.
 """
@@ -38,11 +39,12 @@ class DataTerms(NamedTuple):
     """The terms, gathered by the kind of data."""
 
     flux_defect: FluxDefect  # δ_S
-    forces: float  # δ_F = (‖δ_f‖² + ‖δ_R‖²)^½
+    forces: float  # δ_F = (‖δ_f‖² + ‖δ_R‖² + ‖δ_c‖²)^½
     pressures: float  # ‖δ_D‖
     squares: Array  # each cell's part of their squares
     jump: str | None  # a point at which the pressure data jump
     unproved: str | None  # a point near which the data have no bound
+    outside: float = 0.0  # ‖δ_c‖
 
     @property
     def sources(self) -> float:
@@ -61,8 +63,11 @@ class DataTerms(NamedTuple):
 
     @property
     def in_flux(self) -> float:
-        """δ_σ ≥ ‖σ - σ̃‖. The part from the sources is orthogonal to the others, which have no divergence."""
-        return math.hypot(self.sources, self.forces + self.pressures)
+        """δ_σ ≥ ‖σ - σ̃‖. The part from the sources is orthogonal to the others, which have no divergence.
+
+        ‖δ_c‖ is added because the error c (u - u_h) of the leakage takes the true u₀ on both sides.
+        """
+        return math.hypot(self.sources, self.forces + self.pressures) + self.outside
 
 
 def flux_defect(system: System, pair: Pair, tree: FacetTree, rounding: Array | float = 0.0) -> FluxDefect:
@@ -83,11 +88,15 @@ def data_terms(system: System, pair: Pair) -> DataTerms:
     """Measure all that the pair misses of the system's data."""
     inner, defect = pair.inner, flux_defect(system, pair, system.tree)
     forces = np.hypot(force_oscillation(system), leak_oscillation(system, pair))
+    outside = outside_oscillation(system)
+    forces = np.hypot(forces, outside)
     lifted = lifting(system.problem, pair.solution, system.comm)
     # Where the lifting has no bound, its estimate stands in.
     pressures = np.sqrt(np.maximum(lifted.squares, pair.solution.boundary_oscillation * lifted.unproved))
     unproved = system.g.unproved | system.f.unproved | lifted.unproved | inner.permeability.unproved
-    unproved |= inner.facets.by_cell(system.boundary.data.unproved) > 0
+    unproved |= inner.facets.by_cell(system.boundary.data.unproved | inner.facets.unproved) > 0
+    if inner.layer:
+        unproved |= inner.layer.bounds.unproved | system.c.unproved | system.u_0.unproved
     return DataTerms(
         flux_defect=defect,
         forces=inner.norm(forces),
@@ -95,6 +104,7 @@ def data_terms(system: System, pair: Pair) -> DataTerms:
         squares=defect.squares + forces**2 + pressures**2,
         jump=_place(system, lifted.jumps),
         unproved=_place(system, unproved),
+        outside=inner.norm(outside),
     )
 
 
@@ -103,7 +113,7 @@ def unmet_divergence(system: System, pair: Pair) -> Array:
 
     An exact solve with the paper's forms leaves only rounding here.
     """
-    mesh, g, (family, flux_degree, _) = pair.inner.mesh, system.g, pair.solution.pair
+    mesh, g, (family, flux_degree, _) = pair.inner.mesh, pair.net_source(system.g), pair.solution.pair
     table = reference.to_divergence(family, mesh.dim, flux_degree)
     divergence = pair.solution.flux_dofs @ table.T / mesh.signed_volumes[:, None]
     unmet = in_degree(mesh.dim, g.degree, g.nodal, flux_degree - 1) - divergence
@@ -114,11 +124,13 @@ def source_oscillation(system: System, pair: Pair) -> Array:
     """δ_g = (h_K/π) ‖ĝ‖_K, where ĝ is g - div τ less its mean, and h_K is the diameter in the metric of A⁻¹.
 
     By Payne and Weinberger's inequality, (ĝ, w)_K = (ĝ, w - w̄)_K ≤ δ_g |||w|||_K.
-    The two parts of ĝ = (g - Πg) + (e - ē) are orthogonal.
+    The two parts of ĝ = (g - Πg) + (e - ē) are orthogonal. With leakage, |||w|||² also holds
+    min c ‖w - w̄‖², which divides δ_g by (1 + min c h_K²/π²)^½.
     """
-    mesh, g, degree = pair.inner.mesh, system.g, system.spaces.pair.flux_degree - 1
+    mesh, g, degree = pair.inner.mesh, pair.net_source(system.g), system.spaces.pair.flux_degree - 1
     squares = oscillation(mesh, g, degree) + mean_squares(mesh.dim, unmet_divergence(system, pair)) * mesh.volumes
-    return np.sqrt(system.reach) / np.pi * (np.sqrt(squares) + np.sqrt(g.norm_error))
+    screening = 1 + pair.inner.layer.bounds.low * system.reach / np.pi**2 if pair.inner.layer else 1
+    return np.sqrt(system.reach / screening) / np.pi * (np.sqrt(squares) + np.sqrt(g.norm_error))
 
 
 def flux_oscillation(system: System, pair: Pair) -> Array:
@@ -135,14 +147,16 @@ def flux_oscillation(system: System, pair: Pair) -> Array:
 
 def unbalanced_source(system: System, pair: Pair) -> Array:
     """Return a bound on |∫_K g - div τ| for each cell."""
-    return system.g.integral_error + np.abs(system.source - pair.solution.outflow.sum(axis=1))
+    source = system.source - pair.drops.rates if pair.drops else system.source
+    return pair.net_source(system.g).integral_error + np.abs(source - pair.solution.outflow.sum(axis=1))
 
 
 def imbalance(pair: Pair, tree: FacetTree, in_cells: Array, entering: Array) -> Array:
     """Return a bound on |∫ρ_0·n| over each side of each cell, from which δ_0 = ‖ρ_0‖_K follows.
 
-    The flux ρ_0 carries the means of g - div τ and of g_N - τ·n out of the domain. `in_cells` and `entering` bound
-    their integrals. The terms δ_g and δ_N leave those means out. They act on w as -(ρ_0, ∇w) ≤ ‖ρ_0‖ |||w|||.
+    The flux ρ_0 carries the means of g - div τ and of g_N - τ·n out of the domain, or into the leaky layer.
+    `in_cells` and `entering` bound their integrals. The terms δ_g and δ_N leave those means out.
+    They act on w as -(ρ_0, ∇w) ≤ ‖ρ_0‖ |||w|||.
     """
     facets = pair.inner.facets
     carried = np.abs(tree.carry(in_cells + facets.by_cell(entering)))
@@ -158,7 +172,14 @@ def force_oscillation(system: System) -> Array:
 def leak_oscillation(system: System, pair: Pair) -> Array:
     """δ_R = ‖c^½(u_R - Πu_R)‖ over the facets of K on Γ_R, by Cauchy and Schwarz's inequality as for δ_f."""
     facets = pair.inner.facets
-    return np.sqrt(facets.by_cell(facets.leakance * system.boundary.data.distance**2))
+    return np.sqrt(facets.by_cell(facets.leakance.high * system.boundary.data.distance**2))
+
+
+def outside_oscillation(system: System) -> Array:
+    """δ_c = ‖c^½(u₀ - Πu₀)‖_K, by Cauchy and Schwarz's inequality as for δ_f."""
+    if not system.problem.has_leakage:
+        return np.zeros(len(system.mesh.cells))
+    return np.sqrt(system.c_bounds.high) * system.u_0.distance
 
 
 def _place(system: System, mask: Array) -> str | None:

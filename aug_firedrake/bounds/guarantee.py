@@ -15,14 +15,14 @@ import numpy as np
 
 from ..common.activity import doing
 from ..common.arrays import Array
-from ..common.polynomials import degree_of
+from ..common.polynomials import degree_of, difference
 from ..errors import point_text
 from ..fem.fields.polynomial import Discrete
 from ..fem.fields.solution import Solution
 from ..fem.postprocess.curved import CURVED, SAFETY, Gaps
 from ..fem.system import LimitSolver, System
 from ..mesh.simplices import restricted
-from ..problem.goals import KINDS, Quantity, dual_problem, two_levels
+from ..problem.goals import FLUX, MEAN, Quantity, dual_problem, two_levels
 from ..problem.model import Problem
 from . import rounding
 from .best import BestBounds, Gap
@@ -114,7 +114,7 @@ class Guarantee:
         return self.inner.squares(self.pair.residual) / 4 + self.data.squares + self._curvature_squares
 
     def distances(self, judged: Discrete, ancestors: Array) -> tuple[Array, Array]:
-        """Lower and upper bounds on ‖σ(u_h) - m‖ and ‖σ_h - m‖, which differ only where A varies within cells.
+        """Lower and upper bounds on ‖σ(u_h) - m‖ and ‖σ_h - m‖, which differ only where A or c varies within cells.
 
         `judged` may live on a coarser mesh. For each cell of the pair's mesh, `ancestors` has the cell that holds it.
         """
@@ -127,8 +127,14 @@ class Guarantee:
         if degree > self.inner.degree:
             pair = pair_of(InnerProduct(self.system.problem, mesh, degree, self.inner.comm), self.system, self.solution)
         inner = pair.inner
-        darcy = inner.darcy(self.system.f.nodal) - inner.darcy(gradient)
-        vectors = darcy - pair.midpoint, inner.flux(flux) - pair.midpoint
+        drop = None
+        if pair.drops and judged.pressure is None:  # The error of a flux alone has no part in the leaky layer.
+            drop = (pair.drops.of_pressure + pair.drops.of_flux) / 2
+        elif pair.drops and judged.pressure is not None:
+            pressure = restricted(judged.pressure[ancestors], corners, mesh.corners)
+            drop = difference(mesh.dim, pressure, self.system.u_0.nodal)
+        darcy = inner.darcy(self.system.f.nodal, drop=drop) - inner.darcy(gradient)
+        vectors = darcy - pair.midpoint, inner.flux(flux, drop=drop) - pair.midpoint
         upper = np.array([inner.sum(inner.squares(vector, leaks=False)) for vector in vectors])
         error = np.array([inner.sum(inner.quadrature_error(vector)) for vector in vectors])
         return np.sqrt((upper - 2 * error).clip(0)), np.sqrt(upper)
@@ -139,7 +145,7 @@ class Guarantee:
         return common + self.data.in_pressure, common + self.data.in_flux
 
     def errors(self, judged: Discrete, ancestors: Array) -> dict[str, float]:
-        """Upper bounds on ‖A^½∇(u - u_h)‖ and ‖A^-½(σ - σ_h)‖."""
+        """Upper bounds on ‖A^½∇(u - u_h)‖ and ‖A^-½(σ - σ_h)‖. With leakage each includes ‖c^½(u - u_h)‖."""
         pressure, flux = self.distances(judged, ancestors)[1].tolist()
         return {"pressure_error": pressure + self.radii()[0], "flux_error": flux + self.radii()[1]}
 
@@ -157,18 +163,22 @@ class Guarantee:
         theirs = self.pair if judged is self.solution else pair_of(self.inner, self.system, judged)
         pressure = self.inner.norm(theirs.darcy - self.pair.flux) + self.data.in_pressure + self.margin
         pressure += theirs.moved
-        flux = self.inner.norm(theirs.flux - self.pair.midpoint) + self.radii()[1]
+        own, moved = theirs.flux, 0.0
+        if theirs.drops:  # The leakage that is judged is that of u_h, whichever σ_h balances.
+            own, moved = self.inner.flux(judged.flux, theirs.flux_trace, theirs.drops.of_pressure), theirs.moved
+        flux = self.inner.norm(own - self.pair.midpoint) + self.radii()[1] + moved
         return {"pressure_error": pressure, "flux_error": flux}
 
     @property
     def reason(self) -> str | None:
         """The reason why the numbers are only estimates, or None if they are proved."""
         problem = self.system.problem
-        fields = problem.source.fields + problem.body_force.fields + problem.boundary_value.fields
+        stated = problem.source, problem.body_force, problem.boundary_value, *problem.leakage_data
+        fields = [field for data in stated for field in data.fields]
         if self.data.jump:
             return f"the boundary pressure jumps near {self.data.jump}, so the energy is infinite"
-        if problem.has_leakage or problem.varying_leakance:
-            return "the bounds do not include the leakage"
+        if problem.leakage and problem.leakage.doubt:
+            return f"interval arithmetic cannot prove that the leakance is not negative near {problem.leakage.doubt}"
         if reason := unproved_permeability(problem):
             return reason
         if self.data.unproved and any(field.formulas is None for field in fields):
@@ -189,12 +199,12 @@ def report(
     reason: str | None,
 ) -> dict[str, Any]:
     """The summary's entry `guaranteed`. `reason` says why its numbers are estimates, or missing."""
-    entries: dict[str, Any] = {**errors, **{kind: {} for kind in KINDS}}
+    entries: dict[str, Any] = {**errors, **{kind: {} for kind in (FLUX, MEAN)}}
     for quantity in quantities:
         if found := intervals.get(quantity.key):
             entry: dict[str, Any] = {"lower": found.lower, "upper": found.upper}
         else:
             why = reason if errors["flux_error"] is None else quantity.reason
             entry = {"lower": None, "upper": None, "reason": why}
-        entries[quantity.kind][quantity.name] = entry
+        entries.setdefault(quantity.kind, {})[quantity.name] = entry
     return entries | {"rigorous": reason is None} | ({"reason": reason} if reason else {})

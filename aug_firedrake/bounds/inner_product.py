@@ -1,7 +1,8 @@
-"""The inner product of fluxes, ⟨a, b⟩ = ∫ A⁻¹a·b + ∫_Γ_R ab/c.
+"""The inner product of fluxes, ⟨a, b⟩ = ∫ A⁻¹a·b + ∫_Γ_R ab/c + ∫ c z_a z_b.
 
-A flux is a field in the cells together with its normal component on Γ_R. It is stored as a vector of
-coordinates in an orthonormal basis, so that ⟨a, b⟩ is a dot product, summed over the ranks.
+A flux is a field in the cells together with its normal component on Γ_R, and with leakage also a drop z in pressure
+across the leaky layer, which drives the leakage c z. It is stored as a vector of coordinates in an orthonormal basis,
+so that ⟨a, b⟩ is a dot product, summed over the ranks.
 """
 
 import math
@@ -13,6 +14,7 @@ from ..common.parallel import Comm, total
 from ..common.polynomials import basis, degree_of, evaluate
 from ..mesh.quadrature import FACET_DEGREE, gauss
 from ..mesh.simplices import Mesh
+from ..problem.integrals.leakance import MISFIT_ON_FACETS, LeakyLayer, leakance_on_facets
 from ..problem.integrals.projection import in_degree, mass_matrix
 from ..problem.model import Problem
 
@@ -32,7 +34,16 @@ class BoundaryFacets:
         self.area = mesh.facet_areas(self.cell, self.side)
         self.dirichlet = problem.has_pressure[self.patch]
         self.neumann = problem.domain.exterior[self.patch] & ~problem.open[self.patch]
-        self.leakance = problem.leakance[self.patch]
+        self.leaky, self.varies = problem.leakance[self.patch] > 0, problem.varying_leakance is not None
+        self.leakance = leakance_on_facets(problem, mesh)
+        self.c = self.leakance.high[:, None]  # c as a trace
+        self.unproved = self.leakance.unproved
+        if problem.varying_leakance:
+            points = problem.points(mesh.facet_corners(self.cell, self.side), self.rule.points)
+            inverse = leakance_on_facets(problem, mesh, inverse=True)
+            self.unproved = self.unproved | inverse.unproved
+            self.c = problem.varying_leakance(points, self.patch).clip(1e-30 * problem.leakance[self.patch, None])
+            self.misfits = [each.misfit(MISFIT_ON_FACETS) for each in (self.leakance, inverse)]  # of c and of 1/c
 
     def integral(self, trace: Array) -> Array:
         """Return the integral of a trace over each facet."""
@@ -48,13 +59,14 @@ class InnerProduct:
 
     Where A varies within cells, the coordinates are values at the points of a rule. The vector then goes on with
     (2D)^½ e and (2D)^½ τ, whose products bound the error of that rule: see `problem.permeability`. `squares` and
-    `norm` count them, and so are upper bounds. A field without a trace has the trace 0.
+    `norm` count them, and so are upper bounds. A leakance that varies is treated alike. A field without a trace has the
+    trace 0, and likewise for its drop z, whose degree may be one more.
     """
 
     def __init__(self, problem: Problem, mesh: Mesh, degree: int, comm: Comm) -> None:
         self.mesh, self.degree, self.comm = mesh, degree, comm
         self.facets = BoundaryFacets(problem, mesh)
-        self._leaky = np.flatnonzero(self.facets.leakance)
+        self._leaky = np.flatnonzero(self.facets.leaky)
         self._mass_root = np.linalg.cholesky(mass_matrix(mesh.dim, degree, degree)).T
         self.permeability, size = problem.permeability_on(mesh), np.sqrt(mesh.volumes)[:, None, None]
         # With A = L Lᵀ, the flux τ has the coordinates L⁻¹τ, and the flux A e has Lᵀe.
@@ -67,40 +79,59 @@ class InnerProduct:
         else:
             self._table, factor = self._mass_root, np.linalg.cholesky(problem.permeability)
             self._factors = [factor[mesh.region] * size, _inverse_transpose(factor)[mesh.region] * size]
+        self.layer = LeakyLayer(problem, mesh, degree + 1) if problem.has_leakage else None
+        # A vector has these parts: the cells, Γ_R, the leaky layer, the errors in the cells, and those on Γ_R.
         self._inside = len(mesh.cells) * len(self._table) * mesh.dim
-        self._exact = self._inside + len(self._leaky) * len(self.facets.rule.weights)
+        self._to_layer = self._inside + len(self._leaky) * len(self.facets.rule.weights)
+        self._exact = self._to_layer + (len(mesh.cells) * self.layer.width if self.layer else 0)
+        self._facet_errors = 2 * (self._to_layer - self._inside) * self.facets.varies
 
-    def flux(self, nodal: Array, normal: Array | None = None) -> Array:
-        """The vector of (τ, τ·n)."""
-        return self._vector(_FLUX, nodal, normal)
+    def flux(self, nodal: Array, normal: Array | None = None, drop: Array | None = None) -> Array:
+        """The vector of (τ, τ·n, c z), with the `drop` z."""
+        return self._vector(_FLUX, nodal, normal, drop)
 
-    def darcy(self, gradient: Array, difference: Array | None = None) -> Array:
-        """The vector of (A e, c d), from a driving gradient e and a difference in pressure d."""
-        return self._vector(
-            _DARCY, gradient, None if difference is None else self.facets.leakance[:, None] * difference
-        )
+    def darcy(self, gradient: Array, difference: Array | None = None, drop: Array | None = None) -> Array:
+        """The vector of (A e, c d, c z), from a driving gradient e, and differences in pressure d on Γ_R and z."""
+        return self._vector(_DARCY, gradient, difference, drop)
 
-    def _vector(self, kind: int, nodal: Array, trace: Array | None) -> Array:
-        facets, leaky, dim = self.facets, self._leaky, self.mesh.dim
+    def _vector(self, kind: int, nodal: Array, trace: Array | None, drop: Array | None) -> Array:
+        facets, leaky, (count, dim) = self.facets, self._leaky, (len(nodal), self.mesh.dim)
         nodal = in_degree(dim, degree_of(dim, nodal), nodal, self.degree)
-        weights = np.outer(facets.area[leaky] / facets.leakance[leaky], facets.rule.weights)
-        on_leaky = 0 * weights if trace is None else trace[leaky] * np.sqrt(weights)
-        if not self.permeability.varies:
-            return np.append(evaluate(self._table, nodal @ self._factors[kind]), on_leaky)
-        inside = np.einsum("nqi,nqij->nqj", evaluate(self._table, nodal), self._factors[kind])
-        errors = np.zeros((len(nodal), 2, *nodal.shape[1:]))
-        errors[:, kind] = evaluate(self._mass_root, nodal) * self._error_roots[kind]
-        return np.concatenate([inside, on_leaky, errors], axis=None)
+        if self.permeability.varies:
+            parts = [np.einsum("nqi,nqij->nqj", evaluate(self._table, nodal), self._factors[kind])]
+            errors = np.zeros((count, 2, *nodal.shape[1:]))
+            errors[:, kind] = evaluate(self._mass_root, nodal) * self._error_roots[kind]
+            in_cells = [errors.reshape(count, 2 * nodal.shape[1] * dim)]
+        else:
+            parts, in_cells = [evaluate(self._table, nodal @ self._factors[kind])], []
+
+        weights = facets.area[leaky, None] / facets.c[leaky] * facets.rule.weights
+        trace = 0 * weights if trace is None else trace[leaky]
+        parts.append((facets.c[leaky] * trace if kind == _DARCY else trace) * np.sqrt(weights))
+        on_facets = np.zeros((len(leaky), 2 * facets.varies, len(facets.rule.weights)))
+        if facets.varies:
+            on_facets[:, kind] = trace * np.sqrt(
+                np.outer(2 * (facets.misfits[kind] * facets.area)[leaky], facets.rule.weights)
+            )
+
+        if self.layer:
+            drop = np.zeros((count, 1)) if drop is None else drop
+            parts.append(self.layer.coordinates(drop))
+            in_cells += [self.layer.errors(drop)] if self.layer.varies else []
+        return np.concatenate([*parts, np.hstack(in_cells) if in_cells else [], on_facets], axis=None)
 
     def _by_cell(self, part: Array) -> Array:
         rows = part.reshape(len(self.mesh.cells), len(part) // max(len(self.mesh.cells), 1))
         return np.einsum("ni,ni->n", rows, rows)
 
+    def _by_facet(self, part: Array) -> Array:
+        rows = part.reshape(len(self._leaky), len(part) // max(len(self._leaky), 1))
+        return np.bincount(self.facets.cell[self._leaky], (rows**2).sum(axis=1), len(self.mesh.cells))
+
     def squares(self, vector: Array, leaks: bool = True) -> Array:
         """An upper bound on ‖vector‖²_K for each cell K, with its facets on Γ_R if `leaks`."""
-        on_leaky = vector[self._inside : self._exact].reshape(-1, len(self.facets.rule.weights)) * leaks
-        by_facet = np.bincount(self.facets.cell[self._leaky], (on_leaky**2).sum(axis=1), len(self.mesh.cells))
-        return self._by_cell(vector[: self._inside]) + by_facet + self.quadrature_error(vector)
+        in_cells = self._by_cell(vector[: self._inside]) + self._by_cell(vector[self._to_layer : self._exact])
+        return in_cells + self._by_facet(vector[self._inside : self._to_layer] * leaks) + self.quadrature_error(vector)
 
     def weighted_products(self, vectors: Array, weights: Array) -> Array:
         """Return the matrix Σ_K weights_K ⟨a_i, a_j⟩_K for the rows a_i of `vectors`, by the rule and without Γ_R."""
@@ -110,10 +141,11 @@ class InnerProduct:
 
     def quadrature_error(self, vector: Array) -> Array:
         """Δ_K. The rule's error in ⟨a, b⟩_K is at most (Δ_K(a) Δ_K(b))^½."""
-        return self._by_cell(vector[self._exact :])
+        end = len(vector) - self._facet_errors
+        return self._by_cell(vector[self._exact : end]) + self._by_facet(vector[end:])
 
     def dot(self, a: Array, b: Array) -> float:
-        """Return ⟨a, b⟩ as the quadrature rule gives it. That is exact unless A varies within cells."""
+        """Return ⟨a, b⟩ as the quadrature rule gives it. That is exact unless A or c varies within cells."""
         return float(total(self.comm, a[: self._exact] @ b[: self._exact]))
 
     def norm(self, vector: Array) -> float:

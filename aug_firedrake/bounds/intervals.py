@@ -1,8 +1,8 @@
-"""The interval for a quantity Q: the flux through a boundary, or the mean pressure in a material.
+"""The interval for a quantity Q: the flux through a boundary, or the mean pressure or the leakage of a material.
 
 With a pair (v, τ) and a pair (w, ρ) for the dual problem, their residuals r and r*, η = ‖r‖ and η* = ‖r*‖,
 
-    |Q - (Q_h + Q_r + Q_δ)| ≤ η η*/2 + δ η* + ε* + ε_q + ε_A + ε_r.
+    |Q - (Q_h + Q_r + Q_δ)| ≤ η η*/2 + δ η* + ε* + ε_q + ε_A + ε_c + ε_r.
 
 Each term is one function below. Those on the right are arrays, with each cell's share.
 """
@@ -15,7 +15,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..fem.postprocess.curved import SAFETY, Gaps
 from ..fem.system import System
-from ..problem.goals import FLUX, Quantity
+from ..problem.goals import FLUX, LEAKAGE, MEAN, Quantity
 from ..problem.integrals.projection import above, mass_matrix, mean_squares, means
 from . import rounding
 from .data_terms import DataTerms, FluxDefect, unbalanced_source, unmet_divergence
@@ -51,8 +51,10 @@ def interval(
     middle = inner.sum(terms) + residual_correction(pair, dual) + data_correction(system, pair, dual)
     shares = product_term(pair, dual) + data_term(data, dual) + quadrature_term(system, pair, dual)
     shares += dual_defect_term(system, pair, data, defect)
-    if system.problem.varying:
+    if system.problem.varying or system.problem.leakage_data:
         shares += permeability_term(system, pair, dual)
+    if system.problem.leakage_data:
+        shares += leakance_term(quantity, system, pair, dual)
     if gaps:
         shares += curvature_estimate(quantity, pair, dual, gaps)
     margin = rounding.in_quantity(system.problem, terms, pair, dual)
@@ -61,16 +63,19 @@ def interval(
 
 
 def volume_of(quantity: Quantity, pair: Pair) -> float:
-    """Return the volume of the material over which a mean pressure is taken, and 1 for a boundary flux."""
+    """Return the volume of the material over which a mean pressure is taken, and 1 for any other quantity."""
     mesh = pair.inner.mesh
-    return 1.0 if quantity.kind == FLUX else pair.inner.sum(mesh.volumes[quantity.members[mesh.region]])
+    return 1.0 if quantity.kind != MEAN else pair.inner.sum(mesh.volumes[quantity.members[mesh.region]])
 
 
 def uncorrected_value(quantity: Quantity, pair: Pair) -> Array:
-    """The terms of Q_h: ∫τ·n over each facet of the boundary, or each cell's part of the mean of v."""
+    """The terms of Q_h: ∫τ·n over each facet of the boundary, or each cell's ∫c z or part of the mean of v."""
     mesh, facets, solution = pair.inner.mesh, pair.inner.facets, pair.solution
     if quantity.kind == FLUX:
         return solution.outflow[facets.cell, facets.side][quantity.members[facets.patch]]
+    if quantity.kind == LEAKAGE:
+        assert pair.drops is not None
+        return pair.drops.rates[quantity.members[mesh.region]]
     weight = quantity.members[mesh.region] * mesh.volumes / volume_of(quantity, pair)
     return weight * means(mesh.dim, solution.pair.pressure_degree, solution.pressure)
 
@@ -85,7 +90,7 @@ def data_correction(system: System, pair: Pair, dual: Pair) -> float:
 
     Here ĝ is g - div τ less its mean in each cell. The means are left to `quadrature_term`.
     """
-    inner, g, (_, flux_degree, degree) = pair.inner, system.g, pair.solution.pair
+    inner, g, (_, flux_degree, degree) = pair.inner, pair.net_source(system.g), pair.solution.pair
     dim = inner.mesh.dim
     unmet_source = above(dim, g, flux_degree - 1) @ mass_matrix(dim, g.degree, degree)
     unmet_source += unmet_divergence(system, pair) @ mass_matrix(dim, flux_degree - 1, degree)
@@ -142,7 +147,7 @@ def quadrature_term(system: System, pair: Pair, dual: Pair) -> Array:
     dimension = math.comb(pair.solution.pair.pressure_degree - 1 + mesh.dim, mesh.dim)
     forces = system.f.integral_error * dimension * np.sqrt(mean_square)
 
-    partner = facets.leakance[:, None] * (dual.pressure_trace - dual.boundary_data)
+    partner = facets.leakance.high[:, None] * (dual.pressure_trace - dual.boundary_data)
     partner[facets.dirichlet] = dual.flux_trace[facets.dirichlet]
     partner[facets.neumann] = dual.pressure_trace[facets.neumann]
     error = system.boundary.data.integral_error + rounding.in_boundary_data(pair)
@@ -152,17 +157,35 @@ def quadrature_term(system: System, pair: Pair, dual: Pair) -> Array:
 def permeability_term(system: System, pair: Pair, dual: Pair) -> Array:
     """ε_A = (Δ_K(r) Δ_K(m*))^½ + (1 - 1/κ) δ_f ‖Ā^½∇w‖_K, where A varies within cells.
 
-    The first part is the error of quadrature in Q_r. The second is there because f - Πf is orthogonal to Ā∇w for a
-    constant Ā ≥ A, but not to A∇w; with A ≥ Ā/κ, the difference is at most (1 - 1/κ) Ā.
+    The first part is the error of quadrature in Q_r, also where c varies. The second is there because f - Πf is
+    orthogonal to Ā∇w for a constant Ā ≥ A, but not to A∇w; with A ≥ Ā/κ, the difference is at most (1 - 1/κ) Ā.
     """
     inner, mesh = pair.inner, pair.inner.mesh
     quadrature = np.sqrt(inner.quadrature_error(pair.residual) * inner.quadrature_error(dual.midpoint))
-    if system.problem.body_force.table is not None:
+    if system.problem.body_force.table is not None or not system.problem.varying:
         return quadrature
     above_A = inner.permeability.upper
     kappa = np.linalg.eigvals(above_A @ inner.permeability.upper_resistance).real.max(axis=1).clip(1)
     energy = mean_squares(mesh.dim, dual.solution.gradient, above_A) * mesh.volumes
     return quadrature + (1 - 1 / kappa) * system.f.distance * np.sqrt(energy)
+
+
+def leakance_term(quantity: Quantity, system: System, pair: Pair, dual: Pair) -> Array:
+    """ε_c ≥ |(u₀ - Πu₀, c z*)_K| + |(u_R - Πu_R, c (w - w_R))_Γ_R|, plus the error of quadrature in Q_h.
+
+    Here z* = w - w₀. The projections' errors are orthogonal to z* and to w - w_R, up to quadrature. So of c only its
+    distance from a constant counts, which is half its range. On Γ_R the quadrature is left to `quadrature_term`.
+    """
+    mesh, facets = pair.inner.mesh, pair.inner.facets
+    across = np.sqrt(facets.integral((dual.pressure_trace - dual.boundary_data) ** 2))
+    shares = facets.by_cell((facets.leakance.high - facets.leakance.low) / 2 * system.boundary.data.distance * across)
+    if pair.drops and dual.drops:
+        c, u_0, drop = system.c_bounds, system.u_0, dual.drops.of_pressure
+        shares += (c.high - c.low) / 2 * u_0.distance * np.sqrt(mean_squares(mesh.dim, drop).clip(0) * mesh.volumes)
+        shares += c.high * u_0.integral_error * dual.largest_in_cells(drop)
+        if quantity.kind == LEAKAGE:
+            shares += pair.drops.leakage.integral_error * quantity.members[mesh.region]
+    return shares
 
 
 def curvature_estimate(quantity: Quantity, pair: Pair, dual: Pair, gaps: Gaps) -> Array:
@@ -171,9 +194,9 @@ def curvature_estimate(quantity: Quantity, pair: Pair, dual: Pair, gaps: Gaps) -
     lost = np.sqrt(gaps.energy(solution) * gaps.energy(dual.solution))
     lost += gaps.lost_sources * np.abs(dual.solution.pressure).max(axis=1)
     lost += facets.by_cell(gaps.lost_pressures * facets.integral(np.abs(dual.flux_trace)))
-    felt = dual.pressure_trace - dual.boundary_data * (facets.leakance > 0)[:, None]
+    felt = dual.pressure_trace - dual.boundary_data * facets.leaky[:, None]
     lost += facets.by_cell(gaps.lost_fluxes(solution) * np.abs(felt).max(axis=1))
-    if quantity.kind != FLUX:
+    if quantity.kind == MEAN:
         level = means(mesh.dim, solution.pair.pressure_degree, solution.pressure)
         deviation = np.abs(level - pair.inner.sum(uncorrected_value(quantity, pair)))
         lost += gaps.volume * quantity.members[mesh.region] / volume_of(quantity, pair) * deviation

@@ -5,6 +5,8 @@ H_S = Λ e(y), y = Σ_S λ_i x_i / Λ, extends e into the cells at S, and ∂H_S
 In 2D the facets' cones are the lifting. In 3D it is Σ H_F over the facets, plus Σ (1 - n) H_E over the
 edges of Γ_D, where n of the cell's facets on Γ_D hold E.
 
+With leakage the energy also has ∫c H², and |H_S| ≤ |e(y)|, where e = Σ_S λ_i T_i e.
+
 u_D is replaced by an interpolant of higher degree, and interval arithmetic bounds the remainder.
 """
 
@@ -21,6 +23,7 @@ from ..fem import reference
 from ..fem.fields.solution import Solution
 from ..mesh.quadrature import gauss
 from ..mesh.simplices import Mesh, barycentric_gradients, local_edges, local_facets
+from ..problem.integrals.leakance import leakance_in_cells, leakance_on_facets
 from ..problem.integrals.projection import in_degree
 from ..problem.model import Problem
 
@@ -38,10 +41,13 @@ def lifting(problem: Problem, solution: Solution, comm: Comm) -> Lifting:
     mismatch = _Mismatch(problem, solution, comm)
     jumps, energy = mismatch.jumps_at_nodes(), np.zeros(count)
     if problem.boundary_value.table is None:
+        root_of_c = np.sqrt(leakance_in_cells(problem, mesh).high) if problem.has_leakage else np.zeros(count)
         size = np.bincount(mismatch.cell, facet_cones(mismatch), count).astype(float)
+        if problem.has_leakage:
+            size += root_of_c * np.bincount(mismatch.cell, cone_heights(mismatch), count)
         if mesh.dim == 3:
             edges = _Edges(mesh, mismatch.edges, comm)
-            size[edges.cells] += edge_cones(mismatch, edges)
+            size[edges.cells] += edge_cones(mismatch, edges, root_of_c)
             jumps |= mismatch.jumps_along(edges)
         energy = size**2 * mesh.volumes
     return Lifting(energy, *(np.bincount(mismatch.cell, mask, count) > 0 for mask in (mismatch.unproved, jumps)))
@@ -57,14 +63,20 @@ def facet_cones(mismatch: "_Mismatch") -> Array:
     return np.sqrt((cone**2).sum(axis=2) @ weights) + remainder * np.linalg.norm(gradients, axis=2).sum(axis=1)
 
 
-def edge_cones(mismatch: "_Mismatch", edges: "_Edges") -> Array:
-    """For each of ``edges.cells``, a bound on the root mean square of A^½∇ Σ (1 - n) H_E, and on its part on Γ_R."""
+def cone_heights(mismatch: "_Mismatch") -> Array:
+    """For each facet, a bound on the root mean square of H_F over its cell. It follows from e² ≤ Σ (T_i e)²."""
+    slopes, weights, remainder = mismatch.slopes(tuple(range(mismatch.mesh.dim)))
+    return np.asarray(np.linalg.norm(np.sqrt(slopes**2 @ weights) + remainder[:, None], axis=1))
+
+
+def edge_cones(mismatch: "_Mismatch", edges: "_Edges", root_of_c: Array) -> Array:
+    """For each of ``edges.cells``, a bound on the root mean energy of Σ (1 - n) H_E, its part on Γ_R included."""
     steepest = []
     for ends in local_edges(2):
         slopes, weights, remainder = mismatch.slopes(tuple(ends))
         steepest.append(np.sqrt(slopes**2 @ weights).max(axis=1) + remainder)
     _, by_cell = edges.largest(np.transpose(steepest))
-    return (by_cell * edges.weights(mismatch.problem)).sum(axis=1)
+    return (by_cell * edges.weights(mismatch.problem, root_of_c)).sum(axis=1)
 
 
 def taylor_remainder(terms: Array, spread: float) -> Array:
@@ -201,13 +213,13 @@ class _Edges:
         largest = self.shared.combine(np.maximum, padded.view(np.int64)).view(float)  # The bits have the same order.
         return largest[: values.size].reshape(values.shape), largest[values.size :].reshape(-1, 6)
 
-    def weights(self, problem: Problem) -> Array:
+    def weights(self, problem: Problem, root_of_c: Array) -> Array:
         """For each edge of `cells`, the root mean energy of its cones for a unit T_i, that on Γ_R included."""
         mesh, patch = self.mesh, self.mesh.patch[self.cells]
         steepness = np.linalg.norm(_weighted_gradients(problem, mesh, self.cells), axis=2)
         holds = (local_edges(3)[:, :, None] != np.arange(4)).all(axis=1)
         fixed_sides = 1 * ((patch >= 0) & problem.has_pressure[patch]) @ holds.T
-        row, side = np.nonzero(patch >= 0)
-        leak = problem.leakance[patch[row, side]] * mesh.facet_areas(self.cells[row], side)
-        on_leaks = np.sqrt(2 * np.bincount(row, leak, len(patch)) / mesh.volumes[self.cells])
-        return np.abs(1 - fixed_sides) * steepness[:, local_edges(3)].sum(axis=2) + on_leaks[:, None]
+        leak = leakance_on_facets(problem, mesh).high * mesh.facet_areas(*mesh.patched)
+        on_leaks = np.sqrt(2 * np.bincount(mesh.patched[0], leak, len(mesh.cells)) / mesh.volumes)[self.cells]
+        in_cells = steepness[:, local_edges(3)].sum(axis=2) + np.sqrt(2) * root_of_c[self.cells, None]
+        return np.abs(1 - fixed_sides) * in_cells + on_leaks[:, None]

@@ -12,14 +12,24 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.parallel import total
-from ..common.polynomials import basis
+from ..common.polynomials import basis, difference
 from ..fem import reference
 from ..fem.fields.solution import Solution
 from ..fem.fields.squares import Squares
 from ..fem.linalg.blocks import PRESSURE
 from ..fem.system import System
-from ..problem.integrals.projection import in_degree, mass_matrix, means
+from ..problem.integrals.leakance import LeakyLayer
+from ..problem.integrals.projection import Projection, above, in_degree, mass_matrix, means
 from .inner_product import InnerProduct
+
+
+class Drops(NamedTuple):
+    """What a pair has at the leaky layer. Both drops in pressure are nodal values of the pressure's degree."""
+
+    of_pressure: Array  # v - Πu₀
+    of_flux: Array  # z. The flux τ is meant to balance the leakage c z.
+    leakage: Projection  # c z
+    rates: Array  # ∫c z over each cell
 
 
 class Pair(NamedTuple):
@@ -30,11 +40,12 @@ class Pair(NamedTuple):
 
     inner: InnerProduct
     solution: Solution
-    flux: Array  # τ
-    darcy: Array  # σ(v) = (A(f - ∇v), c(v - u_R))
+    flux: Array  # τ, with the leakage c z
+    darcy: Array  # σ(v) = (A(f - ∇v), c(v - u_R), c(v - u₀))
     pressure_trace: Array  # v
     flux_trace: Array  # τ·n
     boundary_data: Array  # the projection of u_D, g_N or u_R
+    drops: Drops | None  # None without leakage
     moved: float = 0.0  # the energy norm of the change that gave the solver's pressure its values on Γ_D
 
     @property
@@ -60,7 +71,7 @@ class Pair(NamedTuple):
     def rescaled(self, zero: float, one: float) -> "Pair":
         """Return the pair with the pressures `zero` and `one` mapped to 0 and 1.
 
-        If these two boundary pressures are a problem's only data, the result is a pair for a dual problem.
+        If these two pressures are a problem's only data, the result is a pair for a dual problem.
         """
         old, span = self.solution, one - zero
         solution = replace(
@@ -69,6 +80,9 @@ class Pair(NamedTuple):
             pressure_dofs=(old.pressure_dofs - zero) / span,
             squares=Squares(*(column / span**2 for column in old.squares)),
         )
+        drops = None
+        if self.inner.layer and self.drops:
+            drops = _with_leakage(self.inner.layer, self.drops.of_pressure / span, self.drops.of_flux / span)
         return Pair(
             self.inner,
             solution,
@@ -77,6 +91,7 @@ class Pair(NamedTuple):
             pressure_trace=(self.pressure_trace - zero) / span,
             flux_trace=self.flux_trace / span,
             boundary_data=(self.boundary_data - zero * ~self.inner.facets.neumann[:, None]) / span,
+            drops=drops,
         )
 
     # On a simplex, a polynomial is at most its root mean square times the dimension of its space.
@@ -90,10 +105,26 @@ class Pair(NamedTuple):
 
     def largest_pressure(self) -> Array:
         """A bound on max|v| over each cell."""
-        dim, degree, pressure = self.solution.mesh.dim, self.solution.pair.pressure_degree, self.solution.pressure
-        mean = means(dim, degree, pressure)
-        rest = (pressure - mean[:, None]) @ np.linalg.cholesky(mass_matrix(dim, degree, degree))
-        return np.abs(mean) + pressure.shape[1] * np.linalg.norm(rest, axis=1)
+        return self.largest_in_cells(self.solution.pressure)
+
+    def largest_in_cells(self, nodal: Array) -> Array:
+        """A bound on the largest absolute value in each cell, for a polynomial of the pressure's degree."""
+        dim, degree = self.solution.mesh.dim, self.solution.pair.pressure_degree
+        mean = means(dim, degree, nodal)
+        rest = (nodal - mean[:, None]) @ np.linalg.cholesky(mass_matrix(dim, degree, degree))
+        return np.abs(mean) + nodal.shape[1] * np.linalg.norm(rest, axis=1)
+
+    def net_source(self, g: Projection) -> Projection:
+        """Return g - c z, which div τ should equal. All that the projection of c z misses counts as error."""
+        if self.drops is None:
+            return g
+        leakage = self.drops.leakage
+        return g._replace(
+            degree=leakage.degree,
+            nodal=difference(self.inner.mesh.dim, g.nodal, leakage.nodal),
+            norm_error=(np.sqrt(g.norm_error) + leakage.distance) ** 2,
+            integral_error=g.integral_error + leakage.integral_error,
+        )
 
 
 def inner_product_for(system: System) -> InnerProduct:
@@ -122,8 +153,38 @@ def _as_pair(inner: InnerProduct, system: System, solution: Solution) -> Pair:
     given = data.nodal @ basis(data.degree, inner.facets.rule.points).T
     force = in_degree(dim, system.f.degree, system.f.nodal, inner.degree)
     gradient = in_degree(dim, solution.pair.pressure_degree - 1, solution.gradient, inner.degree)
-    darcy = inner.darcy(force - gradient, pressure - given)
-    return Pair(inner, solution, inner.flux(solution.flux, normal), darcy, pressure, normal, given)
+    drops = _drops(inner.layer, system, solution) if inner.layer else None
+    darcy = inner.darcy(force - gradient, pressure - given, drops.of_pressure if drops else None)
+    flux = inner.flux(solution.flux, normal, drops.of_flux if drops else None)
+    return Pair(inner, solution, flux, darcy, pressure, normal, given, drops)
+
+
+def _with_leakage(layer: LeakyLayer, of_pressure: Array, of_flux: Array) -> Drops:
+    leakage = layer.leakage(of_flux)
+    return Drops(
+        of_pressure, of_flux, leakage, means(layer.mesh.dim, leakage.degree, leakage.nodal) * layer.mesh.volumes
+    )
+
+
+def _drops(layer: LeakyLayer, system: System, solution: Solution) -> Drops:
+    """Choose the drop z. Any polynomial gives true bounds, and this one makes them sharp.
+
+    The solver's flux balances z = v - p - Πu₀, up to a rest that the space of div τ cannot hold. That rest costs the
+    weight 1/c as a part of c z, and H = h²/π² as an unmet source, so z takes the share cH/(1 + cH) of it.
+    """
+    dim, drop = layer.mesh.dim, difference(layer.mesh.dim, solution.pressure, system.u_0.nodal)
+    if solution.p is None:
+        return _with_leakage(layer, drop, drop)
+    solved = _with_leakage(layer, drop, difference(dim, drop, solution.p))
+    source = solved.leakage._replace(nodal=difference(dim, system.g.nodal, solved.leakage.nodal))
+    c, H = system.c.magnitude, system.reach / np.pi**2
+    felt = c * H > 1e-8
+    z = solved.of_flux + (felt * H / (1 + c * H))[:, None] * above(dim, source, solution.pair.flux_degree - 1)
+    # That must not change a cell's rate. Where cH > 1, z also takes what rounding has left of the cell's balance.
+    wanted = np.where(c * H > 1, system.source - solution.outflow.sum(axis=1), solved.rates)
+    lacking = wanted - _with_leakage(layer, drop, z).rates
+    level = np.divide(lacking, c * layer.mesh.volumes, out=np.zeros(len(c)), where=felt)
+    return _with_leakage(layer, drop, z + level[:, None])
 
 
 def _traces(inner: InnerProduct, solution: Solution) -> tuple[Array, Array]:

@@ -47,5 +47,7 @@ def in_quantity(problem: Problem, terms: Array, pair: Pair, dual: Pair) -> float
     inner = pair.inner
     value = SUMS * inner.sum(np.abs(terms))
     balance = inner.sum(in_balance(pair.solution.outflow) * dual.largest_pressure())
+    if pair.drops:
+        balance += SUMS * inner.sum(pair.drops.leakage.magnitude * inner.mesh.volumes * dual.largest_pressure())
     products = inner.sum(in_tensors(problem)[inner.mesh.region] * np.sqrt(_sizes(pair) * _sizes(dual)))
     return value + balance + products + pair.solution.noise * inner.norm(dual.flux)

@@ -3,9 +3,7 @@
 import html
 from typing import Any
 
-from .terminal import closing_lines, progress_line, rounded_interval
-
-_QUANTITIES = {"boundary_flux": "outward flux through", "mean_pressure": "mean pressure in"}
+from .terminal import QUANTITIES, closing_lines, progress_line, rounded_interval
 
 
 def _is_final(summary: dict[str, Any]) -> bool:
@@ -61,7 +59,7 @@ def _rows(summary: dict[str, Any]) -> list[list[str]]:
         return [[f"effective permeability along {axis}", *_interval(entry)] for axis, entry in axes]
     guarantee = summary.get("guaranteed", {})
     values = {f"outward flux through {name}": [f"{flux:.6g}"] for name, flux in summary["boundary_flux"].items()}
-    for key, title in _QUANTITIES.items():
+    for key, title in QUANTITIES.items():
         entries = guarantee.get(key, {}).items()
         values |= {f"{title} {name}": _interval(entry) for name, entry in entries if entry["lower"] is not None}
     rows = [[name, *cells] for name, cells in values.items()]

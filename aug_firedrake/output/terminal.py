@@ -6,6 +6,8 @@ from typing import Any
 from ..common.arrays import Row
 from .rounding import directed, directed_matrix
 
+QUANTITIES = {"boundary_flux": "outward flux through", "mean_pressure": "mean pressure in", "leakage": "leakage out of"}
+
 
 def progress_line(row: Row, curved: bool) -> str:
     line = f"step {row['step']:3d}  cells {row['cells']:8d}  dofs {row['dofs']:8d}  "
@@ -65,7 +67,7 @@ def closing_lines(summary: dict[str, Any]) -> list[str]:
     lines.append(f"mass defect {balance['defect']:.2g} of a throughput of {balance['throughput']:.6g}")
     probes = [probe for probe in summary["probes"] if probe["pressure"] is not None]
     budget = summary["water_budget"]["total"]
-    lines.append("water budget: " + ", ".join(f"{name} {rate:.6g}" for name, rate in budget.items()))
+    lines.append("water budget: " + ", ".join(f"{name.replace('_', ' ')} {rate:.6g}" for name, rate in budget.items()))
     lines += [f"pressure at {tuple(probe['point'])}: {probe['pressure']:.8g}" for probe in probes]
     return lines + (_guaranteed(guaranteed) if "guaranteed" in summary else [])
 
@@ -78,8 +80,8 @@ def _guaranteed(entry: dict[str, Any]) -> list[str]:
         "guaranteed:" if entry["rigorous"] else f"estimated, because {entry['reason']}:",
         "  error in energy: at most {} for the pressure, and {} for the flux".format(*errors),
     ]
-    for key, title in (("boundary_flux", "outward flux through"), ("mean_pressure", "mean pressure in")):
-        lines += [f"  {title} {name}: {interval_text(interval)}" for name, interval in entry[key].items()]
+    for key, title in QUANTITIES.items():
+        lines += [f"  {title} {name}: {interval_text(interval)}" for name, interval in entry.get(key, {}).items()]
     return lines
 
 

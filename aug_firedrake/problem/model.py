@@ -81,8 +81,9 @@ class Problem:
 
     @property
     def only_estimated(self) -> bool:
-        """Whether the medium rules out a proof: it has curved surfaces, or a permeability without proved bounds."""
-        return bool(self.domain.surfaces or (self.varying and self.varying.unproved.any()))
+        """Whether the medium rules out a proof: it has curved surfaces, or a coefficient without proved bounds."""
+        doubt = self.leakage and self.leakage.doubt
+        return bool(self.domain.surfaces or doubt or (self.varying and self.varying.unproved.any()))
 
     def permeability_on(self, mesh: Mesh) -> CellPermeability:
         known = self.varying.on_meshes if self.varying else {}

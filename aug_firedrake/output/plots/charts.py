@@ -9,10 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from ...common.arrays import Array, Row
-from ..terminal import interval_text
+from ..terminal import QUANTITIES, interval_text
 from .style import COLOURS
-
-_KINDS = {"boundary_flux": "outward flux through", "mean_pressure": "mean pressure in"}
 
 
 class Intervals(NamedTuple):
@@ -70,13 +68,13 @@ def intervals_of(history: list[Row]) -> list[Intervals]:
             pairs = {f"effective permeability {_along(row['axis'])}": (row.get("lower"), row.get("upper"))}
         else:
             keys = [key.removesuffix(".lower").split(".", 1) for key in row if key.endswith(".lower")]
-            keys = [key for key in keys if key[0] in _KINDS]
-            pairs = {f"{_KINDS[k]} {n}": (row[f"{k}.{n}.lower"], row.get(f"{k}.{n}.upper")) for k, n in keys}
+            keys = [key for key in keys if key[0] in QUANTITIES]
+            pairs = {f"{QUANTITIES[k]} {n}": (row[f"{k}.{n}.lower"], row.get(f"{k}.{n}.upper")) for k, n in keys}
         for label, pair in pairs.items():
             if all(isinstance(end, int | float) and math.isfinite(end) for end in pair):
                 found.setdefault(label, []).append((row["dofs"], *pair))
     # Mean pressures come first, because a mean has an interval only if it is a goal.
-    labels = sorted(found, key=lambda label: not label.startswith("mean"))
+    labels = sorted(found, key=lambda label: (not label.startswith("mean"), not label.startswith("leakage")))
     return [Intervals(label, *np.array(found[label]).T) for label in labels[: len(COLOURS)]]
 
 

@@ -1,10 +1,15 @@
-"""Bounds on the leakance over each cell or facet of a mesh, for the proofs in which it is a formula."""
+"""Bounds on the leakance over each cell or facet of a mesh, and integrals of it whose error is bounded.
+
+Let c be within μ of a polynomial, and let a rule with positive weights be exact for that polynomial times z z'. Then
+the rule's error in ∫c z z' is at most 2μ ‖z‖ ‖z'‖.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.polynomials import basis, degree_of
 from ...mesh.quadrature import gauss
 from ...mesh.simplices import Mesh
 from ..fields import Piecewise
@@ -13,8 +18,9 @@ from ..formulas.enclosure import Series
 from ..formulas.formula import Formula
 from ..leakage import enclose
 from ..model import Problem
+from .projection import Projection, constant, in_degree, mass_matrix, mean_squares
 
-CELL_DEGREE, FACET_DEGREE = 4, 6  # the highest degrees of the polynomials that c is compared with
+MISFIT_IN_CELLS, MISFIT_ON_FACETS = 4, 6  # the highest degrees of the polynomials that c is compared with
 
 
 class LeakanceBounds(NamedTuple):
@@ -36,10 +42,59 @@ class LeakanceBounds(NamedTuple):
         return self.series.misfit(degree)
 
 
+class LeakyLayer:
+    """Integrals of c z and of c z z' over the cells of a mesh, for polynomials z and z' up to a degree."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, degree: int) -> None:
+        assert problem.leakage is not None
+        self.mesh, self.degree, self.bounds = mesh, degree, leakance_in_cells(problem, mesh)
+        self.varies = problem.leakage.leakance.table is None
+        self._mass_root = np.linalg.cholesky(mass_matrix(mesh.dim, degree, degree))
+        self.width = len(self._mass_root)  # the number of `coordinates` in each cell
+        if self.varies:
+            self._rule = gauss(mesh.dim, 2 * degree + MISFIT_IN_CELLS)
+            self._c = problem.leakage.leakance(problem.points(mesh.corners, self._rule.points), mesh.region).clip(0)
+            self.width = len(self._rule.weights)
+
+    def coordinates(self, z: Array) -> Array:
+        """Return a row for each cell. The dot product of two rows is ∫c z z', by the rule."""
+        if not self.varies:
+            return self._orthonormal(z) * np.sqrt(self.bounds.high)[:, None]
+        return self._at_rule(z) * np.sqrt(self._c * np.outer(self.mesh.volumes, self._rule.weights))
+
+    def errors(self, z: Array) -> Array:
+        """Return (2μ)^½ z in an orthonormal basis. The product of two rows' lengths bounds the error of the rule."""
+        return self._orthonormal(z) * np.sqrt(2 * self.bounds.misfit(MISFIT_IN_CELLS))[:, None]
+
+    def leakage(self, z: Array) -> Projection:
+        """Return the projection of c z onto the polynomials of the degree of z."""
+        dim, degree, volumes = self.mesh.dim, degree_of(self.mesh.dim, z), self.mesh.volumes
+        size = np.sqrt(mean_squares(dim, z).clip(0))
+        found = constant(self.bounds.high * size)._replace(degree=degree, nodal=self.bounds.high[:, None] * z)
+        if not self.varies:
+            return found
+        values, table, weights = self._c * self._at_rule(z), basis(degree, self._rule.points), self._rule.weights
+        nodal = values @ np.linalg.solve(mass_matrix(dim, degree, degree), table.T * weights).T
+        return found._replace(
+            nodal=nodal,
+            projection_error=(values - nodal @ table.T) ** 2 @ weights * volumes,
+            norm_error=(2 * self.bounds.misfit(MISFIT_IN_CELLS // 2) * size) ** 2 * volumes,
+            integral_error=2 * self.bounds.misfit(MISFIT_IN_CELLS) * size * volumes,
+            unproved=self.bounds.unproved,
+        )
+
+    def _at_rule(self, z: Array) -> Array:
+        return z @ basis(degree_of(self.mesh.dim, z), self._rule.points).T
+
+    def _orthonormal(self, z: Array) -> Array:
+        nodal = in_degree(self.mesh.dim, degree_of(self.mesh.dim, z), z, self.degree)
+        return nodal @ self._mass_root * np.sqrt(self.mesh.volumes)[:, None]
+
+
 def leakance_in_cells(problem: Problem, mesh: Mesh) -> LeakanceBounds:
     """Return bounds on the materials' leakance in each cell, for a problem that has leakage."""
     assert problem.leakage is not None
-    return _bounds(problem, problem.leakage.leakance, mesh.corners, mesh.region, CELL_DEGREE)
+    return _bounds(problem, problem.leakage.leakance, mesh.corners, mesh.region, MISFIT_IN_CELLS)
 
 
 def leakance_on_facets(problem: Problem, mesh: Mesh, inverse: bool = False) -> LeakanceBounds:
@@ -47,7 +102,9 @@ def leakance_on_facets(problem: Problem, mesh: Mesh, inverse: bool = False) -> L
     patch = mesh.patch[mesh.patched]
     if problem.varying_leakance is None:
         return _exactly(problem.leakance[patch], 1)
-    return _bounds(problem, problem.varying_leakance, mesh.facet_corners(*mesh.patched), patch, FACET_DEGREE, inverse)
+    return _bounds(
+        problem, problem.varying_leakance, mesh.facet_corners(*mesh.patched), patch, MISFIT_ON_FACETS, inverse
+    )
 
 
 def _exactly(values: Array, order: int) -> LeakanceBounds:
