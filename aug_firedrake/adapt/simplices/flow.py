@@ -15,6 +15,7 @@ from ...errors import InputError, blame, log, users_code
 from ...fem.fields.polynomial import Discrete
 from ...fem.fields.solution import Solution
 from ...fem.postprocess.error import ErrorColumns
+from ...fem.postprocess.error_l2 import L2Error
 from ...fem.postprocess.indicators import Estimate, with_indicators
 from ...fem.system import System
 from ...methods.answer.output import MethodOutput, read, read_solution
@@ -45,6 +46,7 @@ class FlowSolver:
         self.problem, self.method, self.quantities = problem, method, quantities
         self.settings, self.route, self.comm = settings, route, comm
         self.errors = ErrorColumns(problem, comm)
+        self.l2_error = L2Error(problem, self.errors.accurate.features, comm) if problem.exact_pressure else None
         self.best = BestBounds(memory)
         self.enclosure: ErrorEnclosure | None = None
         if settings.enclose_error:
@@ -158,6 +160,8 @@ class FlowSolver:
             for name in ("error", "error_7_point") if reading.extra_error else ():
                 if name in columns:
                     columns[name] = math.hypot(columns[name], columns["error_extra"])
+            if self.l2_error and reading.solution.pressure is not None:
+                columns["error_l2"] = self.l2_error(reading.solution.mesh, reading.solution.pressure)
             columns["effectivity"] = estimate.estimator / columns["error"] if columns["error"] else math.nan
             suffix = "_7_point" if self.settings.error_rule == "paper" else ""
             error, norm = columns["error" + suffix], columns["exact_norm" + suffix]
