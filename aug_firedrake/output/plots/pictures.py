@@ -58,7 +58,7 @@ def draw_own_field(folder: Path, name: str, picture: Picture, problem: Problem) 
 
 def _lacks(picture: Picture, name: str) -> bool:
     """Whether the method has given no such field."""
-    return name != "mesh" and bool(np.isnan(getattr(picture, name)).all())
+    return name != "mesh" and bool(np.isnan(getattr(picture, name)[:, 0]).all())
 
 
 def plot_convergence(axes: Axes | None, history: list[Row], problem: Problem) -> Axes:
