@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from . import forms, methods
     from .api.analysis import best_approximation_error, stability_constants
     from .api.loading import load_problem
+    from .api.marking import mark
     from .api.result import Result
     from .api.solve import solve
     from .api.upscaling.upscale import upscale
@@ -37,6 +38,7 @@ __all__ = [
     "kellogg_parameters",
     "kellogg_problem",
     "load_problem",
+    "mark",
     "methods",
     "plot",
     "solve",
@@ -54,6 +56,7 @@ _HOMES = {
     "kellogg_parameters": "problem.catalogue.kellogg",
     "kellogg_problem": "problem.catalogue.kellogg",
     "load_problem": "api.loading",
+    "mark": "api.marking",
     "plot": "output.plots.comparison",
     "solve": "api.solve",
     "stability_constants": "api.analysis",

@@ -9,7 +9,6 @@ from mpi4py import MPI
 from ..common.arrays import Array
 from ..common.parallel import Comm, offset, on_first_rank, total
 from ..errors import InputError
-from ..mesh.simplices import Mesh
 
 TIE = 1e-9  # Indicators this close, relatively, are marked together: symmetric meshes stay so.
 ITERATIVE_TIE = 3e-4  # The same after an iterative solve, whose error would split the ties above.
@@ -55,10 +54,10 @@ def uniform(squares: Array, bulk: float, comm: Comm = MPI.COMM_SELF, tie: float 
     return np.ones(len(squares), dtype=bool)
 
 
-def mark(strategy: str, squares: Array, bulk: float, mesh: Mesh, comm: Comm, tie: float = TIE) -> Array:
-    """The cells of `mesh` that the named strategy marks."""
+def mark(strategy: str, squares: Array, bulk: float, corners: Array, comm: Comm, tie: float = TIE) -> Array:
+    """The cells that the named strategy marks. Their `corners` decide between ties in doerfler-short."""
     if strategy == "doerfler-short":
-        return doerfler_short(squares, bulk, mesh.corners, comm, tie)
+        return doerfler_short(squares, bulk, corners, comm, tie)
     return {"doerfler": doerfler, "maximum": maximum, "uniform": uniform}[strategy](squares, bulk, comm, tie)
 
 

@@ -76,9 +76,9 @@ class Bisection:
             with users_code(f"in the marking {rule}. The steps before it are kept"):
                 return Marks(mesh, mark_with(self.functions["marking"], squares, self.comm), squares)
         tie = ITERATIVE_TIE if step.solution.iterative else TIE
-        marked, plain = mark(rule, squares, self.settings.bulk, mesh, self.comm, tie), step.without_oscillation
+        marked, plain = mark(rule, squares, self.settings.bulk, mesh.corners, self.comm, tie), step.without_oscillation
         if plain is not None and plain is not squares:
-            changed = marked != mark(rule, plain, self.settings.bulk, mesh, self.comm, tie)
+            changed = marked != mark(rule, plain, self.settings.bulk, mesh.corners, self.comm, tie)
             if total(self.comm, np.count_nonzero(changed)):
                 log.warning(
                     "the oscillation of the data was added to η_K² in some steps, and changed which cells were "
