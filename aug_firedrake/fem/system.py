@@ -86,6 +86,10 @@ class System(DataOnCells, ABC):
     name: ClassVar[str]  # the value of the option ``engine``
     tagged_mesh: ClassVar[MeshBuilder]  # how this engine builds the meshes that users get
 
+    @staticmethod
+    def keep_transfer_kernels(hierarchy: Any, kept: dict[Any, Any]) -> None:
+        """Let a hierarchy of meshes keep its kernels in `kept`, for the next one. Plain Firedrake cannot."""
+
     def __init__(
         self,
         problem: Problem,

@@ -22,6 +22,7 @@ from ..problem.integrals.projection import LOOSE, mass_matrix
 from ..problem.model import Problem
 from ..settings import ELEMENTS, Method
 from .facet_tags import FacetTags
+from .past import Past
 
 
 class LevelInputs(DataOnCells):
@@ -42,8 +43,16 @@ class LevelInputs(DataOnCells):
     """
 
     def __init__(
-        self, problem: Problem, mesh: Mesh, element: str, solvers: Solvers, comm: Comm, guess: Guess | None = None
+        self,
+        problem: Problem,
+        mesh: Mesh,
+        element: str,
+        solvers: Solvers,
+        comm: Comm,
+        guess: Guess | None = None,
+        past: Past | None = None,
     ) -> None:
+        self.past = past or Past()
         self.element, self.pair, self.solvers, self.guess = element, ELEMENTS[element], solvers, guess
         self.order = self.pair.pressure_degree
         super().__init__(problem, mesh, max(self.order, 2), LOOSE, comm)
@@ -53,7 +62,7 @@ class LevelInputs(DataOnCells):
 
     def at_order(self, order: int) -> "LevelInputs":
         """Return inputs with data for elements of another degree. They share the mesh and the records with these."""
-        other = LevelInputs(self.problem, self.mesh, self.element, self.solvers, self.comm, self.guess)
+        other = LevelInputs(self.problem, self.mesh, self.element, self.solvers, self.comm, self.guess, self.past)
         other.order, other.degree = order, max(order, 2)
         other.facet_tags, other.tagged = self.facet_tags, self.tagged
         other.handed_out, other.iterations, other.used = self.handed_out, self.iterations, self.used
@@ -80,10 +89,14 @@ class LevelInputs(DataOnCells):
 
     @cached_property
     def tagged(self) -> TaggedMesh:
+        return self.with_tags(self.mesh)
+
+    def with_tags(self, mesh: Mesh) -> TaggedMesh:
+        """Return the Firedrake mesh for this or a coarser mesh of the problem."""
         pins, build = None, self.solvers.engine.tagged_mesh
         if self.problem.floating.any():
-            pins = Pins(self.facet_tags.unused, np.array(anchors(self.problem, self.mesh, self.comm), dtype=int))
-        return TaggedMesh(self.problem.domain, self.mesh, self.comm, build, self.facet_tags.pieces, pins)
+            pins = Pins(self.facet_tags.unused, np.array(anchors(self.problem, mesh, self.comm), dtype=int))
+        return TaggedMesh(self.problem.domain, mesh, self.comm, build, self.facet_tags.pieces, pins)
 
     def function(self, nodal: Array, name: str) -> Any:
         """Return data as a discontinuous Firedrake function, given their values at the nodes of each cell."""

@@ -6,11 +6,14 @@ from numbers import Integral
 from typing import Any
 
 import firedrake as fd
+from firedrake.mg.utils import get_level
 
 from ..errors import InputError
 from ..fem.interop import solver
 from ..mesh.parts.tags import Tags, by_label, cell_groups
 from . import conditions
+from .approximation import Approximation
+from .exact import Exact, exact_solution
 from .inputs import LevelInputs
 
 HIGHEST_DEGREE = 12  # The data are stored at equispaced nodes, which cost too many digits beyond this.
@@ -127,6 +130,35 @@ class Level:
         """The `DirichletBC` objects for a flux in the H(div) space V, those of the no-flow sides included."""
         return conditions.flux_bcs(self._inputs.reading("g_N"), V)
 
+    @cached_property
+    def exact(self) -> Exact | None:
+        """The exact ``pressure``, ``flux`` and ``gradient`` as UFL, or None. Integrate them with ``dx(degree=…)``."""
+        return exact_solution(self._inputs)
+
+    @property
+    def previous(self) -> Approximation | None:
+        """The last step's `Approximation`. It is None in the first step, and in the first after a resume."""
+        return self._inputs.past.ask().previous
+
+    def prolong(self, function: Any) -> Any:
+        """Return a function of the last step's mesh on this one, in the same kind of space, which may be mixed.
+
+        It is the same function where the spaces are nested, and otherwise its interpolant.
+        """
+        return self._inputs.past.ask().prolong(function, self._inputs.tagged)
+
+    @property
+    def hierarchy(self) -> Any:
+        """Firedrake's hierarchy of meshes, which ends in `mesh`. Once it has been asked for, ``pc_type: mg`` works.
+
+        It skips the meshes that grew little. It begins with the first mesh, or after a resume with the saved one.
+        """
+        inputs = self._inputs
+        if (hierarchy := get_level(self.mesh)[0]) is None:
+            hierarchy = inputs.past.ask().hierarchy(inputs.tagged, inputs.with_tags)
+            inputs.solvers.engine.keep_transfer_kernels(hierarchy, inputs.past.kernels)
+        return hierarchy
+
     def solve(
         self,
         a: Any,
@@ -149,6 +181,8 @@ class Level:
             They go to Firedrake's solver whole, and its iterations go into the history. Without them, MUMPS factorises
             the matrix, and iterative refinement wins back the digits that a high contrast costs.
         """
+        if _uses_multigrid(solver_parameters):
+            _ = self.hierarchy
         u, iterations = solver.solve(a, L, bcs, guess, solver_parameters, form_compiler_parameters)
         self._inputs.iterations.append(iterations)
         return u
@@ -162,3 +196,10 @@ class Level:
     def facet_tags(self) -> Tags:
         """For each boundary, interface and side, what ``ds`` or ``dS`` takes: a tag, or a tuple of tags."""
         return dict(self._inputs.facet_tags.by_name)
+
+
+def _uses_multigrid(parameters: Any) -> bool:
+    """Whether these solver parameters, which may be nested, ask for geometric multigrid."""
+    if isinstance(parameters, Mapping):
+        return any(map(_uses_multigrid, parameters.values()))
+    return isinstance(parameters, str) and parameters in ("mg", "fas")

@@ -55,12 +55,12 @@ class FlowSolver:
 
     def __call__(self, space: MeshSpace) -> MeshStep:
         problem = on_mesh(self.problem, space.mesh, self.comm)
-        inputs = LevelInputs(problem, space.mesh, space.element, self.route.solvers, self.comm, space.guess)
+        inputs = LevelInputs(problem, space.mesh, space.element, self.route.solvers, self.comm, space.guess, space.past)
         reading, system, guarantee = self._solve(inputs)
         solved = time.perf_counter() - reading.seconds
         solution = reading.solution
         if not any(reading.norm):
-            return self._other_equation(problem, reading)._replace(measuring_seconds=reading.seconds)
+            return self._other_equation(problem, reading, WarmStart(past=inputs.past))
         # Goals need the guarantee at each step, and so do the directions for a user's method on a mesh in layers.
         if not guarantee and (self.settings.goals or (self.route.refinement == "columns" and not system)):
             guarantee = self.certify(solution, system)
@@ -81,7 +81,7 @@ class FlowSolver:
             columns |= self.enclosure.columns(solution, *given)
         columns |= reading.columns
 
-        warm_start = WarmStart()
+        warm_start = WarmStart(past=inputs.past)
         if system and isinstance(solution, Solution):
             warm_start = WarmStart(solution, self.route.solvers.threshold(system.method))
         aside = time.perf_counter() - start
@@ -110,9 +110,10 @@ class FlowSolver:
             reading, self.first = read(inputs, approximation, self.first), False
             if reading.indicators is None and self.settings.marking != "uniform" and not self.settings.goals:
                 raise InputError("it gives no indicators, so it needs marking='uniform' or a goal")
+        inputs.past = inputs.past.with_step(inputs.tagged, approximation)
         return reading
 
-    def _other_equation(self, problem: Problem, reading: MethodOutput) -> MeshStep:
+    def _other_equation(self, problem: Problem, reading: MethodOutput, warm_start: WarmStart) -> MeshStep:
         """Return the step of a method that has neither a pressure nor a flux. Only what the method says is known."""
         for name in ("goals", "enclose_error", "conservative"):
             if getattr(self.settings, name):
@@ -127,7 +128,8 @@ class FlowSolver:
             error = math.sqrt(reading.extra_error)
             columns |= {"error": error, "effectivity": eta / error if error else math.nan}
         estimate = Estimate(squares, nothing, eta, 0.0, math.nan)
-        return MeshStep(problem, reading.solution, estimate, columns | reading.columns, squares, WarmStart())
+        step = MeshStep(problem, reading.solution, estimate, columns | reading.columns, squares, warm_start)
+        return step._replace(measuring_seconds=reading.seconds)
 
     def limit_system(self, solution: Discrete, system: System | None) -> System:
         """Return the system for θ = ∞ on the solution's mesh. It shares what it can with the method's `system`."""

@@ -36,8 +36,7 @@ class MeshRefinement:
 
     def refine(self, marked: MarkedMesh) -> MeshSpace:
         self.collector.discard(marked.cells)
-        mesh, guess = marked.warm_start.carry(*self.refiner.refine(marked.marks), self.comm)
-        return MeshSpace(mesh, self.settings.element, guess)
+        return marked.warm_start.carry(*self.refiner.refine(marked.marks), self.settings.element, self.comm)
 
     def _obstacles(self, marks: Marks) -> Obstacles:
         mesh, marked = marks.mesh, marks.times > 0

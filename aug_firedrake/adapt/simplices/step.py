@@ -15,6 +15,7 @@ from ...fem.postprocess.indicators import Estimate
 from ...fem.system import System
 from ...mesh.refinement.balance import rebalance
 from ...mesh.simplices import Mesh
+from ...methods.past import Past
 from ...problem.model import Problem
 from ..parts import StepFigures
 
@@ -25,22 +26,34 @@ class MeshSpace(NamedTuple):
     mesh: Mesh
     element: str
     guess: Guess | None = None
+    past: Past | None = None  # for a method that is a function of a `Level`
 
 
 class WarmStart(NamedTuple):
-    """The last solution, from which the iterative solver starts on a mesh that has at least `from_dofs`."""
+    """The last solution, from which the iterative solver starts on a mesh that has at least `from_dofs`.
+
+    A method that is a function of a `Level` has its `past` instead.
+    """
 
     solution: Solution | None = None
     from_dofs: float = math.inf
+    past: Past | None = None
 
-    def carry(self, mesh: Mesh, parents: Array | None, comm: Comm) -> tuple[Mesh, Guess | None]:
-        """Share a refined mesh evenly among the ranks, with the solution on it if that will be needed."""
+    def carry(self, mesh: Mesh, parents: Array | None, element: str, comm: Comm) -> MeshSpace:
+        """Share a refined mesh evenly among the ranks, with the solution on it if that will be needed.
+
+        For a method that uses its past, every cell stays on the rank of its parent, as Firedrake's multigrid needs.
+        """
+        mesh = mesh.bare()
+        if self.past and self.past.asked:
+            return MeshSpace(mesh, element, past=self.past.refined(mesh, parents))
         cargo: list[Array] = []
         if self.solution is not None and parents is not None:
             growth = total(comm, len(parents)) / total(comm, len(self.solution.mesh.cells))
             cargo = list(self.solution.guess(parents)) if self.solution.dofs * growth >= self.from_dofs else []
-        mesh, cargo = rebalance(mesh.bare(), cargo, comm)
-        return mesh, Guess(*cargo) if cargo else None
+        balanced, cargo = rebalance(mesh, cargo, comm)
+        past = self.past and (self.past.refined(mesh, parents) if balanced is mesh else self.past.forgotten())
+        return MeshSpace(balanced, element, Guess(*cargo) if cargo else None, past)
 
 
 class MeshStep(NamedTuple):

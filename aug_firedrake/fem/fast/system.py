@@ -1,5 +1,7 @@
 """The fast engine, as the rest of the package sees it."""
 
+from typing import Any
+
 from ...common.parallel import Comm
 from ...mesh.simplices import Mesh
 from ...problem.model import Problem
@@ -16,6 +18,10 @@ from .solve import solve_by_blocks
 class FastSystem(Equations):
     name = "fast"
     tagged_mesh = staticmethod(meshes.tagged_mesh)
+
+    @staticmethod
+    def keep_transfer_kernels(hierarchy: Any, kept: dict[Any, Any]) -> None:
+        hierarchy._shared_data_cache["transfer_kernels"] = kept
 
     @staticmethod
     def spaces_on(problem: Problem, mesh: Mesh, pair: Element, comm: Comm) -> Spaces:

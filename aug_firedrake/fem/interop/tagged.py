@@ -91,11 +91,15 @@ class TaggedMesh:
             nodal[self.cells[:, None], self._node_order(degree)] = at_nodes
         return nodal
 
+    def nodal_of_any(self, function: Any) -> Array:
+        """Do what `nodal` does, for a function in any space."""
+        degree = function.ufl_element().embedded_superdegree
+        return self.nodal(fd.Function(self.space(degree, function.ufl_shape)).interpolate(function))
+
     def at_corners(self, function: Any) -> Array:
         """Return any function's values at the corners of each cell of `mesh`, seen from within that cell."""
-        degree = function.ufl_element().embedded_superdegree
-        nodal = self.nodal(fd.Function(self.space(degree, function.ufl_shape)).interpolate(function))
-        return evaluate(basis(degree, np.eye(self.mesh.dim + 1)), nodal)
+        nodal = self.nodal_of_any(function)
+        return evaluate(basis(degree_of(self.mesh.dim, nodal), np.eye(self.mesh.dim + 1)), nodal)
 
     def with_overlap(self, rows: Array) -> Array:
         """Extend an array with a row for each owned cell to all the cells that this rank sees."""
