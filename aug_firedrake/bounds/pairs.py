@@ -20,6 +20,7 @@ from ..fem.linalg.blocks import PRESSURE
 from ..fem.system import System
 from ..problem.integrals.leakance import LeakyLayer
 from ..problem.integrals.projection import Projection, above, in_degree, mass_matrix, means
+from ..settings import ELEMENTS
 from .inner_product import InnerProduct
 
 
@@ -46,6 +47,7 @@ class Pair(NamedTuple):
     flux_trace: Array  # τ·n
     boundary_data: Array  # the projection of u_D, g_N or u_R
     drops: Drops | None  # None without leakage
+    lifted: Array | None  # the divergence of the bubbles that τ has beyond the solution's flux, if it has any
     moved: float = 0.0  # the energy norm of the change that gave the solver's pressure its values on Γ_D
 
     @property
@@ -92,6 +94,7 @@ class Pair(NamedTuple):
             flux_trace=self.flux_trace / span,
             boundary_data=(self.boundary_data - zero * ~self.inner.facets.neumann[:, None]) / span,
             drops=drops,
+            lifted=None if self.lifted is None else self.lifted / span,
         )
 
     # On a simplex, a polynomial is at most its root mean square times the dimension of its space.
@@ -115,13 +118,17 @@ class Pair(NamedTuple):
         return np.abs(mean) + nodal.shape[1] * np.linalg.norm(rest, axis=1)
 
     def net_source(self, g: Projection) -> Projection:
-        """Return g - c z, which div τ should equal. All that the projection of c z misses counts as error."""
+        """Return what the divergence of the solution's flux should be: g - c z, less the divergence of the bubbles.
+
+        All that the projection of c z misses counts as error.
+        """
         if self.drops is None:
             return g
-        leakage = self.drops.leakage
+        dim, leakage = self.inner.mesh.dim, self.drops.leakage
+        nodal = difference(dim, g.nodal, leakage.nodal)
         return g._replace(
             degree=leakage.degree,
-            nodal=difference(self.inner.mesh.dim, g.nodal, leakage.nodal),
+            nodal=nodal if self.lifted is None else difference(dim, nodal, self.lifted),
             norm_error=(np.sqrt(g.norm_error) + leakage.distance) ** 2,
             integral_error=g.integral_error + leakage.integral_error,
         )
@@ -130,6 +137,8 @@ class Pair(NamedTuple):
 def inner_product_for(system: System) -> InnerProduct:
     """Return the inner product whose degree is high enough for the pairs of this system."""
     degree = max(system.spaces.pair.flux_degree, system.f.degree)
+    if system.problem.has_leakage:  # for the bubbles
+        degree = max(degree, system.spaces.pair.pressure_degree)
     return InnerProduct(system.problem, system.spaces.mesh, degree, system.comm)
 
 
@@ -155,8 +164,26 @@ def _as_pair(inner: InnerProduct, system: System, solution: Solution) -> Pair:
     gradient = in_degree(dim, solution.pair.pressure_degree - 1, solution.gradient, inner.degree)
     drops = _drops(inner.layer, system, solution) if inner.layer else None
     darcy = inner.darcy(force - gradient, pressure - given, drops.of_pressure if drops else None)
-    flux = inner.flux(solution.flux, normal, drops.of_flux if drops else None)
-    return Pair(inner, solution, flux, darcy, pressure, normal, given, drops)
+    tau, lifted = solution.flux, None
+    if drops and solution.p is not None and solution.pair.flux_degree < solution.pair.pressure_degree:
+        bubbles, lifted = _bubbles(system, solution, drops)
+        tau = difference(dim, tau, -bubbles)
+    flux = inner.flux(tau, normal, drops.of_flux if drops else None)
+    return Pair(inner, solution, flux, darcy, pressure, normal, given, drops, lifted)
+
+
+def _bubbles(system: System, solution: Solution, drops: Drops) -> tuple[Array, Array]:
+    """Return a flux that crosses no facet, and its divergence, which is the part of g - c z next above that of div τ.
+
+    A BDM flux has a divergence two degrees below the pressure. Without these bubbles, the leakage that it leaves
+    unmet would exceed η, and the intervals would be several times as wide.
+    """
+    mesh, degree = solution.mesh, solution.pair.pressure_degree
+    source = drops.leakage._replace(nodal=difference(mesh.dim, system.g.nodal, drops.leakage.nodal))
+    lifted = in_degree(mesh.dim, degree, above(mesh.dim, source, degree - 2), degree - 1)
+    element = ELEMENTS[f"rt{degree - 1}"]
+    dofs = lifted * mesh.signed_volumes[:, None] @ reference.bubbles(element.family, mesh.dim, degree)
+    return replace(solution, pair=element, flux_dofs=dofs).flux, lifted
 
 
 def _with_leakage(layer: LeakyLayer, of_pressure: Array, of_flux: Array) -> Drops:

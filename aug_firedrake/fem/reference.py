@@ -129,6 +129,14 @@ def facet_dofs(family: str, dim: int, degree: int) -> Array:
 
 
 @cache
+def bubbles(family: str, dim: int, degree: int) -> Array:
+    """The matrix from |K| div σ at the nodes, if its mean is 0, to such a flux σ that crosses no facet."""
+    divergence = to_divergence(family, dim, degree)
+    within = ~np.isin(np.arange(divergence.shape[1]), facet_dofs(family, dim, degree))
+    return np.linalg.pinv(divergence * within, rcond=1e-10).T * within
+
+
+@cache
 def linear_pressures(dim: int, degree: int) -> Array:
     """Return the pressure's degrees of freedom for each barycentric coordinate λ_i, with a column for each."""
     table = from_nodal("CG", dim, degree) @ nodes(dim, degree)

@@ -43,9 +43,8 @@ class _Tables(NamedTuple):
 def _tables(family: str, dim: int, degree: int) -> _Tables:
     divergence, outflow = reference.to_divergence(family, dim, degree), reference.to_outflow(family, dim, degree)
     dofs = reference.facet_dofs(family, dim, degree)
-    within = ~np.isin(np.arange(outflow.shape[1]), dofs)
     constant = np.take_along_axis(outflow, dofs, axis=1) * (-1) ** np.arange(dim + 1)[:, None]
-    inner = np.linalg.pinv(divergence * within, rcond=1e-10).T * within
+    inner = reference.bubbles(family, dim, degree)
     through = outflow / (outflow**2).sum(axis=1, keepdims=True)
     through += (1 - through @ divergence.T) @ inner  # An even divergence makes it the lowest-order flux.
     solenoidal, sourced = scipy.linalg.null_space(divergence).T, np.linalg.pinv(divergence).T
