@@ -18,6 +18,8 @@ _TITLES = {
     "error_gradient": "gradient error",
     "error_flux": "flux error",
     "error_divergence": "divergence error",
+    "error_leakage": "leakage error",
+    "error_extra": "extra error",
     "estimator": "η",
     "cumulative_dofs": "cumulative dofs",
     "cumulative_seconds": "cumulative seconds",

@@ -60,7 +60,7 @@ def plot(
     x
         A column too: ``"dofs"``, or a cost such as ``"cumulative_dofs"`` or ``"cumulative_seconds"``.
     slopes
-        The rates r for which to draw a triangle with the slope of x^-r. Each goes below the curve that fits it best.
+        The rates r for which to draw a triangle with the slope of x^-r. Each goes beside the curve that fits it best.
         By default the triangles show the rates measured over the last fourfold growth of x. ``[]`` draws none.
     ax
         The axes to draw in. By default they are those of a new pyplot figure.
@@ -128,7 +128,7 @@ def _draw(axes: Axes, curve: _Curve, style: dict[str, Any]) -> None:
 
 
 def _triangles(axes: Axes, curves: list[_Curve], slopes: float | Sequence[float] | None) -> None:
-    """Draw each triangle below its curve. Curves whose measured rates agree within a tenth share the lowest's."""
+    """Draw a triangle for each slope. Curves whose measured rates agree within a tenth share the lowest's."""
     curves = sorted(curves, key=lambda curve: curve.upper[-1] * curve.x[-1] ** curve.rate)
     if slopes is None:
         rates: list[float] = []
@@ -145,16 +145,31 @@ def _triangles(axes: Axes, curves: list[_Curve], slopes: float | Sequence[float]
         texts = [str(f) if math.isclose(f, rate) else f"{rate:g}" for f, rate in zip(fractions, rates, strict=True)]
 
     for rate, text in zip(rates, texts, strict=True) if curves else ():
-        misfit = min(abs(curve.rate - rate) for curve in curves)
-        near = [curve for curve in curves if abs(curve.rate - rate) <= misfit + 0.1 * rate]
-        right = min(curve.x[-1] for curve in near)
-        left = right / (max(c.x[-1] for c in curves) / min(c.x[0] for c in curves)) ** 0.16
-        ends = np.log([left, right])
-        heights = [np.interp(ends, np.log(c.x), np.log(np.maximum(c.lower, c.upper / 3))) + rate * ends for c in near]
-        gap = 0.03 * np.ptp(np.log(axes.get_ylim()))
-        top, bottom = np.exp(np.min(heights) - gap - rate * ends)
-        axes.fill([left, left, right], [top, bottom, bottom], facecolor="none", edgecolor="0.25", linewidth=0.7)
-        label: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small", "color": "0.25"}
-        axes.annotate(text, (left, math.sqrt(top * bottom)), (-3, 0), ha="right", va="center", **label)
-        axes.annotate("1", (math.sqrt(left * right), bottom), (0, -2), ha="center", va="top", **label)
+        _triangle(axes, curves, rate, text)
     axes.margins(y=0.08)
+
+
+def _triangle(axes: Axes, curves: list[_Curve], rate: float, text: str) -> None:
+    """Draw a triangle at the end of the curves that fit the rate best: below them, unless there is more room above."""
+    misfit = min(abs(curve.rate - rate) for curve in curves)
+    fits = np.array([abs(curve.rate - rate) <= misfit + 0.1 * rate for curve in curves])
+    right = min(curve.x[-1] for curve, is_near in zip(curves, fits, strict=True) if is_near)
+    left = right / (max(c.x[-1] for c in curves) / min(c.x[0] for c in curves)) ** 0.13
+    ends = np.log([left, right])
+
+    # The heights are those of log y + rate log x, which is constant along the triangle's slope.
+    low, high = (
+        np.array([np.interp(ends, np.log(c.x), np.log(edge(c))) + rate * ends for c in curves])
+        for edge in (lambda c: np.maximum(c.lower, c.upper / 3), lambda c: c.upper)
+    )
+    floor, ceiling, others = low[fits].min(), high[fits].max(), high[~fits].mean(axis=1)
+    below, above = (np.min(room[room > 0], initial=np.inf) for room in (floor - others, others - ceiling))
+    gap, is_below = 0.03 * np.ptp(np.log(axes.get_ylim())), below >= above or below > 3 * rate * np.ptp(ends)
+    top, bottom = np.exp((floor - gap if is_below else ceiling + gap) - rate * ends)
+
+    x, y, side = (left, bottom, -1) if is_below else (right, top, 1)  # the corner with the right angle
+    axes.fill([left, x, right], [top, y, bottom], facecolor="none", edgecolor="0.25", linewidth=0.7)
+    label: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small", "color": "0.25", "va": "center"}
+    axes.annotate(text, (x, math.sqrt(top * bottom)), (3 * side, 0), ha="right" if is_below else "left", **label)
+    axes.annotate("1", (math.sqrt(left * right), y), (0, 6 * side), ha="center", **label)
+    axes.margins(x=None if is_below else 0.1)
