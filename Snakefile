@@ -43,4 +43,4 @@ rule all:
     default_target: True
     input:
         PAPER,
-        PROBLEM_TABLES,
+        PROBLEMS.results,

@@ -4,6 +4,7 @@ Within braces, --config leaves every value as text and reads {tol:0.05} as one k
 """
 
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,7 @@ def with_values(node: Any) -> Any:
     for key, value in sorted(node.items(), key=lambda item: _is_joined(*item)):
         if _is_joined(key, value):
             key, value = key.split(":", 1)
-        value = with_values(value)
+        value = _with_numbers(value) if key == "method_options" else with_values(value)
         if key in _NUMBERS:
             value = _number(value)
         elif key in _SWITCHES and isinstance(value, str):
@@ -47,6 +48,17 @@ def with_values(node: Any) -> Any:
             value = {name: _number(gamma) for name, gamma in value.items()}
         result[key] = value
     return result
+
+
+def _with_numbers(node: Any) -> Any:
+    """Return a method's keywords with a number for each text that is one, as --method-option reads it."""
+    if isinstance(node, dict):
+        pairs = (key.split(":", 1) if _is_joined(key, value) else (key, value) for key, value in node.items())
+        return {key: _with_numbers(value) for key, value in pairs}
+    for kind in (int, float) if isinstance(node, str) else ():
+        with suppress(ValueError):
+            return kind(node)
+    return list(map(_with_numbers, node)) if isinstance(node, list) else node
 
 
 def _is_joined(key: Any, value: Any) -> bool:

@@ -7,7 +7,6 @@ from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from snakemake.exceptions import WorkflowError
 
@@ -15,6 +14,7 @@ from aug_firedrake.errors import InputError
 from aug_firedrake.problem.catalogue.entries import PREFIX, locate, names
 from aug_firedrake.readers.yaml_file import read_yaml, referenced_files
 from aug_firedrake.settings import CHOICES, FUNCTIONS, Settings, function_file
+from workflow.methods import all_variants, combinations, keyword_flag, variants, with_elements
 
 Wildcards = Any
 
@@ -36,9 +36,10 @@ _FIGURES = {
 
 
 def _flags(options: Mapping[str, Any]) -> list[str]:
-    switches = ("goals", "guarantee", "enclose_error", "oscillation")
+    switches = ("goals", "guarantee", "enclose_error", "oscillation", "method_options")
     valued = {name: value for name, value in options.items() if name not in switches}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in sorted(valued.items())]
+    flags += [keyword_flag(name, value) for name, value in options.get("method_options", {}).items()]
     flags += [f"--goal={goal}" for goal in options.get("goals", ())]
     flags += ["--enclose-error"] * options.get("enclose_error", False)
     flags += ["--oscillation" if options["oscillation"] else "--no-oscillation"] if "oscillation" in options else []
@@ -60,15 +61,6 @@ def _describe(bc: str, method: str, element: str) -> str:
     return f"{title} ({method}, {element}), {'Dirichlet' if bc == 'dirichlet' else bc} boundary conditions"
 
 
-def _label(method: str) -> str:
-    """A method's name in paths and tables: ``mine.galerkin`` for ``methods/mine.py:galerkin``."""
-    try:
-        located = function_file("method", Settings(method).method)
-    except InputError as error:
-        raise WorkflowError(str(error)) from None
-    return re.sub(r"[^\w.-]", "_", f"{located[0].stem}.{located[1]}") if located else method
-
-
 def _code_files(options: Mapping[str, Any]) -> list[str]:
     """Return the files that hold a run's own method, marking and refinement. They are inputs of its job."""
     given = {name: options[name] for name in FUNCTIONS if name in options}
@@ -80,18 +72,6 @@ def _code_files(options: Mapping[str, Any]) -> list[str]:
     return list(dict.fromkeys(_absolute(path) for path, _ in filter(None, located)))
 
 
-class Methods:
-    """The package's methods, and those that the config names as ``FILE.py:NAME``."""
-
-    def __init__(self, config: Mapping[str, Any]) -> None:
-        given = [pair["method"] for pair in config["methods"]] + config.get("survey", {}).get("methods", [])
-        given += [method for override in config["overrides"] for method in override["where"].get("method", ())]
-        self.options: dict[str, str] = {}  # label → the value of --method
-        for method in (*CHOICES["method"], *(each for each in given if each != "all")):
-            if (other := self.options.setdefault(_label(method), method)) != method:
-                raise WorkflowError(f"methods: {other} and {method} would write to one folder. Rename a file.")
-
-
 class Kellogg:
     """The runs of Kellogg's problem. A series is a boundary setting, a method and an element."""
 
@@ -101,8 +81,8 @@ class Kellogg:
             numbers = {(row["bc"], row["method"], row["element"]): row["table"] for row in csv.DictReader(file)}
         recovered = {} if stated else config.get("recovered", {})
         self.recovered = {key: recovered.get(f"table{number}") for key, number in numbers.items()}
-        series = [(bc, _label(m["method"]), m["element"]) for bc in config["boundaries"] for m in config["methods"]]
-        self.methods = Methods(config)
+        series = [(bc, *pair) for bc in config["boundaries"] for pair in with_elements(config["methods"])]
+        self.methods = all_variants(config)
         self.tables = {numbers.get(key, "_" + "_".join(key)): key for key in series}
         self.figures = [n for n, key in _FIGURES.items() if key[0] in config["data"] and key[1:] in series]
         self.runs = [run for key in series for run in self._runs(*key)]
@@ -122,7 +102,7 @@ class Kellogg:
     def _chosen(self, run: Mapping[str, str], settings: str) -> dict[str, Any]:
         """Return the options that the config's `options` and `overrides` give a run."""
         options, labels = dict(self.config["options"]), {**run, "settings": settings}
-        labels["method"] = self.methods.options[run["method"]]
+        labels["method"] = self.methods[run["method"]]["method"]
         for override in self.config["overrides"]:
             if all(labels[key] in listed for key, listed in override["where"].items()):
                 options |= override["set"]
@@ -139,7 +119,7 @@ class Kellogg:
     def _job_options(self, wildcards: Wildcards) -> dict[str, Any]:
         run = {key: wildcards[key] for key in ("bc", "method", "element")}
         options = self.options(run | {"data": wildcards.data})
-        run["method"] = self.methods.options[wildcards.method]
+        run |= self.methods[wildcards.method]
         return options | run | {"gamma": self.config["data"][wildcards.data], "guarantee": False}
 
     def flags(self, wildcards: Wildcards) -> list[str]:
@@ -175,14 +155,6 @@ class Kellogg:
         )
 
 
-def _variants(parameters: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """Each combination of the parameters' values, by a name for its folder."""
-    lists = [value if isinstance(value, list) else [value] for value in parameters.values()]
-    chosen = [dict(zip(parameters, values, strict=True)) for values in product(*lists)]
-    names = [",".join(f"{name}={quote(str(value), safe='')}" for name, value in each.items()) for each in chosen]
-    return dict(zip(names, chosen, strict=True))
-
-
 def _entry(given: str | Mapping[str, Any]) -> dict[str, Any]:
     entry: dict[str, Any] = {"command": "solve", "options": {}, "parameters": {}}
     entry |= {"file": given} if isinstance(given, str) else given
@@ -208,7 +180,7 @@ class Problems:
     """Users' problem files, by the name of their folder of results. Each set of parameters has a folder in it."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:
-        self.methods, self.pairs, self.engine = Methods(config), config["methods"], _engine(config)
+        self.methods, self.pairs, self.engine = all_variants(config), config["methods"], _engine(config)
         self.entries: dict[str, dict[str, Any]] = {}
         for entry in map(_entry, config["problems"]):
             if entry["folder"] in self.entries:
@@ -217,14 +189,14 @@ class Problems:
 
     def _options(self, wildcards: Wildcards) -> dict[str, Any]:
         options = self.engine | self.entries[wildcards.problem]["options"]
-        return options | {"method": self.methods.options[wildcards.method], "element": wildcards.element}
+        return options | self.methods[wildcards.method] | {"element": wildcards.element}
 
     def files(self, wildcards: Wildcards) -> list[str]:
         return _files(self.entries[wildcards.problem], self._options(wildcards))
 
     def arguments(self, wildcards: Wildcards) -> list[str]:
         entry = self.entries[wildcards.problem]
-        parameters = _variants(entry["parameters"])[wildcards.variant.rstrip("/")]
+        parameters = combinations(entry["parameters"])[wildcards.variant.rstrip("/")]
         return _arguments(entry, parameters, self._options(wildcards))
 
     def name(self, wildcards: Wildcards) -> str:
@@ -233,44 +205,71 @@ class Problems:
     def parameters(self, wildcards: Wildcards) -> list[str]:
         return list(self.entries[wildcards.problem]["parameters"])
 
+    def columns(self, wildcards: Wildcards) -> list[str] | None:
+        return self.entries[wildcards.problem].get("columns")
+
+    def _runs(self, folder: str) -> list[tuple[str, str]]:
+        """Return each run's label and element. The bounds have one method, so upscaling sweeps the elements alone."""
+        entry = self.entries[folder]
+        runs = with_elements(entry.get("methods", self.pairs))
+        return list(dict.fromkeys(("aug", element) for _, element in runs)) if entry["command"] == "upscale" else runs
+
     def summaries(self, wildcards: Wildcards) -> list[str]:
-        """The bounds have one method, so upscaling is swept over the elements alone."""
-        entry = self.entries[wildcards.problem]
-        bounds = entry["command"] == "upscale"
-        runs = dict.fromkeys(f"{'aug' if bounds else _label(m['method'])}_{m['element']}" for m in self.pairs)
-        folder = Path("results/problems", wildcards.problem)
-        return [str(folder / each / run / "summary.json") for each in _variants(entry["parameters"]) for run in runs]
+        folder, sets = Path("results/problems", wildcards.problem), self.entries[wildcards.problem]["parameters"]
+        runs = ["_".join(run) for run in self._runs(wildcards.problem)]
+        return [str(folder / each / run / "summary.json") for each in combinations(sets) for run in runs]
+
+    def swept(self, folder: str) -> list[str]:
+        """Return the names of the problem's parameters and of the methods' keywords that have a list of values."""
+        entry = self.entries[folder]
+        methods = [each for each in entry.get("methods", self.pairs) if not isinstance(each, str)]
+        lists = [entry["parameters"], *(each.get("method_options", {}) for each in methods)]
+        names = (name for each in lists for name, values in each.items() if isinstance(values, list) and values[1:])
+        return list(dict.fromkeys(names))
+
+    @property
+    def results(self) -> list[str]:
+        """The files that stand for all tables and figures of all entries."""
+        files = []
+        for folder, entry in self.entries.items():
+            names = ["table.csv", "orders.csv", *["sweep.pdf"] * bool(self.swept(folder))]
+            files += [f"results/problems/{folder}/{name}" for name in names[: 3 if entry["command"] == "solve" else 1]]
+        return files
 
 
 class Survey:
     """Every chosen method on every chosen problem. Each set of parameters counts as a problem."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:
-        self.config, self.known, self.engine = config["survey"], Methods(config), _engine(config)
-        every = [*CHOICES["method"], *(pair["method"] for pair in config["methods"])]
-        self.methods = list(dict.fromkeys(map(_label, self._listed("methods", every))))
+        self.config, self.known, self.engine = config["survey"], all_variants(config), _engine(config)
+        listed = self._listed("methods", [*CHOICES["method"], *config["methods"]])
+        labels = dict.fromkeys(label for entry in listed for label in variants(entry))
+        self.methods = sorted(labels, key=lambda label: not self._is_own(label))
         self.entries: dict[str, dict[str, Any]] = {}
         for entry in map(_entry, self._listed("problems", [PREFIX + name for name in names()])):
-            for variant, parameters in _variants(entry["parameters"]).items():
+            for variant, parameters in combinations(entry["parameters"]).items():
                 folder = ",".join(filter(None, (entry["folder"], variant)))
                 if self.entries.get(folder, entry)["path"] != entry["path"]:
                     raise WorkflowError(f"survey: two problems would write to {folder}. Give one of them a name.")
                 title = ", ".join([entry["name"], *(f"{name} = {value}" for name, value in parameters.items())])
                 self.entries[folder] = entry | {"parameters": parameters, "name": title}
 
-    def _listed(self, key: str, every: list[str]) -> list[Any]:
+    def _is_own(self, label: str) -> bool:
+        return self.known[label]["method"] not in CHOICES["method"]
+
+    def _listed(self, key: str, every: list[Any]) -> list[Any]:
         return [each for given in self.config[key] for each in (every if given == "all" else [given])]
 
     def _options(self, wildcards: Wildcards) -> dict[str, Any]:
         options = self.engine | self.config["options"] | self.entries[wildcards.problem]["options"]
-        return options | {"method": self.known.options[wildcards.method], "element": self.config["element"]}
+        return options | self.known[wildcards.method] | {"element": self.config["element"]}
 
     def files(self, wildcards: Wildcards) -> list[str]:
         return _files(self.entries[wildcards.problem], self._options(wildcards))
 
     def arguments(self, wildcards: Wildcards) -> list[str]:
         entry = self.entries[wildcards.problem]
-        defaults = {"guarantee": False, "enclose_error": not _has_exact_solution(entry["path"])}
+        defaults = {"engine": "firedrake", "guarantee": False, "enclose_error": not _has_exact_solution(entry["path"])}
         return _arguments(entry, entry["parameters"], defaults | self._options(wildcards))
 
     def _chosen(self, wildcards: Wildcards) -> list[tuple[str, str]]:
@@ -278,9 +277,10 @@ class Survey:
         folders = [folder for folder in self.entries if wildcards.get("problem", folder) == folder]
         return list(product(folders, self.methods))
 
-    def runs(self, wildcards: Wildcards) -> list[dict[str, str]]:
+    def runs(self, wildcards: Wildcards) -> list[dict[str, Any]]:
         return [
-            {"problem": self.entries[folder]["name"], "method": method} for folder, method in self._chosen(wildcards)
+            {"problem": self.entries[folder]["name"], "method": method, "own": self._is_own(method)}
+            for folder, method in self._chosen(wildcards)
         ]
 
     def statuses(self, wildcards: Wildcards) -> list[str]:

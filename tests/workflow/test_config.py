@@ -10,8 +10,10 @@ from snakemake.cli import parse_config
 from snakemake.exceptions import WorkflowError
 from snakemake.utils import update_config, validate
 
+from aug_firedrake.cli.commands import _keyword
 from workflow.config_text import with_values
 from workflow.matrix import Kellogg, Problems, Survey
+from workflow.methods import keyword_flag
 
 FIRST_RELEASE = {
     "options": {"bulk": 0.3, "tol": 0.01, "error_rule": "paper", "max_dofs": 400000},
@@ -106,6 +108,31 @@ def test_own_marking_and_refinement_are_flags_and_inputs_of_the_jobs(tmp_path, m
     assert kellogg.code_files(job) == files and flags <= set(kellogg.flags(job))
     for runs in (Problems(config), Survey(config)):
         assert runs.files(job)[-2:] == files and flags <= set(runs.arguments(job))
+
+
+def test_lists_of_keywords_are_swept_and_name_the_folders():
+    methods = "[{method: galerkin, method_options: {degree: [1,2], tol: 1e-8}}, mixed]"
+    config = configured(f"methods={methods}", "problems=[catalogue:disc]", "survey={methods: [all]}")
+    labels, problems = ["galerkin,degree=1,tol=1e-08", "galerkin,degree=2,tol=1e-08", "mixed"], Problems(config)
+    job = Wildcards(problem="disc", variant="", method=labels[1], element="rt0", data="Data1", bc="mixed")
+    assert problems.summaries(job) == [f"results/problems/disc/{label}_rt0/summary.json" for label in labels]
+    assert problems.swept("disc") == ["degree"] and set(labels) < set(Survey(config).methods)
+    kellogg = Kellogg(config, ROOT / "workflow/data/published_tables.csv")
+    for flags in (problems.arguments(job), Survey(config).arguments(job), kellogg.flags(job)):
+        assert {"--method=galerkin", "--method-option=degree=2", "--method-option=tol=1e-08"} <= set(flags)
+    assert "--engine=firedrake" in Survey(config).arguments(job)
+
+
+@pytest.mark.parametrize(
+    "value", [3, 1e-8, "mg", "a: b #1e-3", False, None, [1, 2e-9], {"ksp_rtol": 1e-12, "pc": "lu"}]
+)
+def test_a_keyword_reaches_the_command_line_as_it_is(value):
+    assert _keyword(keyword_flag("name", value).removeprefix("--method-option=")) == ("name", value)
+
+
+def test_the_full_survey_is_a_valid_config():
+    config = configured(file=yaml.safe_load((ROOT / "config/full_survey.yaml").read_text()))
+    assert Survey(config).entries.keys() == Survey(configured()).entries.keys()
 
 
 def test_the_command_line_wins_although_snakemake_lists_it_first():

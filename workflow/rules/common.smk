@@ -23,9 +23,8 @@ LAUNCHER = config.get("launcher", "srun --mpi=pmix" if "SLURM_JOB_ID" in os.envi
 MPI = LAUNCHER if config["ranks"] > 1 else ""
 
 # Source files are inputs, so that a change reruns what it affects.
-PRESENTATION = sorted(
-    map(str, [*ROOT.glob("aug_firedrake/output/plots/*.py"), ROOT / "aug_firedrake/output/tables.py"])
-)
+PRESENTATION = sorted(map(str, ROOT.glob("aug_firedrake/output/plots/*.py")))
+PRESENTATION += [str(ROOT / f"aug_firedrake/output/{name}.py") for name in ("tables", "latex", "orders", "runs")]
 PRESENTATION += [str(SCRIPTS / name) for name in ("common.py", "criteria.py", "paper/published.py")]
 LIBRARY = "results/library.sha256"
 SOURCES = sorted(set(map(str, ROOT.glob("aug_firedrake/**/*.py"))) - set(PRESENTATION))
@@ -45,7 +44,7 @@ onstart:
 
 
 wildcard_constraints:
-    method="|".join(map(re.escape, KELLOGG.methods.options)),
+    method="|".join(map(re.escape, KELLOGG.methods)),
     element="|".join(ELEMENTS),
     bc="dirichlet|mixed",
     data="|".join(map(re.escape, config["data"])),

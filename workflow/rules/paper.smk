@@ -37,7 +37,7 @@ rule run_table:
     log:
         "results/logs/table{table}.log",
     wildcard_constraints:
-        table="|".join(KELLOGG.tables),
+        table="|".join(map(re.escape, KELLOGG.tables)),
     conda:
         ENVIRONMENT
     params:

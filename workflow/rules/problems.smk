@@ -1,6 +1,4 @@
-# Users' problem files, swept over the methods of the matrix and over their parameters.
-
-PROBLEM_TABLES = expand("results/problems/{problem}/table.csv", problem=PROBLEMS.entries)
+# Users' problem files, swept over their parameters, over methods, and over the methods' keywords.
 
 
 rule problem:
@@ -46,3 +44,49 @@ rule problem_table:
         caption="The last step of each run.",
     script:
         "../scripts/problems/problem_table.py"
+
+
+rule problem_orders:
+    input:
+        PRESENTATION,
+        str(SCRIPTS / "problems/runs.py"),
+        summaries=PROBLEMS.summaries,
+    output:
+        table=table("results/problems/{problem}/orders", "Your problems", "{problem}: orders"),
+        figure=figure("results/problems/{problem}/convergence", "Your problems", "{problem}: convergence"),
+    log:
+        "results/logs/problems/{problem}_orders.log",
+    conda:
+        ENVIRONMENT
+    params:
+        name=PROBLEMS.name,
+        parameters=PROBLEMS.parameters,
+        columns=PROBLEMS.columns,
+        caption="The convergence of each run.",
+    script:
+        "../scripts/problems/problem_orders.py"
+
+
+rule problem_sweep:
+    input:
+        PRESENTATION,
+        str(SCRIPTS / "problems/runs.py"),
+        summaries=PROBLEMS.summaries,
+    output:
+        figure("results/problems/{problem}/sweep", "Your problems", "{problem}: sweep"),
+    log:
+        "results/logs/problems/{problem}_sweep.log",
+    conda:
+        ENVIRONMENT
+    params:
+        parameters=PROBLEMS.parameters,
+        swept=lambda wildcards: PROBLEMS.swept(wildcards.problem),
+        columns=PROBLEMS.columns,
+        caption="The runs against what is swept, at the largest number of dofs that all of them reach.",
+    script:
+        "../scripts/problems/problem_sweep.py"
+
+
+rule problems:
+    input:
+        PROBLEMS.results,

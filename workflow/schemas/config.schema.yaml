@@ -18,13 +18,7 @@ properties:
     type: array
     minItems: 1
     uniqueItems: true
-    items:
-      type: object
-      additionalProperties: false
-      required: [method, element]
-      properties:
-        method: {$ref: "#/$defs/method"}
-        element: {$ref: "#/$defs/element"}
+    items: {$ref: "#/$defs/method_entry"}
   stated: {$ref: "#/$defs/options"}
   recovered:
     type: object
@@ -62,8 +56,8 @@ properties:
       problems:
         type: array
         minItems: 1
-        items: {$ref: "#/$defs/problem", properties: {command: {const: solve}}}
-      methods: {type: array, minItems: 1, items: {$ref: "#/$defs/method"}}
+        items: {$ref: "#/$defs/problem", properties: {command: {const: solve}, methods: {not: {}}, columns: {not: {}}}}
+      methods: {type: array, minItems: 1, items: {$ref: "#/$defs/method_entry", properties: {element: {not: {}}}}}
       element: {$ref: "#/$defs/element"}
       options: {$ref: "#/$defs/problem_options"}
       time_limit: {type: number, exclusiveMinimum: 0}
@@ -78,6 +72,14 @@ $defs:
   method: {type: string}  # a name, or FILE.py:NAME. The package checks it.
   function: {type: string, pattern: "\\.py:.+$"}  # FILE.py:NAME
   element: {enum: [rt0, bdm1, rt1, bdm2, rt2]}
+  method_entry:
+    type: [string, object]
+    additionalProperties: false
+    required: [method]
+    properties:
+      method: {$ref: "#/$defs/method"}
+      element: {$ref: "#/$defs/element"}
+      method_options: {type: object, propertyNames: {pattern: "^\\w+$"}, additionalProperties: {minItems: 1}}
   problem:
     type: [string, object]
     additionalProperties: false
@@ -91,6 +93,8 @@ $defs:
         propertyNames: {pattern: "^\\w+$"}
         additionalProperties: {type: [number, string, array], minItems: 1, items: {type: [number, string]}}
       options: {$ref: "#/$defs/problem_options"}
+      methods: {type: array, minItems: 1, items: {$ref: "#/$defs/method_entry"}}
+      columns: {type: array, minItems: 1, items: {type: string}}
   problem_options:
     $ref: "#/$defs/shared_options"
     unevaluatedProperties: false
@@ -110,7 +114,7 @@ $defs:
       max_steps: {$ref: "#/$defs/count"}
       max_dofs: {$ref: "#/$defs/count"}
       marking: {anyOf: [{enum: [doerfler, doerfler-short, maximum, uniform]}, {$ref: "#/$defs/function"}]}
-      refinement: {anyOf: [{enum: [bisection, netgen]}, {$ref: "#/$defs/function"}]}
+      refinement: {anyOf: [{enum: [bisection, newest-vertex, red, netgen]}, {$ref: "#/$defs/function"}]}
       oscillation: {type: boolean}
       flux_rule: {enum: [projection, midpoint]}
       error_rule: {enum: [accurate, paper]}

@@ -55,6 +55,12 @@ def rate(history: list[Row], key: str, span: float = 4) -> float:
     return -slope(column(tail, "dofs"), column(tail, key))
 
 
+def at_dofs(history: list[Row], key: str, dofs: float) -> float:
+    """Return a column's value at a number of dofs, by a power law between the two steps on either side."""
+    x, y = np.log(column(history, "dofs")), np.array([row.get(key) for row in history], dtype=float)
+    return float(np.exp(np.interp(np.log(dofs), x, np.log(y))) if (y > 0).all() else np.interp(np.log(dofs), x, y))
+
+
 def extent(values: Sequence[float], style: str = ".3f") -> str:
     return f"{min(values):{style}} to {max(values):{style}}"
 

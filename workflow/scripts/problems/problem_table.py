@@ -22,10 +22,11 @@ def guaranteed(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def swept(summary: dict[str, Any]) -> dict[str, Any]:
+    """Return the table's columns for the problem's parameters and the method's keywords."""
     values = summary.get("parameters", {})
-    return {
-        f"parameter {name}": f"{value:.12g}" if isinstance(value, float) else value for name, value in values.items()
-    }
+    named = {f"parameter {name}": value for name, value in values.items()}
+    named |= {f"keyword {name}": value for name, value in summary["settings"].get("method_options", {}).items()}
+    return {name: f"{value:.12g}" if isinstance(value, float) else str(value) for name, value in named.items()}
 
 
 snakemake: Any
@@ -46,16 +47,20 @@ else:
         | summary["settings"]
         | swept(summary)
         | guaranteed(summary)
-        | {f"flux {name}": flux for name, flux in summary["boundary_flux"].items()}
-        | {"mass_defect": summary["mass_balance"]["defect"], "notices": "; ".join(summary["notices"])}
+        | {f"flux {name}": flux for name, flux in summary.get("boundary_flux", {}).items()}
+        | {"mass_defect": summary.get("mass_balance", {}).get("defect"), "notices": "; ".join(summary["notices"])}
         for summary in summaries
     ]
-    columns = [Column("method", "method"), Column("element", "element"), Column("step", "k", "d")]
+    keywords = dict.fromkeys(key for row in rows for key in row if key.startswith("keyword "))
+    columns = [Column("method", "method"), *(Column(key, key.removeprefix("keyword ")) for key in keywords)]
+    columns += [Column("element", "element"), Column("step", "k", "d")]
     columns += [Column("cells", "n", "d"), Column("dofs", "dofs", "d"), Column("estimator", "η", ".4e")]
-    if "error" in rows[0]:
+    if any("error" in row for row in rows):
         columns += [Column("error", "error", ".4e"), Column("effectivity", "effectivity", ".4f")]
+    for name in ("error", "effectivity") if any("error.upper" in row for row in rows) else ():
+        columns += [Column(f"{name}.{end}", f"{name}, {end} bound", ".4g", end) for end in ENDS]
     columns.append(Column("energy", "energy", ".7g"))
-    for name in summaries[0]["boundary_flux"]:
+    for name in dict.fromkeys(name for summary in summaries for name in summary.get("boundary_flux", ())):
         columns.append(Column(f"flux {name}", f"flux {name}", ".5g"))
         if any(f"flux {name} lower" in row for row in rows):
             columns += [Column(f"flux {name} {end}", f"{name}, {end} bound", ".7g", end) for end in ENDS]
