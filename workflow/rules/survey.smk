@@ -12,6 +12,8 @@ rule survey_run:
         status="results/survey/runs/{problem}/{method}/status",
     log:
         "results/survey/runs/{problem}/{method}.log",
+    benchmark:
+        "results/benchmarks/survey/{problem}/{method}.tsv"
     conda:
         ENVIRONMENT
     threads: config["ranks"]
@@ -36,11 +38,14 @@ rule survey_table:
     input:
         SURVEY_CODE,
         str(SCRIPTS / "survey/findings.py"),
+        str(SCRIPTS / "survey/overview.py"),
         statuses=SURVEY.statuses,
     output:
-        table=table("results/survey/table", "Survey", "2. Table"),
+        table=table("results/survey/table", "Survey", "3. Table"),
         findings=table("results/survey/findings", "Survey", "1. Findings"),
-        figure=figure("results/survey/effectivity", "Survey", "3. Effectivity"),
+        ranking=table("results/survey/ranking", "Survey", "2. Ranking"),
+        figure=figure("results/survey/effectivity", "Survey", "4. Effectivity"),
+        rates=figure("results/survey/rates", "Survey", "5. Rates"),
     log:
         "results/logs/survey/table.log",
     conda:
@@ -69,7 +74,7 @@ rule survey_figure:
         runs=SURVEY.runs,
         element=config["survey"]["element"],
         caption="The error and the effectivity of each method, and its last mesh, or in 3D a slice of it."
-        " A band is an enclosure.",
+        " A band is an enclosure, and its line is the upper bound.",
     script:
         "../scripts/survey/problem_figure.py"
 

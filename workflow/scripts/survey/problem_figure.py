@@ -1,7 +1,6 @@
 """One problem of the survey: the error and the effectivity of every method, and their last meshes."""
 
 import math
-from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +10,16 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from aug_firedrake.output.plots.charts import error_band
 from aug_firedrake.output.plots.edges import outline
 from aug_firedrake.output.plots.slices import read_picture
-from aug_firedrake.output.plots.style import METHOD_STYLES, figure, reference_slope
+from aug_firedrake.output.plots.style import figure, reference_slope, run_styles
 from workflow.scripts.common import begin, column, select
-from workflow.scripts.survey.runs import CONVERGES, EXACT, read_runs
+from workflow.scripts.survey.runs import CONVERGES, EXACT, UNSETTLED, read_runs
 
 ACROSS = 5
-OTHER_COLOURS = ["#6A3D9A", "#8C510A", "#17BECF", "#808000", "#E7298A", "0.5"]
 
 snakemake: Any
 begin(snakemake)
 rows = read_runs(snakemake.params.runs, snakemake.input.statuses, snakemake.params.element)
-others = ({"color": colour, "marker": marker} for colour, marker in zip(cycle(OTHER_COLOURS), cycle("^D*<>p")))
-styles = {row["method"]: METHOD_STYLES.get(row["method"]) or next(others) for row in rows}
+styles = dict(zip(column(rows, "method"), run_styles(column(rows, "method")), strict=True))
 lines = math.ceil(len(rows) / ACROSS)
 
 with figure(snakemake.output, 8, 3.4 + 1.8 * lines) as canvas:
@@ -32,14 +29,13 @@ with figure(snakemake.output, 8, 3.4 + 1.8 * lines) as canvas:
     for row in (row for row in rows if row["history"]):
         history, style = row["history"], styles[row["method"]]
         look = style | {"markerfacecolor": "none", "markevery": 0.15, "linewidth": 1}
-        dofs, ends = column(history, "dofs"), [column(history, f"effectivity.{end}") for end in ("lower", "upper")]
-        error.loglog(dofs, column(history, "common"), label=row["method"], **look)
-        effectivity.loglog(dofs, 2 / (1 / np.array(ends)).sum(axis=0), **look)  # η over the interval's middle
-        if row["measured"] == "enclosed":
-            error_band(error, history, "common", color=style["color"], edgecolor="none")
-    if converging := select(rows, outcome=CONVERGES):
-        best = min(converging, key=lambda row: row["error"] * row["dofs"] ** row["best_rate"])
-        reference_slope(error, column(best["history"], "dofs"), 0.75 * best["error"], best["best_rate"])
+        for axes, key in ((error, "common"), (effectivity, "effectivity")):
+            axes.loglog(column(history, "dofs"), column(history, f"{key}.upper"), label=row["method"], **look)
+            if row["measured"] == "enclosed":
+                error_band(axes, history, key, color=style["color"], edgecolor="none")
+    if converging := [row for row in rows if row["outcome"] in (CONVERGES, UNSETTLED)]:
+        best = min(converging, key=lambda row: row["error"].upper * row["dofs"] ** row["best_rate"])
+        reference_slope(error, column(best["history"], "dofs"), 0.75 * best["error"].upper, best["best_rate"])
         error.axhline(best["target"], color="0.6", linewidth=0.6, linestyle=":", label="common error")
     if any(row["history"] for row in rows):
         error.set(xlabel="degrees of freedom $N$", ylabel="error")
@@ -65,7 +61,7 @@ with figure(snakemake.output, 8, 3.4 + 1.8 * lines) as canvas:
         axes.set_axis_off()
     for axes, row in zip(panels, rows, strict=False):
         solution = Path(row["folder"], "solution.pvd")
-        caption = f"{row['dofs']:,} dofs" if row["outcome"] == CONVERGES else row["outcome"]
+        caption = f"{row['dofs']:,} dofs" if row["outcome"] in (CONVERGES, UNSETTLED) else row["outcome"]
         axes.set_title(f"{row['method']}\n{caption}", fontsize=9, parse_math=False)
         if solution.exists():
             picture = read_picture(solution)

@@ -5,21 +5,45 @@ Each method estimates the error in a norm of its own, so the methods are compare
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
 from aug_firedrake.output.files.history import Row, read_history
 from aug_firedrake.output.files.summary import read_summary
-from aug_firedrake.output.plots.slices import read_picture
 from aug_firedrake.settings import ELEMENTS
 from workflow import time_limit
-from workflow.scripts.common import column, distinct, rate, select
+from workflow.scripts.common import column, distinct, select, slope
 
-CONVERGES, EXACT, STALLED, TIMED_OUT, FAILED = "converges", "exact", "stalled", "timed out", "failed"
+CONVERGES, UNSETTLED, EXACT, STALLED = "converges", "unsettled", "exact", "stalled"
+TIMED_OUT, FAILED = "timed out", "failed"
 _ROUNDING = 1e-7  # An error below this share of the solution's norm counts as 0.
-_STALLED = 1 / 3  # A run has stalled if its rate is below this share of the best rate that the element allows.
+_STALLED = 1 / 3  # A run has stalled if its rate is below this share of the best rate that its degree allows.
+_SPAN = 4  # A rate is fitted over a growth of the dofs by at least this factor.
+_SETTLED = 0.1  # It has settled if the rate over the growth before differs from it by at most this share,
+_TOO_FAST = 1.25  # and if it is at most this many times the best rate, which no run can exceed for long.
+
+
+class Range(NamedTuple):
+    """A figure that lies between two bounds. They are equal unless the figure rests on an enclosure of the error."""
+
+    lower: float
+    upper: float
+
+
+def spread_of(values: Sequence[Range]) -> Range:
+    """Return the greatest of the values over the least."""
+    lower, upper = zip(*values, strict=True)
+    if not min(lower) > 0:
+        return Range(max(max(lower) / min(upper), 1) if min(upper) else math.inf, math.inf)
+    return Range(max(max(lower) / min(upper), 1), max(upper) / min(lower))
+
+
+def median_of(values: Sequence[Range]) -> Range:
+    return Range(*map(median, zip(*values, strict=True)))
 
 
 def _common_error(step: Row, end: str) -> float:
@@ -29,7 +53,7 @@ def _common_error(step: Row, end: str) -> float:
 def _measured(step: Row) -> Row:
     """Return the step with the shared error e and the effectivity added, each with a lower and an upper end.
 
-    An enclosure of the error is preferred to its value by quadrature, and the enclosure's middle then stands for e.
+    An enclosure of the error is preferred to its value by quadrature. Rates and costs then take its middle for e.
     """
     ends = (".lower", ".upper") if "error.lower" in step else ("", "")
     (low, high), effectivity = (_common_error(step, end) for end in ends), [step["effectivity" + end] for end in ends]
@@ -37,6 +61,28 @@ def _measured(step: Row) -> Row:
         **{"common": (low + high) / 2, "common.lower": low, "common.upper": high},
         **{"effectivity.lower": effectivity[0], "effectivity.upper": effectivity[1]},
     }
+
+
+def _rates(history: list[Row]) -> Row:
+    """Return the r in e ~ dofs^-r over the dofs' last fourfold growth, and over the one before if there is one."""
+    rates = {}
+    for key in ("rate", "earlier_rate"):
+        starts = [i for i, step in enumerate(history) if _SPAN * step["dofs"] <= history[-1]["dofs"]]
+        tail = history[max(starts, default=0) :]
+        if (starts or key == "rate") and tail[0]["dofs"] < tail[-1]["dofs"]:
+            rates[key] = -slope(column(tail, "dofs"), column(tail, "common"))
+        history = history[: max(starts, default=0) + 1]
+    return rates
+
+
+def _effectivity(history: list[Row]) -> Row:
+    """Return the effectivity's extremes, its spread, and its level, which is its median over the steps."""
+    steps = [step for step in history if math.isfinite(step["estimator"])]
+    values = [Range(step["effectivity.lower"], step["effectivity.upper"]) for step in steps]
+    if not values:
+        return {}
+    extremes = {"least_effectivity": min(values).lower, "greatest_effectivity": max(each.upper for each in values)}
+    return extremes | {"level": median_of(values), "spread": spread_of(values)}
 
 
 def _cause(log: Path, status: int) -> str:
@@ -49,45 +95,48 @@ def _cause(log: Path, status: int) -> str:
     return said[-1] if said else f"exit status {status}"
 
 
-def _dimension(folder: Path) -> int:
-    return 2 if read_picture(folder / "solution.pvd").level is None else 3
-
-
 def _read(run: Row, folder: Path, element: str) -> Row:
     status = int((folder / "status").read_text())
     steps = read_history(folder / "history.csv") if (folder / "history.csv").exists() else []
     history = [_measured(step) for step in steps if "error" in step or "error.lower" in step]
     inexact = [step for step in history if step["common.upper"] > _ROUNDING * step["solution_norm"]]
     exact = bool(history) and history[-1]["common.upper"] <= _ROUNDING * history[-1]["solution_norm"]
-    row: Row = run | {"folder": folder, "history": inexact, "outcome": EXACT if exact else CONVERGES, "note": ""}
+    row: Row = run | {"folder": folder, "history": inexact, "note": ""} | _effectivity(inexact)
     if history:
-        row |= {"steps": history[-1]["step"], "dofs": history[-1]["dofs"], "error": history[-1]["common"]}
-        row["measured"] = "enclosed" if "error.lower" in steps[-1] else "exact solution"
-    if inexact and (estimated := [step for step in inexact if math.isfinite(step["estimator"])]):
-        row["least_effectivity"] = min(column(estimated, "effectivity.lower"))
-        row["greatest_effectivity"] = max(column(estimated, "effectivity.upper"))
-    if not exact and len(history) > 1 and math.isfinite(fitted := rate(history, "common")):
-        row["rate"] = fitted
+        last, is_enclosed = history[-1], "error.lower" in history[-1]
+        row |= {"steps": last["step"], "dofs": last["dofs"], "error": Range(last["common.lower"], last["common.upper"])}
+        row["measured"] = "enclosed" if is_enclosed else "exact solution"
+    if inexact and not exact:
+        row |= _rates(inexact)
     if status == time_limit.TIMED_OUT:
         return row | {"outcome": TIMED_OUT}
     if status:
         return row | {"outcome": FAILED, "note": _cause(folder.with_name(f"{folder.name}.log"), status)}
+    if not history:
+        return row | {"outcome": FAILED, "note": "its error was neither measured nor enclosed"}
+
     summary = read_summary(folder / "summary.json")
-    row["best_rate"] = ELEMENTS[element].pressure_degree / _dimension(folder)
-    if not exact and row.get("rate", 0) < _STALLED * row["best_rate"]:
-        row["outcome"] = STALLED
-    row["note"] = (
-        ""
-        if summary["stop_reason"] in ("max_dofs", "max_steps", "tolerance")
-        else f"stopped by {summary['stop_reason']}"
-    )
-    return row
+    degree = summary["settings"]["method_options"].get("degree")
+    degree = degree if isinstance(degree, int) else ELEMENTS[element].pressure_degree
+    row |= {"best_rate": degree / summary["dimension"], "engine": summary["route"]["engine"]["choice"]}
+    if summary["stop_reason"] not in ("max_dofs", "max_steps", "tolerance"):
+        row["note"] = f"stopped by {summary['stop_reason']}"
+    return row | {"outcome": EXACT if exact else _outcome(row)}
+
+
+def _outcome(row: Row) -> str:
+    if "rate" not in row:
+        return UNSETTLED
+    if row["rate"] < _STALLED * row["best_rate"]:
+        return STALLED
+    is_steady = abs(row.get("earlier_rate", math.inf) / row["rate"] - 1) <= _SETTLED
+    return CONVERGES if is_steady and row["rate"] <= _TOO_FAST * row["best_rate"] else UNSETTLED
 
 
 def _cost(history: list[Row], target: float) -> Row:
     """Return the dofs and seconds at which the error first falls to `target`, interpolated between two steps.
 
-    The seconds leave out step 0, which compiles the kernels.
+    The seconds are those of the method and the refinement. They leave out step 0, which compiles the kernels.
     """
     errors = np.array(column(history, "common"))
     if not (errors <= target).any():
@@ -96,21 +145,22 @@ def _cost(history: list[Row], target: float) -> Row:
         return {"target_dofs": history[0]["dofs"], "note": "the first mesh reaches the common error"}
     share = math.log(errors[step - 1] / target) / math.log(errors[step - 1] / errors[step])
     before, after = history[step - 1 : step + 1]
+    seconds = (1 - share) * before["cumulative_seconds"] + share * after["cumulative_seconds"]
     return {
         "target_dofs": round(before["dofs"] * (after["dofs"] / before["dofs"]) ** share),
-        "target_seconds": sum(column(history[1:step], "seconds")) + share * after["seconds"],
+        "target_seconds": seconds - history[0]["cumulative_seconds"],
     }
 
 
 def read_runs(runs: Iterable[Row], statuses: Iterable[str], element: str) -> list[Row]:
     """Return a row for each run, whose results lie beside its status file.
 
-    A problem's target is the least error that all its converging runs reach.
+    A problem's target is the least error that all its runs reach, but for those that stall or do not finish.
     """
     rows = [_read(run, Path(status).parent, element) for run, status in zip(runs, statuses, strict=True)]
     for problem in distinct(rows, "problem"):
         own = select(rows, **problem)
-        reached = [min(column(row["history"], "common")) for row in select(own, outcome=CONVERGES)]
+        reached = [min(column(row["history"], "common")) for row in own if row["outcome"] in (CONVERGES, UNSETTLED)]
         for row in own if reached else ():
             row |= {"target": max(reached)} | _cost(row["history"], max(reached))
     return rows
