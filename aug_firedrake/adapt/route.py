@@ -140,6 +140,8 @@ def _against_structured_flow(problem: Problem, settings: Settings) -> str | None
         return "the true error is measured on simplices"
     if problem.has_leakage:
         return "the materials have leakage"
+    if problem.domain.grid and len(problem.domain.exterior) > problem.domain.grid.face_patch.max() + 1:
+        return "a condition acts on a part of a side"
     stated = problem.source, problem.body_force, problem.boundary_value
     if problem.varying_leakance or any(data.table is None for data in stated):
         return "some data vary within cells or along faces"

@@ -153,7 +153,9 @@ def test_the_reference_values_are_those_of_other_methods():
     assert found == pytest.approx([*reference("fichera").values(), *reference("lognormal").values()], rel=3e-4)
 
 
-@pytest.mark.parametrize(("name", "width"), [("nist-battery", 0.1), ("lognormal", 0.02), ("fichera", 0.1)])
+@pytest.mark.parametrize(
+    ("name", "width"), [("nist-battery", 0.1), ("lognormal", 0.02), ("fichera", 0.1), ("motz", 1e-3)]
+)
 def test_the_intervals_hold_the_reference_values(name, width):
     expected = reference(name)
     last = af.solve(f"catalogue:{name}", method="aug-inf", goals=list(expected), max_dofs=3500).history[-1]

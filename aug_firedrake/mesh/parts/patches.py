@@ -11,8 +11,8 @@ from ..domain import Domain
 def split_patches(domain: Domain, kind: Array) -> tuple[Domain, Array]:
     """Split the patches so that the facets ``mesh.patched`` of one patch have the same `kind`.
 
-    Return the new domain, and the old patch of each new patch. A grid's own faces keep the old patches, which does no
-    harm, because a problem with an exact solution is always solved on simplices.
+    Return the new domain, and the old patch of each new patch. A grid's own faces keep the old patches, so a
+    problem with split patches is solved on simplices.
     """
     mesh, (cell, side) = domain.mesh, domain.mesh.patched
     first, number = number_rows(np.stack([mesh.patch[cell, side], kind], axis=1))

@@ -6,13 +6,16 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...errors import InputError, blame, log
-from ...mesh.domain import Domain
+from ...mesh.domain import AXES, Domain
+from ...mesh.parts.ranges import Part
 from ...mesh.quadrature import gauss
 from ..fields import Field, Piecewise, constant_field, scalar_field
 from ..integrals.rates import boundary_rate
 from ..leakage import check_sign, rounded_point
 from . import values
 from .exact.data import ExactData, is_exact, with_exact_conditions
+
+_CONDITION = ("pressure", "flux", "rate", "leakance")
 
 
 class Boundaries(NamedTuple):
@@ -24,6 +27,33 @@ class Boundaries(NamedTuple):
     leakance: Array  # by patch; for a formula, its mean
     varying_leakance: Piecewise | None  # None unless some leakance is a formula or a function
     listed: dict[str, Array]  # the patches of each entry
+
+
+def read_parts(spec: Any, domain: Domain) -> list[Part]:
+    """Return the entries that are a part of another boundary."""
+    parts, axes = [], AXES[: domain.dim]
+    for name, value in values.mapping(spec).items():
+        with blame(name):
+            entry = values.mapping(value, (*_CONDITION, "side", *axes))
+            if "side" not in entry:
+                if set(axes) & set(entry):
+                    raise InputError(
+                        "a part needs a name of its own and a 'side', as in toe: {side: ymin, x: [0, 1], …}"
+                    )
+                continue
+            tags = [str(group.tag) for group in domain.boundaries]
+            if name in ("all", *domain.named_boundaries(), *domain.interfaces, *tags) or domain.side_called(name):
+                raise InputError("a boundary has this name already: give the part a name of its own")
+            box = np.outer([-np.inf, np.inf], np.ones(domain.dim))
+            for number, axis in enumerate(axes):
+                with blame(axis):
+                    box[:, number] = values.vector(entry[axis], 2) if axis in entry else box[:, number]
+                    if not box[0, number] < box[1, number]:
+                        raise InputError("expected the lower end of the range, and then a higher one")
+            with blame("side"):
+                parts.append(Part(name, values.word(entry["side"]), box))
+                parts[-1].patches(domain)
+    return parts
 
 
 def read_boundaries(spec: Any, domain: Domain, name: str, exact: ExactData) -> Boundaries:
@@ -76,7 +106,7 @@ def _typical_leakance(c: Field, domain: Domain, patches: Array) -> float:
 
 def _condition(spec: Any, domain: Domain, patches: Array, place: str) -> tuple[Field | None, bool, Field | None]:
     """Return one entry's data, whether they fix the pressure, and the leakance. Data that say ``exact`` are None."""
-    entry, leakance = values.mapping(spec, ("pressure", "flux", "rate", "leakance")), None
+    entry, leakance = {key: value for key, value in values.mapping(spec).items() if key in _CONDITION}, None
     if "leakance" in entry:
         with blame("leakance"):
             leakance = scalar_field(entry.pop("leakance"), domain.dim, f"{place}: leakance")

@@ -75,7 +75,8 @@ def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres
         if values.number(spec.get("format_version", 1)) != FORMAT_VERSION:
             raise InputError(f"this release reads version {FORMAT_VERSION}")
     defaults = _defaults(spec)
-    domain, permeability, materials, box, varying, refusal, layout = read_medium(spec, folder, name)
+    conditions = spec.get("boundaries") if flow else None
+    domain, permeability, materials, box, varying, refusal, layout = read_medium(spec, folder, name, conditions)
     if refusal and not at_centres:
         raise refusal
     dim = domain.dim
@@ -96,7 +97,6 @@ def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres
     if flow and exact:
         report_jumps(derived)
     with blame("boundaries"):
-        conditions = spec.get("boundaries") if flow else None
         domain, boundary_value, has_pressure, leakance, varying_leakance, keys = read_boundaries(
             conditions, domain, name, derived
         )

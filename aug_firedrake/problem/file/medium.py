@@ -9,11 +9,13 @@ import numpy as np
 from ...common.arrays import Array
 from ...errors import InputError, blame, log, unknown
 from ...mesh.domain import Domain, Group
+from ...mesh.parts.ranges import cut_for, with_part
 from ...mesh.parts.regions import restrict, subdivide
 from ...mesh.structured import grid_domain
 from ..formulas.definite import ProvedRanges, survey
 from ..formulas.tensor import MatrixRange, TensorField
 from ..permeability import VaryingPermeability
+from .boundaries import read_parts
 from .grids.deck import with_deck
 from .grids.grid import FileOrder, StatedGrid, read_grid
 from .materials import BY_CELL, Entries, Materials, cell_array, names, owners, read_entries
@@ -35,11 +37,19 @@ class StatedMedium(NamedTuple):
     layout: FileOrder | None = None  # the order of the cells in a grid's file
 
 
-def read_medium(spec: dict[str, Any], folder: Path, name: str) -> StatedMedium:
+def read_medium(spec: dict[str, Any], folder: Path, name: str, boundaries: Any = None) -> StatedMedium:
+    """Return the medium. Its domain also gets the parts of sides that the entries under `boundaries` name."""
     with blame("materials"):
         entries = read_entries(spec.get("materials"))
     source, box = read_source(spec, folder, entries)
+    if isinstance(source, Domain) and source.recipe:
+        with blame("boundaries"):
+            source = cut_for(source, read_parts(boundaries, source))
     domain, permeability = with_permeability(source, entries)
+    with blame("boundaries"):
+        for part in read_parts(boundaries, domain):
+            with blame(part.name):
+                domain = with_part(domain, part)
     with blame("materials"):
         materials = Materials(entries, domain, name)
     if isinstance(source, StatedGrid):
