@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,13 @@ from ..adapt.route import Route
 from ..adapt.simplices.step import MeshStep
 from ..bounds.best import Memory
 from ..common.activity import doing, line_printed, shown
-from ..common.arrays import Row
+from ..common.arrays import Array, Row
 from ..common.parallel import Comm, on_every_rank, on_first_rank, total
 from ..errors import InputError, SolverError, log, recording
 from ..fem.fields.polynomial import Discrete, PolynomialFields
 from ..fem.fields.solution import Interpolant
 from ..fem.linalg.options import watching
-from ..fem.postprocess.quantities import fluxes, probe_values
+from ..fem.postprocess.quantities import PointValues, fluxes, probe_values, profile_columns
 from ..mesh.domain import AXES
 from ..methods.lookup import method_function, own_functions
 from ..output.files import paraview, summary
@@ -30,6 +31,7 @@ from ..output.files.checkpoint import Checkpoint
 from ..output.files.folder import Folder
 from ..output.files.history import write_history
 from ..output.files.identity import RunIdentity
+from ..output.files.profiles import write_profile
 from ..output.plots.slices import Picture, picture_of, whole
 from ..output.terminal import progress_line
 from ..problem.model import Problem
@@ -77,6 +79,7 @@ class Run:
         self.pictures = pictures and out is not None
         self._to_draw: dict[str, Picture] = {}  # this rank's stages: the ranks share the drawing
         self._own_to_draw: dict[str, Picture] = {}  # the method's further fields, on rank 0
+        self._profiles: dict[str, dict[str, Array]] = {}  # the columns of each profile
         if resume and out is None:
             raise InputError("resume: needs the folder of the run to continue")
         if settings.is_own("refinement") and self.comm.size > 1:
@@ -209,12 +212,21 @@ class Run:
                     if parts := self.comm.gather(picture_of([other], None, self.comm.allgather)):
                         self._own_to_draw[name] = whole(parts)
 
+    def write_profiles(self, fields_at: Callable[[Array], tuple[Array, Array | None, Array | None]]) -> None:
+        """Write each profile. `fields_at` gives this rank's `PointValues` at points in the mesh's coordinates."""
+        for name, profile in self.problem.profiles.items() if self.folder else ():
+            values = PointValues(*fields_at(profile.points - self.problem.domain.origin))
+            self._profiles[name] = profile_columns(self.problem, name, values, self.comm)
+            on_first_rank(self.comm, partial(write_profile, self.work / f"profile_{name}.csv", self._profiles[name]))
+
     def _draw(self) -> None:
-        from ..output.plots.pictures import draw_charts, draw_fields, draw_own_field
+        from ..output.plots.pictures import draw_charts, draw_fields, draw_own_field, draw_profile
 
         doing("drawing the pictures")
         if self.comm.rank == self.comm.size - 1:
             draw_charts(self.work, self.history, self.problem)
+            for name, columns in self._profiles.items():
+                draw_profile(self.work, name, columns, self.problem)
         for stage, picture in self._to_draw.items():
             draw_fields(self.work, stage, picture, self.problem)
         for name, picture in self._own_to_draw.items():

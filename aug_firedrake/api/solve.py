@@ -15,8 +15,9 @@ from ..adapt.route import choose_route
 from ..adapt.simplices.flow import FlowSolver
 from ..common import memory
 from ..common.parallel import Comm
-from ..errors import InputError, blame
+from ..errors import InputError, blame, log
 from ..fem.fields.polynomial import PolynomialFields
+from ..fem.postprocess.quantities import at_points
 from ..grids.fields.simplices import on_simplices
 from ..methods.lookup import by_name
 from ..output.files import paraview
@@ -109,11 +110,14 @@ def _solve_on_simplices(run: Run, wanted: list[Quantity]) -> Result:
     outcome = adapt_mesh(run, "", problem, flow)
     solution = outcome.step.solution
     if isinstance(solution, PolynomialFields) and not solution.is_flow:
+        if problem.profiles:
+            log.warning("the profiles are not written, because the method gives neither a pressure nor a flux")
         summary = outcome.history[-1] | {"stop_reason": outcome.stop_reason, "equation": "the method's own"}
         run.write_fields("", partial(paraview.fields, problem, solution, outcome.step.estimate.squares, None))
         return run.finish(summary | run.route.recorded(structured=False, iterative=None), solution, SelfCheckInput())
     summary = run.describe(problem, outcome)
     balanced, evidence = conclude(flow, outcome.step, outcome.history, summary)
+    run.write_profiles(partial(at_points, solution))
     extra = balanced if settings.conservative else None
     run.write_fields("", partial(paraview.fields, problem, solution, outcome.step.estimate.squares, extra))
     return run.finish(summary, solution, evidence)
@@ -126,5 +130,6 @@ def _solve_on_grid(run: Run, wanted: list[Quantity]) -> Result:
     run.close_stage("", history, stop_reason)
     summary = history[-1] | {"stop_reason": stop_reason}
     flow, evidence = conclude_on_grid(stage, settings, run.route, summary)
+    run.write_profiles(flow.at)
     run.write_fields("", partial(paraview.grid_fields, problem, flow, run.comm, settings.conservative))
     return run.finish(summary, partial(on_simplices, flow, run.comm), evidence)

@@ -7,7 +7,7 @@ import hashlib
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,13 @@ from .integrals.singularities import SingularEdges, singular_edges, singular_ver
 from .leakage import Leakage
 from .permeability import CellPermeability, VaryingPermeability
 from .statement import Statement
+
+
+class Profile(NamedTuple):
+    """Evenly spaced points on a line, in the user's coordinates."""
+
+    points: Array
+    inside: Array  # whether each lies in the domain, and not in a hole or beyond the outline
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +58,7 @@ class Problem:
     parameters: dict[str, float | str] = field(default_factory=dict)
     statement: Statement = field(default_factory=Statement)
     exact_pressure: Piecewise | None = None  # known only if the exact solution states it in every material
+    profiles: dict[str, Profile] = field(default_factory=dict)
     leakage: Leakage | None = None  # None if the materials' leakance is 0 everywhere
     varying_leakance: Piecewise | None = None  # c, by patch, if it is a formula or a function on some boundary
 

@@ -11,17 +11,17 @@ from .model import Problem
 
 
 def check_probes(problem: Problem) -> None:
-    if len(problem.probes) and not (inside := _inside(problem.domain, problem.probes - problem.domain.origin)).all():
-        raise InputError(f"probes: {point_text(problem.probes[inside.argmin()])} lies outside the domain")
+    if len(problem.probes) and not (within := inside(problem.domain, problem.probes - problem.domain.origin)).all():
+        raise InputError(f"probes: {point_text(problem.probes[within.argmin()])} lies outside the domain")
 
 
-def _inside(domain: Domain, points: Array) -> Array:
+def inside(domain: Domain, points: Array) -> Array:
     """Return whether each point lies in the true domain.
 
     Between a curved facet and its surface the mesh gives the wrong answer, so there the surface decides.
     """
     mesh = domain.mesh
-    inside = mesh.locate(points)[1] >= -1e-7
+    within_domain = mesh.locate(points)[1] >= -1e-7
     cell, side = mesh.patched
     patch = mesh.patch[cell, side]
     surface_of = np.where(domain.exterior[patch], domain.patch_surface[patch], -1)
@@ -35,8 +35,8 @@ def _inside(domain: Domain, points: Array) -> Array:
         for point, facet in points_in_boxes(points[within], corners.min(axis=1) - reach, corners.max(axis=1) + reach):
             point = within[point]
             over, convex = _over_facets(surface, corners[facet], opposite[facet], points[point])
-            inside[point[over]] = (convex | (depth[point] <= 1e-7))[over]
-    return inside
+            within_domain[point[over]] = (convex | (depth[point] <= 1e-7))[over]
+    return within_domain
 
 
 def _over_facets(surface: Round, corners: Array, opposite: Array, points: Array) -> tuple[Array, Array]:

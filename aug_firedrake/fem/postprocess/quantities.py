@@ -1,12 +1,13 @@
-"""What modellers read off a solution: fluxes, the mass balance and point values."""
+"""What modellers read off a solution: fluxes, the mass balance, point values and profiles."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.parallel import Comm, total
 from ...common.polynomials import basis, degree_of
+from ...mesh.domain import AXES
 from ...mesh.simplices import barycentric
 from ...problem.integrals.projection import means
 from ...problem.model import Problem
@@ -57,34 +58,63 @@ def balance(
     }
 
 
-def probe_values(problem: Problem, solution: Discrete, comm: Comm) -> list[dict[str, Any]]:
-    """Return the summary's entry for each probe. A field that the method lacks is None there."""
-    if not len(problem.probes):
-        return []
-    mesh, points = solution.mesh, problem.probes - problem.domain.origin
+class PointValues(NamedTuple):
+    """The fields at some points, with a row for each. A field that the method lacks is None."""
+
+    depths: Array  # how deep each point lies in this rank's cells
+    pressure: Array | None
+    flux: Array | None
+
+    def gathered(self, comm: Comm) -> "PointValues":
+        """Take each point's values from the rank in whose cells it lies deepest."""
+        holder, rows = np.argmax(comm.allgather(self.depths), axis=0), np.arange(len(self.depths))
+        depths, pressure, flux = (
+            None if values is None else np.array(comm.allgather(values))[holder, rows] for values in self
+        )
+        return PointValues(np.asarray(depths), pressure, flux)
+
+
+def at_points(solution: Discrete, points: Array) -> PointValues:
+    """Return the fields of this rank's cells at points that are given in the mesh's coordinates."""
+    mesh = solution.mesh
     cells, depths = mesh.locate(points)
     found = np.flatnonzero(cells >= 0)
     inside = barycentric(mesh.corners[cells[found]], points[found, None])[:, 0]
 
-    def at_probes(nodal: Array | None) -> Array | None:
+    def sampled(nodal: Array | None) -> Array | None:
         if nodal is None:
             return None
         values = np.full((len(points), *nodal.shape[2:]), np.nan)
         values[found] = np.einsum("pn,pn...->p...", basis(degree_of(mesh.dim, nodal), inside), nodal[cells[found]])
         return values
 
-    return probe_entries(problem, depths, at_probes(solution.pressure), at_probes(solution.flux), comm)
+    return PointValues(depths, sampled(solution.pressure), sampled(solution.flux))
+
+
+def probe_values(problem: Problem, solution: Discrete, comm: Comm) -> list[dict[str, Any]]:
+    """Return the summary's entry for each probe. A field that the method lacks is None there."""
+    if not len(problem.probes):
+        return []
+    return probe_entries(problem, *at_points(solution, problem.probes - problem.domain.origin), comm)
 
 
 def probe_entries(
     problem: Problem, depths: Array, pressure: Array | None, flux: Array | None, comm: Comm
 ) -> list[dict[str, Any]]:
-    """Take each probe's values from the rank in whose cells it lies deepest. The arrays have a row for each probe."""
-    count = len(depths)
-    holder = np.argmax(comm.allgather(depths), axis=0)
+    """Return the summary's entries, given each rank's `PointValues` at the probes."""
     pressures, fluxes = (
-        [None] * count if values is None else np.array(comm.allgather(values))[holder, np.arange(count)].tolist()
-        for values in (pressure, flux)
+        [None] * len(depths) if values is None else values.tolist()
+        for values in PointValues(depths, pressure, flux).gathered(comm)[1:]
     )
     rows = zip(problem.probes.tolist(), pressures, fluxes, strict=True)
     return [dict(zip(("point", "pressure", "flux"), row, strict=True)) for row in rows]
+
+
+def profile_columns(problem: Problem, name: str, values: PointValues, comm: Comm) -> dict[str, Array]:
+    """Return the table of a profile, given each rank's values along it. They are NaN outside the domain."""
+    (points, inside), (_, pressure, flux) = problem.profiles[name], values.gathered(comm)
+    columns = {"distance": np.linalg.norm(points - points[0], axis=1), **dict(zip(AXES, points.T, strict=False))}
+    fields = {} if pressure is None else {"pressure": pressure}
+    if flux is not None:
+        fields |= {f"flux_{axis}": part for axis, part in zip(AXES, flux.T, strict=False)}
+    return columns | {key: np.where(inside, field, np.nan) for key, field in fields.items()}

@@ -13,7 +13,7 @@ from ...errors import InputError
 _OURS = re.compile(
     r"history\.csv|summary\.json|(convergence|intervals)\.png|(pressure|flux|mesh)(_[xyz])?\.png"
     r"|solution(_[xyz])?(\.\d+)?\.(pvd|p?vtu)|checkpoint(_[xyz])?(\.json|\.\w+\.\d+\.npz)"
-    r"|field_[\w -]+\.png"
+    r"|field_[\w -]+\.png|profile_[\w-]+\.(csv|png)"
 )
 
 

@@ -1,4 +1,4 @@
-"""The history of a run as charts."""
+"""The history and the profiles of a run as charts."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from ...common.arrays import Array, Row
+from ...errors import point_text
 from ..terminal import QUANTITIES, interval_text
 from .style import COLOURS
 
@@ -101,3 +102,18 @@ def intervals(canvas: Figure, quantities: list[Intervals]) -> None:
             _against_dofs(axes)
     for axes in panels[:-1].flat:
         axes.set_xlabel("")
+
+
+def profile(canvas: Figure, columns: dict[str, Array]) -> None:
+    """Draw the pressure and the components of the flux against the distance along a profile."""
+    groups = {kind: [key for key in columns if key.startswith(kind)] for kind in ("pressure", "flux")}
+    groups = {kind: keys for kind, keys in groups.items() if keys}
+    panels = canvas.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
+    for axes, (kind, keys) in zip(panels, groups.items(), strict=True):
+        for key, dashes in zip(keys, ("-", "--", ":"), strict=False):
+            axes.plot(columns["distance"], columns[key], dashes, label=f"$\\sigma_{key[-1]}$")
+        axes.set(ylabel=kind, xlim=(0, columns["distance"][-1]))
+        if kind == "flux":
+            axes.legend()
+    start, end = (point_text(columns[axis][i] for axis in "xyz" if axis in columns) for i in (0, -1))
+    panels[-1].set_xlabel(f"distance from {start} towards {end}".replace("-", "\N{MINUS SIGN}"))

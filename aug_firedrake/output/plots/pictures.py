@@ -40,6 +40,12 @@ def draw_charts(folder: Path, history: list[Row], problem: Problem) -> None:
             canvas.suptitle(_title(problem), fontsize=11, parse_math=False)
 
 
+def draw_profile(folder: Path, name: str, columns: dict[str, Array], problem: Problem) -> None:
+    with figure([folder / f"profile_{name}.png"], 5.5, 4.4) as canvas:
+        charts.profile(canvas, columns)
+        canvas.suptitle(f"{_title(problem)}, profile {name}", fontsize=11, parse_math=False)
+
+
 def draw_fields(folder: Path, stage: str, picture: Picture, problem: Problem) -> None:
     view = _Painter(problem, stage, picture)
     for name in ("pressure", "flux", "mesh"):

@@ -25,12 +25,13 @@ from .exact.jumps import report_jumps
 from .materials import Materials
 from .medium import read_medium
 from .parameters import with_parameters
+from .profiles import read_profiles
 from .scalars import Scalars
 
 FORMAT_VERSION = 1
 _CHOICES = ("method", "element", "solver")
 _STATED = ("parameters", "mesh", "geometry", "grid", "materials", "boundaries", "exact", "reference_length")
-_KEYS = ("format_version", *_STATED, "probes", *_CHOICES, "adapt", "title", "citation", "reference")
+_KEYS = ("format_version", *_STATED, "probes", "profiles", *_CHOICES, "adapt", "title", "citation", "reference")
 _MARKING_KEYS = ("bulk", "marking", "oscillation")
 _ADAPT_KEYS = ("tol", *_MARKING_KEYS, "max_steps", "max_dofs", "error_rule", "flux_rule", "goals", "refinement")
 
@@ -103,6 +104,8 @@ def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres
     with blame("probes"):
         listed = [] if not flow or values.is_empty(spec.get("probes")) else values.sequence(spec["probes"])
         probes = np.array([values.vector(point, dim) for point in listed]).reshape(-1, dim)
+    with blame("profiles"):
+        profiles = read_profiles(spec.get("profiles"), domain) if flow else {}
     with blame("reference_length"):
         length = values.positive(spec.get("reference_length", domain.extent.max() / 2))
     with blame("title"):
@@ -129,6 +132,7 @@ def _build(spec: dict[str, Any], folder: Path, name: str, flow: bool, at_centres
         at_centres=refusal is not None,
         statement=statement_of({key: spec[key] for key in _STATED if key in spec}, folder, flow),
         exact_pressure=exact_pressure,
+        profiles=profiles,
         leakage=leakage,
         varying_leakance=varying_leakance,
     )

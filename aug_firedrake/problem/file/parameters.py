@@ -25,6 +25,7 @@ _NAMES = {
     "boundaries": ("side",),
     "exact": (),
     "probes": (),
+    "profiles": (),
     "reference_length": (),
     "adapt": ("marking", "error_rule", "flux_rule", "goals", "refinement"),
 }
