@@ -108,6 +108,23 @@ def _topology(plex: Any, closure: Array, comm: Comm) -> Any:
     return topology
 
 
+class _NodeLists(dict[Any, Any]):
+    """Firedrake's cache of each space's nodes by cell and by facet. A new entry gets its lists by facet from NumPy.
+
+    Firedrake would make them entry by entry, which takes longer than a solve.
+    """
+
+    def __init__(self, topology: Any) -> None:
+        self.topology = topology
+
+    def __setitem__(self, key: Any, lists: Any) -> None:
+        by_cell = lists[self.topology.cell_set]
+        for facets in (self.topology.interior_facets, self.topology.exterior_facets):
+            if len(facets.facet_cell):
+                lists[facets.set] = by_cell.take(facets.facet_cell, axis=0).reshape(len(facets.facet_cell), -1)
+        super().__setitem__(key, lists)
+
+
 def plain_mesh(points: Array, cells: Array, comm: Comm) -> Any:
     """Return a Firedrake mesh that supports no integrals over facets. Its cells keep their order."""
     entities = Entities(np.sort(cells, axis=1), len(points))
@@ -143,4 +160,5 @@ def tagged_mesh(
 
     topology = _topology(plex, closure, comm)
     topology._facet_ordering = np.arange(*plex.getHeightStratum(1), dtype=PETSc.IntType)
+    topology._shared_data_cache["get_entity_node_lists"] = _NodeLists(topology)
     return firedrake_mesh.make_mesh_from_mesh_topology(topology, firedrake_mesh.DEFAULT_MESH_NAME), order
