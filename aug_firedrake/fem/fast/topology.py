@@ -54,8 +54,10 @@ def bare_topology(plex: Any, order: Any, comm: Comm) -> Any:
     new._dm_renumbering, new._did_reordering = order, False
     new._entity_classes = _entity_classes(plex)
     vertices, *_, cells = np.eye(plex.getDimension() + 1, dtype=PETSc.IntType)
-    new._cell_numbering, new._vertex_numbering = (new.create_section(dofs)[0] for dofs in (cells, vertices))
-    new._shared_data_cache, new._subsets = defaultdict(dict), {}
+    # The two numberings of the topology also serve the spaces DG0 and CG1.
+    sections = {(tuple(dofs.tolist()), False, None): new.create_section(dofs) for dofs in (cells, vertices)}
+    new._cell_numbering, new._vertex_numbering = (section for section, _ in sections.values())
+    new._shared_data_cache, new._subsets = defaultdict(dict, get_global_numbering=sections), {}
     return new
 
 
