@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -110,11 +111,14 @@ class Collector:
     """Frees old meshes, which Firedrake ties into cycles that Python would collect only now and then."""
 
     def __init__(self, comm: Comm) -> None:
-        self.comm, self.cells = comm, 0
+        self.comm, self.cells, self.has_collected = comm, 0, False
 
     def discard(self, cells: int) -> None:
         self.cells += cells + 1000
         if self.cells > 100_000 * self.comm.size:
-            self.cells = 0
+            is_first, self.has_collected, self.cells = not self.has_collected, True, 0
             gc.collect()
             PETSc.garbage_cleanup(self.comm)
+            if is_first and not gc.get_freeze_count():  # For the rest of the loop, skip what the imports made.
+                gc.freeze()
+                weakref.finalize(self, gc.unfreeze)
