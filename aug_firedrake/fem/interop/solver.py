@@ -90,20 +90,31 @@ def _is_empty(form: Any) -> bool:
 @contextmanager
 def factorisation(matrix: Any, symmetric: bool, dissect: bool = False) -> Iterator[Any]:
     """Yield a PETSc solver that holds MUMPS's LDLᵀ or LU factors of the matrix."""
-    ksp = PETSc.KSP().create(matrix.comm)
-    ksp.setOptionsPrefix("direct_")
-    ksp.setOperators(matrix)
-    options = _MUMPS | {"pc_type": "cholesky" if symmetric else "lu"}
-    options["mat_mumps_icntl_7"] = 4 if dissect else 2  # PORD or minimum fill: both order alike in every run.
+    ksp = _set_up(matrix, symmetric, dissect, definite=symmetric and matrix.getDiagonal().min()[1] > 0)
     try:
-        with petsc_options({f"direct_{name}": value for name, value in options.items()}, ""):
-            ksp.setFromOptions()
-            ksp.setUp()
         if ksp.getPC().getFailedReason():
             raise SolverError(f"the direct solver failed {failure(ksp)}. Check the boundary conditions and the spaces")
         yield ksp
     finally:
         ksp.destroy()
+
+
+def _set_up(matrix: Any, symmetric: bool, dissect: bool, definite: bool) -> Any:
+    """Factorise the matrix. One that may be `definite` is first tried without pivoting, which is quicker."""
+    matrix.setOption(PETSc.Mat.Option.SPD, definite)
+    ksp = PETSc.KSP().create(matrix.comm)
+    ksp.setOptionsPrefix("direct_")
+    ksp.setOperators(matrix)
+    options = _MUMPS | {"pc_type": "cholesky" if symmetric else "lu"}
+    options["mat_mumps_icntl_7"] = 4 if dissect else 2  # PORD or minimum fill: both order alike in every run.
+    with petsc_options({f"direct_{name}": value for name, value in options.items()}, ""):
+        ksp.setFromOptions()
+        ksp.setUp()
+    pc = ksp.getPC()
+    if definite and (pc.getFailedReason() or pc.getFactorMatrix().getMumpsInfog(12)):  # It counts negative pivots.
+        ksp.destroy()
+        return _set_up(matrix, symmetric, dissect, definite=False)
+    return ksp
 
 
 def _solve_and_refine(matrix: Any, right: Any, x: Any, saddle_point: bool, dissect: bool) -> None:
