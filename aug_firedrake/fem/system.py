@@ -28,6 +28,7 @@ from .dofs import global_numbers
 from .fields.solution import Guess, Solution
 from .fields.squares import Squares
 from .interop.meshes import MeshBuilder
+from .interop.solver import assemble_matrix
 from .linalg.blocks import FLUX, PRESSURE, P
 from .linalg.spanning_tree import FacetTree
 from .spaces import Spaces
@@ -85,6 +86,7 @@ class System(DataOnCells, ABC):
 
     name: ClassVar[str]  # the value of the option ``engine``
     tagged_mesh: ClassVar[MeshBuilder]  # how this engine builds the meshes that users get
+    matrix_of = staticmethod(assemble_matrix)  # how it assembles the matrices of their forms
 
     @staticmethod
     def keep_transfer_kernels(hierarchy: Any, kept: dict[Any, Any]) -> None:

@@ -183,7 +183,8 @@ class Level:
         """
         if _uses_multigrid(solver_parameters):
             _ = self.hierarchy
-        u, iterations = solver.solve(a, L, bcs, guess, solver_parameters, form_compiler_parameters)
+        assembler = self._inputs.solvers.engine.matrix_of
+        u, iterations = solver.solve(a, L, bcs, guess, solver_parameters, form_compiler_parameters, assembler)
         self._inputs.iterations.append(iterations)
         return u
 

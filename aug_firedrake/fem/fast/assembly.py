@@ -5,14 +5,17 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import ufl
 from firedrake.petsc import PETSc
 from firedrake.tsfc_interface import compile_form
 from pyop2 import op2
 from scipy.sparse import csr_array
+from tsfc.ufl_utils import extract_firedrake_constants
 
 from ...common.arrays import Array
 from ...common.parallel import total
 from ..dofs import global_numbers, sum_over_ranks
+from ..interop.solver import assemble_matrix
 
 Facets = Mapping[int, tuple[Array, Array]]  # for each tag of ``ds``, the cell and the side of each facet
 
@@ -68,6 +71,41 @@ def assemble(
     if isinstance(tensor, np.ndarray):
         return tensor if by_cell else _to_owners(spaces[0], tensor)
     return _finished(tensor)
+
+
+def matrix_of(a: Any, form_compiler_parameters: Mapping[str, Any] | None = None) -> Any:
+    """Return the PETSc matrix of any bilinear form. The simplest forms skip Firedrake's slow count of the entries."""
+    if not _is_simple(a):
+        return assemble_matrix(a, form_compiler_parameters)
+    space, constants = a.arguments()[0].function_space(), extract_firedrake_constants(a)
+    (_, info), *others = compile_form(a, "form", parameters=form_compiler_parameters) or [(None, None)]
+    if others or info is None or len(info.arguments) != 2 + len(info.coefficient_numbers) + len(info.constant_numbers):
+        return assemble_matrix(a, form_compiler_parameters)
+
+    functions = [space.mesh().coordinates, *(a.coefficients()[number] for number, _ in info.coefficient_numbers)]
+    matrix, nodes = _empty_matrix(space, space), space.cell_node_map()
+    target = op2.MatKernelArg((((1, 1),),), (nodes._global_kernel_arg,) * 2)
+    arguments = [op2.DatKernelArg(f.dat.dim, f.cell_node_map()._global_kernel_arg) for f in functions]
+    arguments += [op2.GlobalKernelArg(constants[number].dat.dim) for number in info.constant_numbers]
+    data = [each.dat.data_ro.ctypes.data for each in (*functions, *(constants[n] for n in info.constant_numbers))]
+    maps = dict.fromkeys([nodes, *(function.cell_node_map() for function in functions)])
+    loop = op2.GlobalKernel(info.kernel, [target, *arguments])
+    loop(space.comm, 0, space.mesh().cell_set.size, matrix.handle, *data, *(m._kernel_args_[0] for m in maps))
+    return _finished(matrix)
+
+
+def _is_simple(a: Any) -> bool:
+    """Whether a form integrates over all cells of a mesh on one rank, with one scalar space for both arguments."""
+    if not isinstance(a, ufl.Form) or a.base_form_operators() or len(a.ufl_domains()) != 1:
+        return False
+    space, other = (argument.function_space() for argument in a.arguments())
+    if space != other or len(space) > 1 or space.comm.size > 1 or space.block_size > 1 or space.boundary_set:
+        return False
+    parts = [each.function_space() for each in a.coefficients()]
+    if space.extruded or any(len(part) > 1 or part.ufl_element().family() == "Real" for part in parts):
+        return False
+    kinds = {(each.integral_type(), each.subdomain_id(), each.subdomain_data()) for each in a.integrals()}
+    return kinds == {("cell", "everywhere", None)}
 
 
 def from_cells(space: Any, columns: Array, pieces: Iterable[tuple[slice, Array]]) -> Any:

@@ -9,7 +9,7 @@ from ...settings import Element
 from ..fields.solution import Guess, Solution
 from ..spaces import Spaces
 from ..system import Solvers
-from . import meshes
+from . import assembly, meshes
 from .equations import Equations
 from .limit import Limit
 from .solve import solve_by_blocks
@@ -18,6 +18,7 @@ from .solve import solve_by_blocks
 class FastSystem(Equations):
     name = "fast"
     tagged_mesh = staticmethod(meshes.tagged_mesh)
+    matrix_of = staticmethod(assembly.matrix_of)
 
     @staticmethod
     def keep_transfer_kernels(hierarchy: Any, kept: dict[Any, Any]) -> None:
