@@ -60,10 +60,12 @@ def inverse_jacobians(corners: Array) -> Array:
     dim = corners.shape[2]
     a, b, *c = (corners[:, i] - corners[:, 0] for i in range(1, dim + 1))
     if c:
-        rows = [np.cross(b, c[0]), np.cross(c[0], a), np.cross(a, b)]
-    else:
-        rows = [b[:, ::-1] * [1, -1], a[:, ::-1] * [-1, 1]]
-    return np.stack(rows, axis=1) / (math.factorial(dim) * signed_volumes(corners))[:, None, None]
+        rows = np.stack([np.cross(b, c[0]), np.cross(c[0], a), np.cross(a, b)], axis=1)
+        return rows / (math.factorial(dim) * signed_volumes(corners))[:, None, None]
+    rows, determinant = np.empty((len(corners), 4)), a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
+    for column, entry in enumerate((b[:, 1], -b[:, 0], -a[:, 1], a[:, 0])):
+        np.divide(entry, determinant, out=rows[:, column])
+    return rows.reshape(-1, 2, 2)
 
 
 def barycentric_gradients(corners: Array) -> Array:

@@ -53,7 +53,7 @@ def _in_cell_order(mesh: Mesh) -> Mesh:
     """Number the vertices as the cells reach them, which keeps neighbours close in memory."""
     last = np.empty(len(mesh.points), dtype=np.int64)
     last[mesh.cells.ravel()] = np.arange(mesh.cells.size)
-    order = np.argsort(last)
+    order = mesh.cells.ravel()[np.sort(last)]
     number = np.empty(len(order), dtype=np.int32)
     number[order] = np.arange(len(order))
-    return replace(mesh, points=mesh.points[order], cells=number[mesh.cells], ids=mesh.ids[order])
+    return replace(mesh, points=mesh.points.take(order, axis=0), cells=number[mesh.cells], ids=mesh.ids[order])

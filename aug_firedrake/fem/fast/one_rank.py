@@ -54,7 +54,7 @@ class Entities:
 
     def _cones(self, dim: int, local: Array, first: Array) -> Array:
         sides = [tuple(entity[i] for i in side) for entity in local.tolist() for side in _SIDES[dim]]
-        return self.table(sides).reshape(-1, dim + 1)[first]
+        return self.table(sides).reshape(-1, dim + 1).take(first, axis=0)
 
     def in_firedrakes_order(self) -> Array:
         """Return each cell's closure: its vertices by number, then other entities by the corners that they lack."""
@@ -67,7 +67,7 @@ class Entities:
         held[facets], start = True, len(self.cones[self.dim]) + self.vertices
         for dim in range(self.dim - 1, 0, -1):
             cones = self.cones[dim]
-            held[cones[held[start : start + len(cones)]]] = True
+            held[cones.compress(held[start : start + len(cones)], axis=0)] = True
             start += len(cones)
         return np.flatnonzero(held)
 

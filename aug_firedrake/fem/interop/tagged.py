@@ -59,22 +59,23 @@ class TaggedMesh:
     def _node_order(self, degree: int) -> Array:
         """Return, for each node of each owned Firedrake cell, its number in the same cell of `mesh`."""
         dim = self.mesh.dim
-        return _permuted_nodes(dim, degree)[self.order @ (dim + 1) ** np.arange(dim + 1)]
+        return _permuted_nodes(dim, degree).take(self.order @ (dim + 1) ** np.arange(dim + 1), axis=0)
 
     def function(self, nodal: Array, name: str | None = None) -> Any:
         """The discontinuous function with these values at the nodes of each cell of `mesh`."""
         dim, degree = self.mesh.dim, degree_of(self.mesh.dim, nodal)
         function = fd.Function(self.space(degree, nodal.shape[2:]), name=name)
-        values = nodal[self.cells]
         if degree:
             values = nodal[self.cells[:, None], self._node_order(degree)]
             values = evaluate(reference.from_nodal("DG", dim, degree), values)
-        function.dat.data_wo[function.function_space().cell_node_list[: len(self.cells)]] = values
+            function.dat.data_wo[function.function_space().cell_node_list[: len(self.cells)]] = values
+        else:  # The nodes of DG0 are numbered as the cells are.
+            function.dat.data_wo[:] = nodal[:, 0].take(self.cells, axis=0)
         return function
 
     def cell_dofs(self, function: Any) -> Array:
         """The degrees of freedom of each owned cell."""
-        return function.dat.data_ro_with_halos[function.function_space().cell_node_list[: len(self.cells)]]
+        return function.dat.data_ro_with_halos.take(function.function_space().cell_node_list[: len(self.cells)], axis=0)
 
     def nodal(self, function: Any) -> Array:
         """Return a discontinuous or Lagrange function's values at the nodes of each cell of `mesh`."""

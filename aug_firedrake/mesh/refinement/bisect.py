@@ -37,7 +37,7 @@ def cut_edges(
     """
     edges = Edges(mesh.cells, mesh.ids, comm)
     ends, edge = edges.ends, edges.of_cell
-    length = squared_lengths(mesh.points[ends[:, 0]] - mesh.points[ends[:, 1]])
+    length = squared_lengths(mesh.points.take(ends[:, 0], axis=0) - mesh.points.take(ends[:, 1], axis=0))
     seeds = edge[marked] if every_edge else _longest(edge[marked], length)
     cut = edges.closure(seeds, *_implications(mesh.dim, edge, length))
 
@@ -81,12 +81,12 @@ def split_longest_first(mesh: Mesh, priority: Array, middle: Array) -> tuple[Arr
     for depth in range(len(pairs), -1, -1):
         which = priority.argmax(axis=1)
         more = priority[np.arange(len(which)), which] >= 0
-        finished.append([array[~more] for array in (cells, patch, parent, place)])
+        finished.append([array.compress(~more, axis=0) for array in (cells, patch, parent, place)])
         if not more.any():
             break
         twice = np.repeat(np.flatnonzero(more), 2)
         cells, patch, parent, place, priority, middle, which = (
-            array[twice] for array in (cells, patch, parent, place, priority, middle, which)
+            array.take(twice, axis=0) for array in (cells, patch, parent, place, priority, middle, which)
         )
         row = np.arange(len(twice))
         # Each child keeps one end of the edge. The one that keeps the lower id comes first.
@@ -99,5 +99,5 @@ def split_longest_first(mesh: Mesh, priority: Array, middle: Array) -> tuple[Arr
         priority[touches[lost]] = -1
         place += second * 2**depth
     cells, patch, parent, place = (np.concatenate(arrays) for arrays in zip(*finished, strict=True))
-    order = np.argsort(parent * 2 ** (len(pairs) + 1) + place)
-    return cells[order], patch[order], parent[order]
+    order = np.argsort(parent * 2 ** (len(pairs) + 1) + place, kind="stable")  # It merges sorted stretches.
+    return cells.take(order, axis=0), patch.take(order, axis=0), parent[order]

@@ -40,7 +40,11 @@ class Edges:
         ends = np.stack([np.minimum(a, b), np.maximum(a, b)], axis=1)
         ends = ends if further is None else np.concatenate([ends, further])
         first, number = number_rows(ends)
-        self.ends, self.of_cell, self.further = ends[first], number[: len(a)].reshape(-1, len(pairs)), number[len(a) :]
+        self.ends, self.of_cell, self.further = (
+            ends.take(first, axis=0),
+            number[: len(a)].reshape(-1, len(pairs)),
+            number[len(a) :],
+        )
         self._comm, self._next_id = comm, comm.allreduce(int(ids.max(initial=-1)), MPI.MAX) + 1
         if comm.size > 1:
             common = Shared(comm, ids).combine(np.add, np.ones_like(ids)) > 1

@@ -193,6 +193,9 @@ def _beyond_rounding(mesh: Mesh, flux: Array, divergence: Array) -> Array:
 def _times_permeability(inputs: LevelInputs, nodal: Array, inverse: bool = False) -> Array:
     """Return A a, or A⁻¹a, for a polynomial field a. Where A varies, it is projected onto two degrees more."""
     problem, mesh, degree = inputs.problem, inputs.mesh, degree_of(inputs.mesh.dim, nodal)
+    if not problem.varying and not problem.tilted:
+        diagonals = np.einsum("nii->ni", problem.resistance if inverse else problem.permeability)
+        return nodal * diagonals.take(mesh.region, axis=0)[:, None]
     if not problem.varying:
         return nodal @ (problem.resistance if inverse else problem.permeability).take(mesh.region, axis=0)
     points, weights = gauss(mesh.dim, 2 * degree + 6)
