@@ -12,6 +12,7 @@ DOCS = Path(__file__).parent
 # example → its command, the picture to show, and for upscaling the direction of the flow
 PICTURES = {
     "river": (af.solve, "pressure", None),
+    "valley": (af.solve, "pressure", None),
     "aquifer": (af.solve, "flux", None),
     "well": (af.solve, "pressure", None),
     "layers": (af.upscale, "pressure", "y"),

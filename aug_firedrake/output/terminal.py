@@ -6,7 +6,11 @@ from typing import Any
 from ..common.arrays import Row
 from .rounding import directed, directed_matrix
 
-QUANTITIES = {"boundary_flux": "outward flux through", "mean_pressure": "mean pressure in", "leakage": "leakage out of"}
+QUANTITIES = {
+    "boundary_flux": "outward flux through",
+    "mean_pressure": "mean pressure in",
+    "leakage": "outward leakage through",
+}
 
 
 def progress_line(row: Row, curved: bool) -> str:

@@ -75,7 +75,7 @@ def intervals_of(history: list[Row]) -> list[Intervals]:
             if all(isinstance(end, int | float) and math.isfinite(end) for end in pair):
                 found.setdefault(label, []).append((row["dofs"], *pair))
     # Mean pressures come first, because a mean has an interval only if it is a goal.
-    labels = sorted(found, key=lambda label: (not label.startswith("mean"), not label.startswith("leakage")))
+    labels = sorted(found, key=lambda label: (not label.startswith("mean"), not label.startswith("outward leakage")))
     return [Intervals(label, *np.array(found[label]).T) for label in labels[: len(COLOURS)]]
 
 
