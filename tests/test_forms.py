@@ -68,6 +68,16 @@ def test_coercivity_with_constant_one_also_with_a_leaky_side(mesh):
     assert fd.assemble(fd.action(fd.action(a, x), x)) == pytest.approx(fd.assemble(norm), rel=1e-12)
 
 
+def test_coercivity_with_leakage_and_the_weight_that_it_caps():
+    W, x = forms.mixed_space(SQUARE, "rt0"), random_function(forms.mixed_space(SQUARE, "rt0"))
+    (sigma, u), c, weight = fd.split(x), fd.Constant(0), fd.Constant(0)
+    a, _ = forms.augmented(W, 2, theta=0.5, c=c, u_0=3)
+    norm = (2 * dot(grad(u), grad(u)) + dot(sigma, sigma) / 2 + 2 * c * u**2 + weight * (div(sigma) + c * u) ** 2) * dx
+    for value in (0, 3, 50):
+        c.assign(value), weight.assign(1 / max(4, value))
+        assert fd.assemble(fd.action(fd.action(a, x), x)) == pytest.approx(fd.assemble(norm), rel=1e-12)
+
+
 @pytest.mark.parametrize("third", [False, True])
 def test_symmetry(third):
     W, data = forms.mixed_space(SQUARE, "rt0", third=third), {"leaky": {2: (3, 1)}, "theta": 0.5}
@@ -145,6 +155,8 @@ def test_plain_firedrake_gives_the_solution_of_solve(element, method):
         ({"A": [1, 2, 3]}, "A has the shape"),
         ({"A": 1, "f": 1}, "f has the shape"),
         ({"A": 1, "theta": 0}, "positive"),
+        ({"A": 1, "c": -1}, "not be negative"),
+        ({"A": 1, "c": 1, "symmetric": True}, "no symmetric form"),
         ({"A": 1, "theta": math.inf}, "third unknown"),
         ({"A": 1, "g_N": 1, "leaky": {1: (1, 0)}}, "mapping"),
     ],

@@ -46,6 +46,11 @@ CASES = {
     "upscale": (af.upscale, lambda: checkerboard(100), {"max_steps": 8}),
     "tensor": (af.upscale, lambda: checkerboard(10), {"conditions": "linear", "max_steps": 2}),
     "aug-inf": (af.solve, lambda: EVERY_TERM, {"method": "aug-inf", "goals": ["mean_pressure.all"], "max_steps": 4}),
+    "leakage, empty rank": (
+        af.solve,
+        lambda: TWO_CELLS | {"materials": {"all": {"source": 1, "leakance": "30*x", "pressure": "y"}}},
+        {"method": "aug-inf", "element": "rt0", "max_steps": 4},
+    ),
     "guarantee in 3d": (
         af.solve,
         lambda: EVERY_TERM | checkerboard(5, 3, boundaries=VARYING),

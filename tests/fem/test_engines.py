@@ -88,6 +88,18 @@ def test_solve_follows_a_changed_term(case, monkeypatch):
     assert ("plain Firedrake solves this run" in str(summary["notices"])) == (engine == "firedrake")
 
 
+@pytest.mark.parametrize("engine", ["fast", "firedrake"])
+def test_data_that_multiply_an_unknown_are_kept(engine, monkeypatch):
+    """With g = 3, the term (g u, v) is the term (3 u, v)."""
+    options = {"element": "rt0", "max_steps": 0, "tol": 0, "guarantee": False, "engine": engine}
+    description, pressures = checkerboard(5, materials={"all": {"source": 3}}, probes=[[0.3, 0.5]]), []
+    for factor in (lambda data: 0, lambda data: 3, lambda data: data.g):
+        with monkeypatch.context() as patch:
+            change(patch, "galerkin_term", lambda t, x, y, data, k=factor: t + k(data) * x.u * y.u * data.dx)
+            pressures.append(af.solve(description, **options).summary["probes"][0]["pressure"])
+    assert pressures[2] == pytest.approx(pressures[1], rel=1e-9) != pressures[0]
+
+
 def test_changed_forms_keep_a_grid_off_its_own_cells_and_the_fast_engine_says_why_it_cannot_run(monkeypatch):
     change(monkeypatch, *CHANGES["Galerkin with a reaction"][:2])
     options = {"method": "aug-inf", "element": None, "max_steps": 1, "guarantee": False}
