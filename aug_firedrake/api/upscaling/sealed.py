@@ -61,7 +61,7 @@ def sealed(
 
 
 def _step(run: Run, problem: Problem, axis: int, space: MeshSpace) -> MeshStep:
-    route, comm, (mesh, element, guess) = run.route, run.comm, space
+    route, comm, mesh, element, guess = run.route, run.comm, space.mesh, space.element, space.guess
     system = route.solvers.engine.on(problem, mesh, ELEMENTS[element], CONSERVATIVE, comm)
     solution = system.solve(route.solvers, guess)
     indicators = estimate(problem, solution, comm)

@@ -45,7 +45,7 @@ def _linear_on_simplices(run: Run, problem: Problem) -> tuple[dict[str, Any], Di
     best = BestBounds(run.memories[""])
 
     def step(space: MeshSpace) -> MeshStep:
-        mesh, element, guess = space
+        mesh, element, guess = space.mesh, space.element, space.guess
         last.clear()
         first = solvers.engine.on(driven[0], mesh, ELEMENTS[element], CONSERVATIVE, run.comm)
         systems = [first, *map(first.alike, driven[1:])]
