@@ -53,7 +53,7 @@ def interval(
     shares += dual_defect_term(system, pair, data, defect)
     if system.problem.varying or system.problem.leakage_data:
         shares += permeability_term(system, pair, dual)
-    if system.problem.leakage_data:
+    if system.problem.has_leakage:
         shares += leakance_term(quantity, system, pair, dual)
     if gaps:
         shares += curvature_estimate(quantity, pair, dual, gaps)
@@ -135,8 +135,8 @@ def _shared_product(pair: Pair, factor: float, squares: Array, dual: Pair) -> Ar
 def quadrature_term(system: System, pair: Pair, dual: Pair) -> Array:
     """ε_q: the error of quadrature in each datum's integrals, times the largest value of its partner in Q_δ.
 
-    The partners are w for g and g_N, A∇w for f, ρ·n for u_D, and c(w - w_R) for u_R. For g, the error includes
-    whatever τ fails to balance in each cell.
+    The partners are w for g and g_N, A∇w for f, ρ·n for u_D, and c(w - w_R) for u_R. Where c varies, that is no
+    polynomial, and ρ·n takes its place. For g, the error includes whatever τ fails to balance in each cell.
     """
     mesh, facets = pair.inner.mesh, pair.inner.facets
     sources = unbalanced_source(system, pair) * dual.largest_pressure()
@@ -148,7 +148,8 @@ def quadrature_term(system: System, pair: Pair, dual: Pair) -> Array:
     forces = system.f.integral_error * dimension * np.sqrt(mean_square)
 
     partner = facets.leakance.high[:, None] * (dual.pressure_trace - dual.boundary_data)
-    partner[facets.dirichlet] = dual.flux_trace[facets.dirichlet]
+    by_flux = facets.dirichlet | facets.varies
+    partner[by_flux] = dual.flux_trace[by_flux]
     partner[facets.neumann] = dual.pressure_trace[facets.neumann]
     error = system.boundary.data.integral_error + rounding.in_boundary_data(pair)
     return sources + forces + facets.by_cell(error * dual.largest_on_facets(partner))
@@ -171,21 +172,18 @@ def permeability_term(system: System, pair: Pair, dual: Pair) -> Array:
 
 
 def leakance_term(quantity: Quantity, system: System, pair: Pair, dual: Pair) -> Array:
-    """ε_c ≥ |(u₀ - Πu₀, c z*)_K| + |(u_R - Πu_R, c (w - w_R))_Γ_R|, plus the error of quadrature in Q_h.
+    """ε_c ≥ |(u₀ - Πu₀, c z*)_K|, with z* = w - w₀. For a leakage, the error of quadrature in Q_h is added.
 
-    Here z* = w - w₀. The projections' errors are orthogonal to z* and to w - w_R, up to quadrature. So of c only its
-    distance from a constant counts, which is half its range. On Γ_R the quadrature is left to `quadrature_term`.
+    The projection's error is orthogonal to z*, up to quadrature. So of c only its distance from a constant counts,
+    which is half its range.
     """
-    mesh, facets = pair.inner.mesh, pair.inner.facets
-    across = np.sqrt(facets.integral((dual.pressure_trace - dual.boundary_data) ** 2))
-    shares = facets.by_cell((facets.leakance.high - facets.leakance.low) / 2 * system.boundary.data.distance * across)
-    if pair.drops and dual.drops:
-        c, u_0, drop = system.c_bounds, system.u_0, dual.drops.of_pressure
-        shares += (c.high - c.low) / 2 * u_0.distance * np.sqrt(mean_squares(mesh.dim, drop).clip(0) * mesh.volumes)
-        shares += c.high * u_0.integral_error * dual.largest_in_cells(drop)
-        if quantity.kind == LEAKAGE:
-            shares += pair.drops.leakage.integral_error * quantity.members[mesh.region]
-    return shares
+    assert pair.drops is not None and dual.drops is not None
+    mesh, c, u_0, drop = pair.inner.mesh, system.c_bounds, system.u_0, dual.drops.of_pressure
+    shares = (c.high - c.low) / 2 * u_0.distance * np.sqrt(mean_squares(mesh.dim, drop).clip(0) * mesh.volumes)
+    shares += c.high * u_0.integral_error * dual.largest_in_cells(drop)
+    if quantity.kind == LEAKAGE:
+        shares += pair.drops.leakage.integral_error * quantity.members[mesh.region]
+    return np.asarray(shares)
 
 
 def curvature_estimate(quantity: Quantity, pair: Pair, dual: Pair, gaps: Gaps) -> Array:

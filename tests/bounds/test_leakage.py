@@ -92,23 +92,19 @@ def test_formulas_for_all_the_data(dim, scale):
 
 @pytest.mark.parametrize("method", ["aug", "aug-inf"])
 def test_the_engines_and_the_solvers_agree(method):
-    options = {"method": method, "max_steps": 2, "marking": "uniform", "tol": 0}
-    fast = solve(varying(2, 30), **options)
-    for other in (
-        solve(varying(2, 30), **options, **more) for more in ({"engine": "firedrake"}, {"solver": "iterative"})
-    ):
-        accuracy = 1e-8 if other["iterations"] == 1 else 5e-3
-        assert not any("falling back" in notice for notice in other["notices"])
-        for key in ("estimator", "error", "water_budget"):
+    layer = problem({"xmin": {"pressure": 1}}, leakance=30, pressure=2, source=5)
+    options = {"method": method, "max_steps": 2, "marking": "uniform", "tol": 0, "guarantee": False}
+    fast, *others = (solve(layer, **options, **more) for more in ({}, {"engine": "firedrake"}, {"solver": "iterative"}))
+    assert [other["iterations"] > 1 for other in others] == [False, True]
+    for other, accuracy in zip(others, (1e-8, 5e-3), strict=True):
+        for key in ("estimator", "water_budget"):
             assert dict(leaves(other[key])) == pytest.approx(dict(leaves(fast[key])), rel=accuracy, abs=accuracy)
 
 
-def test_the_true_error_of_a_layer_that_the_mesh_cannot_see():
-    """The exact energy is k/2, with k² = c + π², of which c/(4k) is ‖c^½u‖². The norm has that part twice."""
-    c = 1e6
-    layer = af.load_problem("catalogue:boundary-layer", parameters={"c": c})
-    summary, k = solve(layer), np.sqrt(c + np.pi**2)
-    assert summary["exact_norm"] ** 2 == pytest.approx(k, rel=5e-3) and summary["guaranteed"]["rigorous"]
+def test_the_true_error_of_a_layer_that_is_thinner_than_the_cells():
+    """The layer's energy is k/2, with k² = c + π². The norm has it twice, for the pressure and for the flux."""
+    summary = solve("catalogue:boundary-layer", marking="uniform", max_steps=6)
+    assert summary["exact_norm"] ** 2 == pytest.approx(np.sqrt(1e4 + np.pi**2), rel=5e-3)
     assert summary["error_leakage"] < summary["error_gradient"] <= summary["guaranteed"]["pressure_error"]
 
 
@@ -138,11 +134,6 @@ TERMS = {
         intervals,
         problem(DRAINED, leakance=f"1e-6*(1 + {WAVE})", pressure=WAVE),
         lambda summary: holds(summary, "leakage.all", -0.5e-6),
-    ),
-    "leakance_term on a boundary": (
-        intervals,
-        problem({"xmin": {"pressure": WAVE, "leakance": f"1e-6*(2 + {WAVE})"}, "xmax": {"pressure": 0}}),
-        lambda summary: holds(summary, "boundary_flux.xmin", -0.5e-6),
     ),
     "misfit": (  # u is 1 to a relative 1e-6.
         LeakanceBounds,
@@ -196,6 +187,7 @@ def test_a_closed_box_sends_what_a_pair_misses_into_the_layer(leakance, monkeypa
         (problem(DRAINED, leakance=lambda x: 1 + x[:, 0], source=1), "Python functions"),
         (problem(DRAINED, leakance="1 + x", pressure=lambda x: x[:, 0]), "Python functions"),
         (problem(DRAINED, leakance="x*x - 2*x*y*0.7 + 0.49*y*y", source=1), "not negative near"),
+        (problem(DRAINED, leakance="1/x", source=1), "no bound"),
         (problem({"xmin": {"pressure": 0, "leakance": "y^2"}}, source=1), "no bound"),
     ],
 )

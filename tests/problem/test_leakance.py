@@ -22,7 +22,7 @@ def on_square(boundaries=DROP, **material):
         (on_square(leakance=-1), "materials: all: leakance: must not be negative, but is -1"),
         (on_square(leakance="x - 0.01"), r"all: leakance: must not be negative, but is -0.01 at \(0, "),
         (on_square(leakance="1 - 2*exp(-1e8*((x - 0.3)^2 + (y - 0.4)^2))"), r"negative, .* at \(0.(3|2999)"),
-        (on_square(leakance="1/x"), "leakance: the value at .* is not finite"),
+        (on_square(leakance="sqrt(x - 0.5)"), "leakance: the value at .* is not finite"),
         (on_square(pressure=3), "needs a 'leakance'"),
         (on_square({}, leakance="where(abs(x - 0.3) < 1e-13, 1, 0)"), "no place was found"),
         (on_square({}, leakance="where(x > 2, 1, 0)", source=1), "unbalanced"),

@@ -16,6 +16,7 @@ from ..fields import Piecewise
 from ..formulas.calculus import ONE, call
 from ..formulas.enclosure import Series
 from ..formulas.formula import Formula
+from ..formulas.tensor import without_rounding
 from ..leakage import enclose
 from ..model import Problem
 from .projection import Projection, constant, in_degree, mass_matrix, mean_squares
@@ -126,8 +127,12 @@ def _bounds(
             found.unproved[rows] = True
         elif field.formulas and len(rows):
             formula = Formula.of(call("divide", ONE, field.formulas[0].tree)) if inverse else field.formulas[0]
-            low, high, terms = enclose(formula, corners[rows] + problem.domain.origin, degree + 1)
+            places = corners[rows] + problem.domain.origin
+            low, high, terms = enclose(formula, places, degree + 1)
             proved = (high < 1e100) & ((low > 0) | (not inverse))
+            # The bounds stop just short of the rim. If one more such step lowers them, the formula is infinite there.
+            if (steep := proved & (high > 1e6 * found.high[rows])).any():
+                proved[steep] = high[steep] <= 1.2 * enclose(formula, without_rounding(places[steep]), 2).high
             found.unproved[rows], rows = ~proved, rows[proved]
             # The sign of c was checked when the problem was read.
             found.low[rows], found.high[rows] = low[proved].clip(0), high[proved].clip(0)
