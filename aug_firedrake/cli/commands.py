@@ -90,7 +90,8 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         dest="goals",
         metavar="GOAL",
-        help="refine until the interval of boundary_flux.NAME or mean_pressure.MATERIAL meets --tol; repeatable",
+        help="refine until the interval of boundary_flux.NAME, mean_pressure.MATERIAL or leakage.MATERIAL meets "
+        "--tol; repeatable",
     )
     run.add_argument(
         "--no-guarantee", action="store_false", dest="guarantee", help="skip the guaranteed errors and intervals"
