@@ -38,6 +38,8 @@ class LevelInputs(DataOnCells):
         The functions that the level has handed out as data, which do not count as unknowns.
     iterations
         Those of each call of `Level.solve`. A factorisation counts as 0.
+    spaces
+        The function spaces that have got boundary conditions or a solution from the level.
     used
         For each datum that the method has read, the inputs of the highest order that it has read it from.
     """
@@ -58,13 +60,14 @@ class LevelInputs(DataOnCells):
         super().__init__(problem, mesh, max(self.order, 2), LOOSE, comm)
         self.handed_out: list[Any] = []
         self.iterations: list[int] = []
+        self.spaces: list[Any] = []
         self.used: dict[str, LevelInputs] = {}
 
     def at_order(self, order: int) -> "LevelInputs":
         """Return inputs with data for elements of another degree. They share the mesh and the records with these."""
         other = LevelInputs(self.problem, self.mesh, self.element, self.solvers, self.comm, self.guess, self.past)
         other.order, other.degree = order, max(order, 2)
-        other.facet_tags, other.tagged = self.facet_tags, self.tagged
+        other.facet_tags, other.tagged, other.spaces = self.facet_tags, self.tagged, self.spaces
         other.handed_out, other.iterations, other.used = self.handed_out, self.iterations, self.used
         return other
 

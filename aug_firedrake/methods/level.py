@@ -124,11 +124,15 @@ class Level:
         A discontinuous V gets none for Γ_D. In any V, one node is fixed in each part of the mesh that has no
         pressure condition; the run then shifts the mean there to 0.
         """
-        return conditions.pressure_bcs(self._inputs, V)
+        return self._noted(conditions.pressure_bcs(self._inputs, V))
 
     def flux_bcs(self, V: Any) -> list[Any]:
         """The `DirichletBC` objects for a flux in the H(div) space V, those of the no-flow sides included."""
-        return conditions.flux_bcs(self._inputs.reading("g_N"), V)
+        return self._noted(conditions.flux_bcs(self._inputs.reading("g_N"), V))
+
+    def _noted(self, bcs: list[Any]) -> list[Any]:
+        self._inputs.spaces.extend(bc.function_space() for bc in bcs)
+        return bcs
 
     @cached_property
     def exact(self) -> Exact | None:
@@ -157,6 +161,8 @@ class Level:
         if (hierarchy := get_level(self.mesh)[0]) is None:
             hierarchy = inputs.past.ask().hierarchy(inputs.tagged, inputs.with_tags)
             inputs.solvers.engine.keep_transfer_kernels(hierarchy, inputs.past.kernels)
+            for space in inputs.spaces:  # One that has been used already still takes its mesh for the only level.
+                space.dm.setRefineLevel(len(hierarchy) - 1)
         return hierarchy
 
     def solve(
@@ -186,6 +192,7 @@ class Level:
         assembler = self._inputs.solvers.engine.matrix_of
         u, iterations = solver.solve(a, L, bcs, guess, solver_parameters, form_compiler_parameters, assembler)
         self._inputs.iterations.append(iterations)
+        self._inputs.spaces.append(u.function_space())
         return u
 
     @property
