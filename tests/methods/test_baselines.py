@@ -2,22 +2,93 @@
 
 import firedrake as fd
 import numpy as np
+import own
 import pytest
-from helpers import DROP, checkerboard, column, rate, smooth
+from helpers import DROP, checkerboard, column, rate
 
 import aug_firedrake as af
+from aug_firedrake.cli import main
+from aug_firedrake.output.files.summary import read_summary
 from aug_firedrake.settings import BASELINES
 
 RT0 = {"element": "rt0", "tol": 0, "guarantee": False}
 ROBUST = [method for method in BASELINES if method != "galerkin-zz"]
 
 
+# Every term of the equation, and every kind of boundary.
+SMOOTH = {
+    "grid": {"cells": [2, 2], "size": [1, 1], "permeability": [[3, 1], [1, 2]]},
+    "exact": {"pressure": "sin(2*x + y)"},
+    "materials": {"all": {"source": "exact", "leakance": "3*(1 + x)", "pressure": "y", "body_force": ["y", "x^2"]}},
+    "boundaries": {
+        "xmin": {"pressure": "exact"},
+        "ymax": {"leakance": "1 + x", "pressure": "sin(2*x + 1) - (1 + 2*x^2 - 4*cos(2*x + 1))/(1 + x)"},
+        "all": {"flux": "exact"},
+    },
+}
+
+
 @pytest.mark.parametrize("method", BASELINES)
 def test_the_rate_on_a_smooth_problem(method):
-    history = af.solve(smooth(2), method=method, marking="uniform", max_steps=6, **RT0).history
+    run = af.solve(SMOOTH, method=method, marking="uniform", max_steps=6, **RT0)
+    history = run.history
+    assert not any("level" in notice for notice in run.summary["notices"])
     cells = [row | {"dofs": row["cells"]} for row in history[::2]]
     assert rate(cells, span=16) == pytest.approx(0.5, abs=0.06)
     assert rate(cells, "estimator", span=16) == pytest.approx(0.5, abs=0.1)
+    assert rate(cells, "error_l2", span=16) > 0.8  # It tends to 1, for ls-minus1 only on finer meshes.
+    if method == "equilibrated":
+        assert (column(history, "effectivity") > 1).all() and history[-1]["effectivity"] < 1.1
+
+
+def test_a_method_that_never_reads_the_leakance_is_named():
+    notices = af.solve(SMOOTH, method=own.galerkin, max_steps=0, **RT0).summary["notices"]
+    assert any("never reads level.c or level.u_0" in notice for notice in notices)
+
+
+def test_degree_five_has_its_full_order():
+    options = RT0 | {"marking": "uniform", "refinement": "red", "max_steps": 2}
+    history = af.solve(SMOOTH, method="galerkin", method_options={"degree": 5}, **options).history
+    orders = [np.log2(history[1][key] / history[2][key]) for key in ("error", "estimator", "error_l2")]
+    assert orders == pytest.approx([5, 5, 6], abs=0.15)
+
+
+def test_data_of_too_low_a_degree_get_a_notice():
+    def quartic(level):
+        assert level.g is not None and level.u_D is not None
+        return af.Approximation(pressure=fd.Function(fd.FunctionSpace(level.mesh, "CG", 4)))
+
+    def notices(method, pressure):
+        problem = {"grid": SMOOTH["grid"], "boundaries": {"all": {"pressure": pressure}}}
+        summary = af.solve(problem, method=method, marking="uniform", max_steps=0, **RT0).summary
+        return [notice for notice in summary["notices"] if "at_degree" in notice]
+
+    assert "u_D are polynomials of a lower degree, which limit its order to about 2.5" in notices(quartic, "sin(x)")[0]
+    assert not notices(quartic, "x*y") and not notices(lambda level: quartic(level.at_degree(4)), "sin(x)")
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "message"),
+    [
+        ("galerkin", {"degre": 2}, "unknown keyword 'degre'; the nearest is 'degree'"),
+        ("galerkin", {"degree": 2.5}, "degree: must be a whole number"),
+        ("aug", {"degree": 2}, "takes no keywords.*element sets its order"),
+        ("crouzeix-raviart", {"degree": 2}, "odd degrees"),
+        ("sipg", {"penalty": 0}, "penalty: must be a positive number"),
+    ],
+)
+def test_wrong_keywords_are_refused(method, options, message):
+    with pytest.raises(af.InputError, match=message):
+        af.solve(checkerboard(2), method=method, method_options=options)
+
+
+def test_keywords_are_recorded_and_cannot_change_in_a_resume(tmp_path):
+    command = ["kellogg", "--method", "sipg", "--element", "rt0", "--no-guarantee", "--no-pictures", "--out", tmp_path]
+    command = [*map(str, command), "--method-option", "degree=1", "--method-option"]
+    assert main([*command, "penalty=3e0", "--max-steps", "0"]) == 0
+    assert read_summary(tmp_path / "summary.json")["settings"]["method_options"] == {"degree": 1, "penalty": 3}
+    assert main([*command, "penalty=4", "--max-steps", "1", "--resume"]) == 2
+    assert main([*command, "penalty=3.0", "--max-steps", "1", "--resume"]) == 0
 
 
 @pytest.mark.parametrize("method", ROBUST)

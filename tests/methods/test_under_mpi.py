@@ -10,12 +10,15 @@ import test_plain_firedrake as plain
 from helpers import checkerboard, column, launch
 from mpi4py import MPI
 from test_baselines import LEAKY
+from test_past import multigrid
 
 import aug_firedrake as af
 
 CLOSED = checkerboard(9, boundaries={"xmin": {"flux": -1}, "xmax": {"flux": 1}})
 CASES = {
     "pressure_bcs": (own.galerkin, LEAKY, {}),
+    "equilibrated": ("equilibrated", LEAKY, {}),
+    "multigrid": (multigrid, checkerboard(3), {}),
     "flux_bcs": ("mixed", LEAKY, {"refinement": "netgen"}),
     "closed, continuous": (own.galerkin, CLOSED, {}),
     "closed, discontinuous": ("mixed", CLOSED, {}),
