@@ -7,12 +7,13 @@ import numpy as np
 
 from ..bounds.guarantee import Guarantee
 from ..common.parallel import total
+from ..common.polynomials import degree_of
 from ..errors import log, point_text
 from ..fem.fields.polynomial import Discrete
 from ..fem.system import System
 from ..problem.goals import FLUX
 from ..problem.model import Problem
-from ..settings import Settings
+from ..settings import ELEMENTS, Settings
 from .monotonicity import CONTRAST, pinch_point
 from .route import could_be_structured
 
@@ -102,6 +103,8 @@ def against_guarantee(
     if not is_explained and not math.isnan(estimate):
         if limit or (2 * guarantee.eta < _FAR * estimate and guarantee.data.sum + guarantee.margin > bound / 4):
             cause = "the data are poorly resolved, so lower the tolerance or set a goal"
+        elif _outranks_the_element(settings, solution):
+            cause = f"it comes from the element {settings.element}, whose order is below the method's"
         elif is_own:
             cause = "the method's estimator misses part of its error, or the method does not solve the stated problem"
         else:
@@ -115,6 +118,12 @@ def against_guarantee(
             advice = "rely on the interval" + ", or use --method aug-inf, whose flux is conservative" * (not limit)
         notices.append(f"the uncorrected flux lies outside its interval for {'; for '.join(outside)}: {advice}")
     return notices
+
+
+def _outranks_the_element(settings: Settings, solution: Discrete) -> bool:
+    """Whether both the gradient and the flux of a method have a higher degree than the guarantee's gradient."""
+    degree = min(degree_of(solution.mesh.dim, field) for field in (solution.gradient, solution.flux))
+    return degree >= ELEMENTS[settings.element].pressure_degree
 
 
 def _fluxes_outside(settings: Settings, summary: dict[str, Any], guarantee: Guarantee) -> list[str]:
