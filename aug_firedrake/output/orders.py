@@ -54,8 +54,7 @@ def caption(run: Record, subject: str | None = None) -> str:
             name: value for name, value in run.summary.get("parameters", {}).items() if not isinstance(value, str)
         }
         problem = ", ".join([str(run.summary["problem"]), *assignments(numbers)])
-        has_degree = "degree" in (settings.get("method_options") or {})
-        subject = f"{run.method}{'' if has_degree else ' with ' + settings['element']}, on {problem}"
+        subject = f"{run.method}{f' with {run.element}' * bool(run.element)}, on {problem}"
     route = {key: entry["choice"] for key, entry in run.summary.get("route", {}).items()}
     marking = "planned" if run.summary.get("planned") else settings["marking"]
     bulk = f" with bulk {settings['bulk']:g}" * marking.startswith(("doerfler", "maximum"))

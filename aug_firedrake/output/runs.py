@@ -44,6 +44,13 @@ class Record(NamedTuple):
         return ", ".join([name, *assignments(settings.get("method_options") or {})])
 
     @property
+    def element(self) -> str | None:
+        """The element, if it is known to have set the method's order. A user's method may ignore it."""
+        settings = self.summary["settings"]
+        has_own_degree = settings["method"] == "crouzeix-raviart" or "degree" in (settings.get("method_options") or {})
+        return settings["element"] if settings["method"] in CHOICES["method"] and not has_own_degree else None
+
+    @property
     def choices(self) -> dict[str, Any]:
         """What else may tell this run from another: the problem, its parameters and the settings."""
         settings = dict(self.summary.get("settings", {}))

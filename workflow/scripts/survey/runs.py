@@ -116,7 +116,7 @@ def _read(run: Row, folder: Path, element: str) -> Row:
         return row | {"outcome": FAILED, "note": "its error was neither measured nor enclosed"}
 
     summary = read_summary(folder / "summary.json")
-    degree = summary["settings"]["method_options"].get("degree")
+    degree = summary["settings"]["method_options"].get("degree", 1 if run["method"] == "crouzeix-raviart" else None)
     degree = degree if isinstance(degree, int) else ELEMENTS[element].pressure_degree
     row |= {"best_rate": degree / summary["dimension"], "engine": summary["route"]["engine"]["choice"]}
     if summary["stop_reason"] not in ("max_dofs", "max_steps", "tolerance"):
