@@ -189,9 +189,9 @@ class Problem:
             add(self.leakance, "<f8")
         if self.source.by_cell is not None:
             add(self.source.by_cell, "<f8")
-        for each in self.leakage_data:
+        for datum in self.leakage_data:
             digest.update(b"leakage")
-            add([] if each.by_cell is None else each.by_cell, "<f8")
+            add([] if datum.by_cell is None else datum.by_cell, "<f8")
         # With leakage the error depends on the exact pressure too, and not only on its gradient.
         leaking = [*self.leakage_data, self.exact_pressure if self.leakage else None]
         for data in (self.source, self.body_force, self.boundary_value, self.exact_gradient, *leaking):

@@ -173,7 +173,7 @@ class Hybrid:
             drained = self.leaking.draining(carried[:, -1])
             system.split(x)[P][system.spaces.nodes(system.spaces.divergence)] = p + drained
             sources = self.leaking.sources(system, x, p + drained)
-            square = np.vdot(drained, times(self.leaking.C, drained))
+            square = float(np.vdot(drained, times(self.leaking.C, drained)))
         else:
             carried, sources, square = self.tree.carry(system.balanced_source - outflow), self._sources(system), 0.0
         flux += carried[:, : dim + 1] * self.orientation @ self.tables.through
