@@ -158,7 +158,8 @@ def test_the_reference_values_are_those_of_other_methods():
 )
 def test_the_intervals_hold_the_reference_values(name, width):
     expected = reference(name)
-    last = af.solve(f"catalogue:{name}", method="aug-inf", goals=list(expected), max_dofs=3500).history[-1]
+    options = {"method": "aug-inf", "goals": list(expected), "tol": min(width, 0.01), "max_dofs": 3500}
+    last = af.solve(f"catalogue:{name}", **options).history[-1]
     for key, value in expected.items():
         assert (1 - width) * value < last[f"{key}.lower"] < value < last[f"{key}.upper"] < (1 + width) * value
 
