@@ -39,7 +39,9 @@ def with_part(domain: Domain, part: Part) -> Domain:
     if not inside.any():
         low, high = (end(corners[on_side], axis=(0, 1)) + domain.origin for end in (np.min, np.max))
         spans = ", ".join(f"{axis} from {a:.10g} to {b:.10g}" for axis, a, b in zip(AXES, low, high, strict=False))
-        raise InputError(f"no part of '{part.side}' lies in these ranges: it has {spans}")
+        raise InputError(
+            f"no part of '{part.side}' that is longer than {tolerance:.1g} lies in these ranges: it has {spans}"
+        )
     domain = split_patches(domain, inside.astype(int))[0]
     patches = np.unique(domain.mesh.patch[domain.mesh.patched][inside])
     recipe = domain.recipe and domain.recipe + repr((part.name, part.side, part.box.tolist()))
