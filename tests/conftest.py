@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import subprocess
@@ -41,6 +42,9 @@ QUICK = (
 
 def pytest_configure(config):
     os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")  # The tests start more ranks than there may be cores.
+    # Compiling kernels takes most of the time. It is faster without Loopy's own cache, and with fewer collections.
+    os.environ.setdefault("LOOPY_NO_CACHE", "1")
+    gc.set_threshold(100_000)
     if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
         _forget_mpi_variables()
         return
@@ -56,6 +60,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.relative_to(Path(__file__).parent).as_posix().startswith(QUICK):
             item.add_marker(pytest.mark.quick)
+    # Idle ranks spin while one of them compiles. So the tests on several ranks come last, when most kernels are cached.
+    items.sort(key=lambda item: "ranks" in getattr(item, "originalname", ""))
 
 
 @pytest.hookimpl(wrapper=True)
