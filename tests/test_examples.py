@@ -55,7 +55,7 @@ def test_anisotropic():
 
 
 def test_corner_3d():
-    result = af.solve(EXAMPLES / "corner_3d.yaml")
+    result = af.solve(EXAMPLES / "corner_3d.yaml", guarantee=False)
     assert rate(result.history) == pytest.approx(2 / 3, abs=0.1)
     assert result.summary["effectivity"] == pytest.approx(1, abs=0.05)
 

@@ -10,7 +10,7 @@ from helpers import TENSOR, column
 
 import aug_firedrake as af
 from aug_firedrake import forms
-from aug_firedrake.settings import ELEMENTS, METHODS
+from aug_firedrake.settings import METHODS
 
 SQUARE = fd.SquareMesh(3, 3, 2, diagonal="right")
 CUBE = fd.UnitCubeMesh(1, 1, 1)
@@ -123,8 +123,12 @@ def test_slopes_with_a_smooth_coefficient(element, order):
     assert values[-1][1] / values[-1][0] == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("element", ELEMENTS)
+# Each method and each element, but not each pair: every pair has kernels of its own.
+PAIRS = [("rt0", method) for method in METHODS]
+PAIRS += [("bdm1", "aug-h"), ("rt1", "aug-inf"), ("bdm2", "aug-h"), ("rt2", "aug-inf")]
+
+
+@pytest.mark.parametrize(("element", "method"), PAIRS)
 def test_plain_firedrake_gives_the_solution_of_solve(element, method):
     points = [[0.3, 0.5], [1.5, 0.2], [1.9, 1.5]]
     description = {

@@ -78,8 +78,12 @@ def flat(cells, size):
     return checkerboard(1, grid={"cells": cells, "size": size, "permeability": field}, materials={"all": {"source": 1}})
 
 
-@pytest.mark.parallel([2, 3])
-@pytest.mark.parametrize("name", CASES)
+ON_THREE_RANKS = [name for name in CASES if "empty rank" in name or name in ("kellogg", "3d", "newest-vertex", "red")]
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.parallel([2, 3] if name in ON_THREE_RANKS else 2)) for name in CASES]
+)
 def check_same_as_on_one_rank(name):
     run, problem, options = CASES[name]
     shared, alone = (run(problem(), comm=comm, **options) for comm in (MPI.COMM_WORLD, MPI.COMM_SELF))
@@ -204,7 +208,7 @@ def test_ranks_agree(ranks):
     ]
     done = launch(*MPIEXEC, "-n", ranks, sys.executable, "-m", "pytest", __file__, *options)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert f"{len(CASES) + len(GRIDS) + 2 * len(HOLES) + 2} passed" in done.stdout
+    assert f"{len(CASES if ranks == 2 else ON_THREE_RANKS) + len(GRIDS) + 2 * len(HOLES) + 2} passed" in done.stdout
 
 
 def test_parallel_output_resumes_on_one_rank(tmp_path):

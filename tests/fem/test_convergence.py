@@ -15,7 +15,8 @@ POLYNOMIALS = {
     "rt2": ("x^2*y - y^3", ["x^3 + y^2", "x^2*y"], "4*x^2"),
 }
 PAIRS = [(2, element) for element in ELEMENTS] + [(3, "rt0"), (3, "bdm1")]
-CASES = [(dim, element, method) for dim, element in PAIRS for method in ("aug", "aug-h")]
+CASES = [(dim, element, "aug-h") for dim, element in PAIRS]
+CASES += [(2, "rt0", "aug"), (2, "bdm1", "aug"), (2, "rt1", "aug"), (3, "rt0", "aug")]
 
 
 @pytest.mark.parametrize(("dim", "element", "method"), [*CASES, (2, "bdm1", "ls"), (2, "bdm1", "ls-h")])

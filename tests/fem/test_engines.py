@@ -120,7 +120,7 @@ def test_a_term_that_is_negative_only_for_the_data_at_hand_is_not_solved_wrongly
 
 CLOSED = {"materials": {"all": {"source": "cos(pi*x)"}}, "boundaries": {}, "probes": [[0.2, 0.3]]}
 RUNS = {
-    "every term": (af.solve, EVERY_TERM, {"method": "aug", "goals": ["mean_pressure.all"]}),
+    "every term": (af.solve, EVERY_TERM, {"method": "aug", "element": "rt0", "goals": ["mean_pressure.all"]}),
     "least squares": (af.solve, EVERY_TERM, {"method": "ls", "element": "rt0"}),
     "a closed box": (af.solve, checkerboard(5, **CLOSED), {"method": "aug-inf", "element": "rt0"}),
     "a baseline": (af.solve, EVERY_TERM, {"method": "galerkin", "element": "rt0"}),

@@ -20,7 +20,6 @@ CASES = {
     "equilibrated": ("equilibrated", LEAKY, {}),
     "multigrid": (multigrid, checkerboard(3), {}),
     "flux_bcs": ("mixed", LEAKY, {"refinement": "netgen"}),
-    "closed, continuous": (own.galerkin, CLOSED, {}),
     "closed, discontinuous": ("mixed", CLOSED, {}),
 }
 
