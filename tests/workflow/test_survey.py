@@ -62,6 +62,15 @@ def test_rates_and_costs(tmp_path):
     assert [row["dofs.rank"] for row in methods] == [3, 1, 2, 4, 4] and methods[0]["dofs"] == (4, 4)
 
 
+def test_a_kernel_that_is_compiled_in_a_later_step_does_not_count(tmp_path):
+    made = made_up(tmp_path, "aug", lambda n: n**-0.5, lambda k: 1)
+    steps = read_history(path := tmp_path / "p/aug/history.csv")
+    for step in steps[2:]:
+        step["cumulative_seconds"] += 20
+    write_history(path, steps)
+    assert read(made)[0]["target_seconds"] == pytest.approx(6)
+
+
 def test_the_spread_is_judged_and_not_the_level(tmp_path):
     """One estimator is always 5 times the error. The other is near the error, but drifts, and differs by problem."""
     made = []

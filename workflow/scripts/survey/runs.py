@@ -136,7 +136,8 @@ def _outcome(row: Row) -> str:
 def _cost(history: list[Row], target: float) -> Row:
     """Return the dofs and seconds at which the error first falls to `target`, interpolated between two steps.
 
-    The seconds are those of the method and the refinement. They leave out step 0, which compiles the kernels.
+    The seconds are those of the method and the refinement. They leave out step 0, which compiles the kernels. A later
+    step may compile one too, so no step counts as longer than any that follows it.
     """
     errors = np.array(column(history, "common"))
     if not (errors <= target).any():
@@ -145,10 +146,10 @@ def _cost(history: list[Row], target: float) -> Row:
         return {"target_dofs": history[0]["dofs"], "note": "the first mesh reaches the common error"}
     share = math.log(errors[step - 1] / target) / math.log(errors[step - 1] / errors[step])
     before, after = history[step - 1 : step + 1]
-    seconds = (1 - share) * before["cumulative_seconds"] + share * after["cumulative_seconds"]
+    seconds = np.minimum.accumulate(np.diff(column(history, "cumulative_seconds"))[::-1])[::-1]
     return {
         "target_dofs": round(before["dofs"] * (after["dofs"] / before["dofs"]) ** share),
-        "target_seconds": seconds - history[0]["cumulative_seconds"],
+        "target_seconds": float(seconds[: step - 1].sum() + share * seconds[step - 1]),
     }
 
 
