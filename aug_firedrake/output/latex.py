@@ -1,7 +1,8 @@
 """A table in LaTeX, in booktabs' style, that fits the page at full size.
 
-Titles of several words are stacked, and long text is wrapped. If the columns are still too many for the page, they are
-set in several parts, each of which repeats the columns that identify a row. A long table runs over several pages.
+Titles of several words are stacked, and long text is wrapped. If the columns are still too many for the page, they move
+closer together. If that is not enough, they are set in several parts, each of which repeats the columns that identify a
+row. A long table runs over several pages.
 """
 
 import math
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 # Lengths are in points, for Computer Modern at 10 points. The page is that of the class article.
 _PAGE_WIDTH = 345
-_GAP = 12  # between two columns
+_GAP, _NARROWEST_GAP = 12, 7  # between two columns
 _WIDEST_LINE = 120  # Longer text is wrapped.
 _NARROWEST_PARAGRAPH = 70
 _MOST_LINES_IN_A_FLOAT = 30
@@ -141,15 +142,22 @@ def table(caption: str, columns: Sequence[Cells], headings: Sequence[str]) -> li
     """
     first, *notes = map(escaped, caption.split("\n\n"))
     columns = [column for column in columns if any(column.texts)] or columns
-    parts = [_tabular(part, keys, headings) for part, keys in _parts(columns, headings)]
+    gap = _GAP + (_PAGE_WIDTH - _needed(columns)) / max(len(columns) - 1, 1)  # With this gap they fill the page.
+    is_tight = _NARROWEST_GAP <= gap < _GAP
+    spacing = [rf"\setlength{{\tabcolsep}}{{{gap / 2:.1f}pt}}"] * is_tight
+    parts = [
+        _tabular(*part, headings) for part in ([(columns, len(columns))] if is_tight else _parts(columns, headings))
+    ]
     length = sum(len(head) + len(body) for _, head, body in parts)
     if length <= _MOST_LINES_IN_A_FLOAT and not any(column.wrapped for column in columns):
         lines = ["% Needs the package booktabs.", r"\begin{table}", r"\centering", rf"\caption{{{first}}}"]
+        lines += spacing
         for kinds, head, body in parts:
             lines += [r"\par\medskip", rf"\begin{{tabular}}{{{kinds}}}", *head, *body, r"\bottomrule", r"\end{tabular}"]
         return [*lines, *(rf"\par\medskip{{\raggedright {note}\par}}" for note in notes), r"\end{table}"]
 
     lines = ["% Needs the packages booktabs and longtable.", r"\begingroup", r"\setlength{\LTcapwidth}{\linewidth}"]
+    lines += spacing
     for number, (kinds, head, body) in enumerate(parts):
         # Every longtable takes a number, and the parts are to share one.
         lines += [r"\addtocounter{table}{-1}"] * bool(number)

@@ -22,6 +22,14 @@ def test_names_stay_plain_text(tmp_path):
     assert main(["solve", str(tmp_path / "$a^^$.yaml"), "--out", str(tmp_path / "out")]) == 0
 
 
+def test_a_latex_table_that_is_a_little_too_wide_stays_in_one_piece(tmp_path):
+    """Eight columns of 36 points leave 8 points for each gap on a page of 345."""
+    columns = [Column(name, name, "d") for name in "abcdefgh"]
+    write_table([tmp_path / "t.tex"], "Tight.", columns, [dict.fromkeys("abcdefgh", 1234567)])
+    text = (tmp_path / "t.tex").read_text()
+    assert text.count(r"\begin{tabular}") == 1 and r"\setlength{\tabcolsep}{4.2pt}" in text
+
+
 def test_a_wide_latex_table_is_set_in_parts_and_loses_nothing(tmp_path):
     columns = [Column("problem", "problem"), Column("method", "method"), Column("note", "note")]
     columns += [Column(f"c{j}", f"column {j}", ".4f") for j in range(14)]
