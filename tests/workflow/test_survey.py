@@ -62,6 +62,13 @@ def test_rates_and_costs(tmp_path):
     assert [row["dofs.rank"] for row in methods] == [3, 1, 2, 4, 4] and methods[0]["dofs"] == (4, 4)
 
 
+def test_a_steady_rate_may_be_slow_and_a_short_run_has_not_stalled(tmp_path):
+    steady = made_up(tmp_path, "aug", lambda n: n**-0.25, lambda k: 1)
+    short = made_up(tmp_path, "ls", lambda n: n**-0.1, lambda k: 1)
+    write_history(tmp_path / "p/ls/history.csv", read_history(tmp_path / "p/ls/history.csv")[:4])
+    assert [row["outcome"] for row in read(steady, short)] == ["slow", "unsettled"]
+
+
 def test_a_kernel_that_is_compiled_in_a_later_step_does_not_count(tmp_path):
     made = made_up(tmp_path, "aug", lambda n: n**-0.5, lambda k: 1)
     steps = read_history(path := tmp_path / "p/aug/history.csv")

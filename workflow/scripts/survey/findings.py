@@ -10,6 +10,8 @@ from workflow.scripts.survey.runs import (
     CONVERGES,
     EXACT,
     FAILED,
+    PROGRESS,
+    SLOW,
     STALLED,
     TIMED_OUT,
     UNSETTLED,
@@ -68,7 +70,7 @@ def ranking(rows: list[Row]) -> list[Row]:
             levels = column(estimated, "level")
             figures |= {"level": median_of(levels), "spread_in_a_run": median_of(column(estimated, "spread"))}
             figures["spread_over_problems"] = spread_of(levels) if len(levels) > 1 else None
-        counts = {outcome: len(select(own, outcome=outcome)) for outcome in (CONVERGES, UNSETTLED, STALLED)}
+        counts = {outcome: len(select(own, outcome=outcome)) for outcome in PROGRESS}
         methods.append({"method": method, "own": own[0]["own"], **counts} | {k: v for k, v in figures.items() if v})
     for key in CRITERIA:
         for row in (ranked := [row for row in methods if key in row]):
@@ -99,8 +101,8 @@ def _method(rows: list[Row], methods: list[Row], figures: Row) -> Row:
                 f"by a factor of {text(widest['spread'])}."
             )
     good = sum(row["outcome"] in (CONVERGES, EXACT) for row in own)
-    parts.append(f"It is exact or has a settled rate on {good} of {len(own)} problems.")
-    for outcome in (UNSETTLED, STALLED, TIMED_OUT, FAILED):
+    parts.append(f"It is exact or has settled near the optimal rate on {good} of {len(own)} problems.")
+    for outcome in (SLOW, UNSETTLED, STALLED, TIMED_OUT, FAILED):
         if problems := column(select(own, outcome=outcome), "problem"):
             parts.append(f"{outcome.capitalize()}: {'; '.join(problems)}.")
     ranks = [

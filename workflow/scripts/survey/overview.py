@@ -11,7 +11,7 @@ from aug_firedrake.output.files.history import Row
 from aug_firedrake.output.plots.style import figure
 from workflow.scripts.common import column
 from workflow.scripts.survey.findings import text
-from workflow.scripts.survey.runs import CONVERGES, STALLED, UNSETTLED
+from workflow.scripts.survey.runs import CONVERGES, SLOW, STALLED, UNSETTLED
 
 _DASH = "\N{EN DASH}"
 
@@ -32,9 +32,10 @@ def draw_effectivity(paths: Sequence[str], rows: list[Row]) -> None:
 
 def draw_rates(paths: Sequence[str], rows: list[Row]) -> None:
     """Only a rate that has settled, or a stalled run's, gets a colour."""
-    forms = {CONVERGES: "{rate:.2f}", UNSETTLED: "({rate:.2f})", STALLED: "{rate:.2f}\nstalled"}
+    coloured = {CONVERGES: "{rate:.2f}", SLOW: "{rate:.2f}\nslow", STALLED: "{rate:.2f}\nstalled"}
+    forms = coloured | {UNSETTLED: "({rate:.2f})"}
     texts = [forms.get(row["outcome"], "{outcome}").format(**row) if "rate" in row else row["outcome"] for row in rows]
-    shares = [row["rate"] / row["best_rate"] if row["outcome"] in (CONVERGES, STALLED) else np.nan for row in rows]
+    shares = [row["rate"] / row["best_rate"] if row["outcome"] in coloured else np.nan for row in rows]
     note = "The rate $r$ in error ~ dofs$^{-r}$. One in brackets has not settled."
     _grid(paths, rows, shares, texts, Normalize(0, 1.15), "YlOrRd_r", [0, 0.5, 1], "rate over the optimal one", note)
 

@@ -12,7 +12,7 @@ from aug_firedrake.output.plots.edges import outline
 from aug_firedrake.output.plots.slices import read_picture
 from aug_firedrake.output.plots.style import figure, reference_slope, run_styles
 from workflow.scripts.common import begin, column, select
-from workflow.scripts.survey.runs import CONVERGES, EXACT, UNSETTLED, read_runs
+from workflow.scripts.survey.runs import CONVERGES, EXACT, SLOW, UNSETTLED, read_runs
 
 ACROSS = 5
 
@@ -33,7 +33,7 @@ with figure(snakemake.output, 8, 3.4 + 1.8 * lines) as canvas:
             axes.loglog(column(history, "dofs"), column(history, f"{key}.upper"), label=row["method"], **look)
             if row["measured"] == "enclosed":
                 error_band(axes, history, key, color=style["color"], edgecolor="none")
-    if converging := [row for row in rows if row["outcome"] in (CONVERGES, UNSETTLED)]:
+    if converging := [row for row in rows if row["outcome"] in (CONVERGES, SLOW, UNSETTLED)]:
         best = min(converging, key=lambda row: row["error"].upper * row["dofs"] ** row["best_rate"])
         reference_slope(error, column(best["history"], "dofs"), 0.75 * best["error"].upper, best["best_rate"])
         error.axhline(best["target"], color="0.6", linewidth=0.6, linestyle=":", label="common error")
@@ -61,7 +61,7 @@ with figure(snakemake.output, 8, 3.4 + 1.8 * lines) as canvas:
         axes.set_axis_off()
     for axes, row in zip(panels, rows, strict=False):
         solution = Path(row["folder"], "solution.pvd")
-        caption = f"{row['dofs']:,} dofs" if row["outcome"] in (CONVERGES, UNSETTLED) else row["outcome"]
+        caption = f"{row['dofs']:,} dofs" if row["outcome"] in (CONVERGES, SLOW, UNSETTLED) else row["outcome"]
         axes.set_title(f"{row['method']}\n{caption}", fontsize=9, parse_math=False)
         if solution.exists():
             picture = read_picture(solution)

@@ -18,13 +18,14 @@ from aug_firedrake.settings import ELEMENTS
 from workflow import time_limit
 from workflow.scripts.common import column, distinct, select, slope
 
-CONVERGES, UNSETTLED, EXACT, STALLED = "converges", "unsettled", "exact", "stalled"
-TIMED_OUT, FAILED = "timed out", "failed"
+CONVERGES, SLOW, UNSETTLED, STALLED = PROGRESS = "converges", "slow", "unsettled", "stalled"
+EXACT, TIMED_OUT, FAILED = "exact", "timed out", "failed"
 _ROUNDING = 1e-7  # An error below this share of the solution's norm counts as 0.
 _STALLED = 1 / 3  # A run has stalled if its rate is below this share of the best rate that its degree allows.
 _SPAN = 4  # A rate is fitted over a growth of the dofs by at least this factor.
 _SETTLED = 0.1  # It has settled if the rate over the growth before differs from it by at most this share,
 _TOO_FAST = 1.25  # and if it is at most this many times the best rate, which no run can exceed for long.
+_SLOW = 0.8  # A settled rate below this share of the best one is slow.
 
 
 class Range(NamedTuple):
@@ -125,12 +126,13 @@ def _read(run: Row, folder: Path, element: str) -> Row:
 
 
 def _outcome(row: Row) -> str:
-    if "rate" not in row:
+    if "earlier_rate" not in row:
         return UNSETTLED
     if row["rate"] < _STALLED * row["best_rate"]:
         return STALLED
-    is_steady = abs(row.get("earlier_rate", math.inf) / row["rate"] - 1) <= _SETTLED
-    return CONVERGES if is_steady and row["rate"] <= _TOO_FAST * row["best_rate"] else UNSETTLED
+    if abs(row["earlier_rate"] / row["rate"] - 1) > _SETTLED or row["rate"] > _TOO_FAST * row["best_rate"]:
+        return UNSETTLED
+    return SLOW if row["rate"] < _SLOW * row["best_rate"] else CONVERGES
 
 
 def _cost(history: list[Row], target: float) -> Row:

@@ -7,7 +7,7 @@ from aug_firedrake.output.tables import Column, write_table
 from workflow.scripts.common import begin
 from workflow.scripts.survey.findings import CRITERIA, findings, ranking, text
 from workflow.scripts.survey.overview import draw_effectivity, draw_rates
-from workflow.scripts.survey.runs import CONVERGES, STALLED, UNSETTLED, Range, read_runs
+from workflow.scripts.survey.runs import PROGRESS, Range, read_runs
 
 RUNS = (
     "The rate is r in error ~ dofs^-r, over the last fourfold growth of the dofs. It is unsettled unless the earlier"
@@ -54,7 +54,7 @@ columns = [Column("topic", "topic"), Column("verdict", "rank"), Column("finding"
 write_table(snakemake.output.findings, f"{caption}\n\n{RANKS}", columns, findings(rows))
 
 methods = [{key: text(each) if isinstance(each, Range) else each for key, each in row.items()} for row in ranking(rows)]
-columns = [Column("method", "method"), *(Column(outcome, outcome, "d") for outcome in (CONVERGES, UNSETTLED, STALLED))]
+columns = [Column("method", "method"), *(Column(outcome, outcome, "d") for outcome in PROGRESS)]
 columns.append(Column("level", "level", "s"))
 for key, title in CRITERIA.items():
     columns += [Column(key, title, "s"), Column(f"{key}.rank", "rank", "d", joined=True)]
