@@ -60,6 +60,7 @@ survey:
   problems:
     - all
     # These rates settle late.
+    - {file: "catalogue:boundary-layer", options: {max_dofs: 30000}}
     - {file: "catalogue:kellogg", options: {max_dofs: 30000}}
     - {file: "catalogue:nist-analytic", options: {max_dofs: 15000}}
     - {file: "catalogue:nist-peak", options: {max_dofs: 30000}}
@@ -68,10 +69,11 @@ survey:
     - {file: "catalogue:kellogg-3d", options: {refinement: newest-vertex, max_steps: 12}}
     # These rates cannot settle in minutes, so their runs are short.
     # In the first three, enclosing the error costs far more than solving.
-    - {file: "catalogue:fichera", options: {refinement: newest-vertex, max_steps: 3}}
+    - {file: "catalogue:fichera", options: {refinement: newest-vertex, max_steps: 2}}
     - {file: "catalogue:nist-battery", options: {max_steps: 2}}
     - {file: "catalogue:lognormal", options: {max_steps: 2}}
     - {file: "catalogue:fvca5-rotating-anisotropy", options: {max_steps: 6, max_dofs: 3000}}
+    - {file: "catalogue:kellogg-reaction", options: {max_steps: 10}}
     - {file: "catalogue:nist-multiple", options: {max_dofs: 2000}}
   # Red refinement takes half as many steps as bisection. config/full_survey.yaml has larger runs.
   options: {refinement: red, bulk: 0.5, tol: 1.0e-8, max_dofs: 6000, max_steps: 70}
