@@ -108,6 +108,12 @@ def test_the_true_error_of_a_layer_that_is_thinner_than_the_cells():
     assert summary["error_leakage"] < summary["error_gradient"] <= summary["guaranteed"]["pressure_error"]
 
 
+def test_the_estimator_of_sipg_sees_a_layer_that_hides_in_a_jump():
+    """The pressure falls from cos πy to 0 within a thousandth of a cell. The error is that layer's energy, √c/2."""
+    summary = solve("catalogue:boundary-layer", parameters={"c": 1e8}, method="sipg", max_steps=1, guarantee=False)
+    assert (summary["error"] ** 2, summary["estimator"] ** 2) == pytest.approx((5000, 5000), rel=0.1)
+
+
 def test_the_enclosure_holds_the_true_error():
     summary = solve("catalogue:boundary-layer", parameters={"c": 50}, max_steps=1, enclose_error=True)
     assert summary["error_enclosure"] == {"rigorous": True, "wide_steps": []}

@@ -10,13 +10,13 @@ from numbers import Real
 from typing import Any
 
 import firedrake as fd
-from ufl import avg, dot, dS, ds, grad, jump
+from ufl import avg, dot, dS, ds, grad, jump, min_value, sqrt
 
 from ...errors import InputError
 from ..approximation import Approximation
 from ..level import Level
 from .galerkin import galerkin_forms, residual_squares
-from .shared import assemble, cell_indicator, solve
+from .shared import assemble, cell_indicator, mean_permeability, solve
 
 
 def sipg(level: Level, degree: int | None = None, penalty: float = 2.0) -> Approximation:
@@ -53,9 +53,12 @@ def sipg(level: Level, degree: int | None = None, penalty: float = 2.0) -> Appro
     u_h = solve(level, a, L, level.pressure_bcs(V))
 
     # Σ_F s ‖[u_h]‖²_F is a part of both the error and the estimator.
-    K = cell_indicator(level)
+    # With leakage, a jump may also hide a layer of width √(α/c). So the estimator adds its energy, √(α c) ‖[u_h]‖²_F.
+    K, layer = cell_indicator(level), sqrt(mean_permeability(level) * abs(level.c))
     jumps = s * jump(u_h) ** 2 * avg(K) * dS
+    layers = min_value(layer("+"), layer("-")) * jump(u_h) ** 2 * avg(K) * dS
     for tag in level.pressure_tags:
         jumps += s_D * (u_h - level.u_D) ** 2 * K * ds(tag)
-    eta2 = assemble(level, residual_squares(level, u_h, K) + jumps)
+        layers += layer * (u_h - level.u_D) ** 2 * K * ds(tag)
+    eta2 = assemble(level, residual_squares(level, u_h, K) + jumps + layers)
     return Approximation(pressure=u_h, indicators=eta2, extra_error=assemble(level, jumps))
