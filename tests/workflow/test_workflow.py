@@ -125,7 +125,7 @@ def test_the_config_is_checked(clone, change, message):
 def test_the_studies_are_a_target_of_their_own(clone):
     default = snakemake(clone, "--dry-run")[1]
     assert "rule kellogg:" in default and "measure_study" not in default and "stated_" not in default
-    assert snakemake(clone, "--dry-run", "studies")[1].count("rule measure_study:") == 7
+    assert snakemake(clone, "--dry-run", "studies")[1].count("rule measure_study:") == 8
 
 
 OWN_SNAKEFILE = """

@@ -8,6 +8,7 @@ STUDIES = {
     "bulk": "The row for Data2 of each table under several markings, with the paper's stopping rule.",
     "elements": "All five element pairs, on an interface problem in 3D and on Kellogg's problem in 2D.",
     "refinement": "Kellogg's problem with rt0 and the stated marking, refined by bisection and by Netgen.",
+    "reaction": "Effectivity against the reaction coefficient c and the contrast R, for all methods at lowest order.",
 }
 
 
