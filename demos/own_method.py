@@ -8,7 +8,7 @@ import aug_firedrake as af
 
 
 def recovery(level: af.Level) -> af.Approximation:
-    """Galerkin's pressure. The estimator is its flux's distance from H(div), as Cai and Zhang propose."""
+    """Galerkin's pressure. The estimator is its flux's distance from the space RT, as Cai and Zhang propose."""
     V, RT, DG0 = (fd.FunctionSpace(level.mesh, *element) for element in (("CG", 1), ("RT", 1), ("DG", 0)))
     A, u, v, u_h = level.A, fd.TrialFunction(V), fd.TestFunction(V), fd.Function(V)
     fd.solve(inner(A * grad(u), grad(v)) * dx == level.g * v * dx, u_h, level.pressure_bcs(V))
