@@ -77,6 +77,7 @@ def ngsolve(degree: int, max_dofs: int) -> Steps:
     board = Glue(squares)
     board.edges[X < -0.9].name = board.edges[X > 0.9].name = "ends"
     mesh = ngs.Mesh(OCCGeometry(board, dim=2).GenerateMesh(maxh=2))
+    mesh.ngmesh.SetGeometry(None)  # Otherwise each new vertex is projected onto the geometry, which takes time.
     A = ngs.CF([CONTRAST, 1, 1, CONTRAST])
     space = ngs.H1(mesh, order=degree, dirichlet="ends", autoupdate=True)
     u_h, (u, v) = ngs.GridFunction(space, autoupdate=True), space.TnT()
@@ -125,7 +126,7 @@ def measured(name: str, degree: int, max_dofs: int) -> Any:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dofs", type=int, default=200_000, help="NGSolve's error at so many dofs is the target")
-    parser.add_argument("--repeat", type=int, default=2, help="the best of so many runs counts")
+    parser.add_argument("--repeat", type=int, default=3, help="the best of so many runs counts")
     parser.add_argument("--only", nargs=2, metavar=("LOOP", "DEGREE"), help="print one loop's steps")
     arguments = parser.parse_args()
     del sys.argv[1:]  # PETSc would read them as its options.
@@ -136,8 +137,11 @@ def main() -> None:
     print("| degree | loop | error | steps | dofs | seconds | NGSolve's time over this |\n|" + " --- |" * 7)
     for degree in (1, 2):
         target, peer = 0.0, 0.0
+        # The loops take turns, so that a slow minute of the machine does not fall on one of them.
+        limit = int(1.1 * arguments.dofs)
+        rounds = [{name: measured(name, degree, limit) for name in LOOPS} for _ in range(arguments.repeat)]
         for name in LOOPS:
-            runs = [measured(name, degree, int(1.15 * arguments.dofs)) for _ in range(arguments.repeat)]
+            runs = [each[name] for each in rounds]
             (dofs, errors, _), seconds = runs[0], np.min([run[2] for run in runs], axis=0)
             target = target or math.exp(np.interp(math.log(arguments.dofs), np.log(dofs), np.log(errors)))
             if errors[-1] > target:
