@@ -82,7 +82,9 @@ ON_THREE_RANKS = [name for name in CASES if "empty rank" in name or name in ("ke
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.parallel([2, 3] if name in ON_THREE_RANKS else 2)) for name in CASES]
+    "name",
+    [pytest.param(name, marks=pytest.mark.parallel(2)) for name in CASES]
+    + [pytest.param(name, marks=pytest.mark.parallel(3)) for name in ON_THREE_RANKS],
 )
 def check_same_as_on_one_rank(name):
     run, problem, options = CASES[name]
