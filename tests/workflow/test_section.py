@@ -1,4 +1,4 @@
-"""The manual's numerical section, on smaller meshes."""
+"""The manual's numerical section."""
 
 import shutil
 
@@ -16,6 +16,7 @@ def test_the_orders_are_those_known_for_the_incomplete_interior_penalty_method(t
     folder = shutil.copytree(SECTION, tmp_path / "section", ignore=shutil.ignore_patterns("results", ".snakemake"))
     config = yaml.safe_load((folder / "config/config.yaml").read_text())
     config["problems"][0]["methods"][0]["method_options"]["degree"] = [1, 2]
+    config["problems"][0]["options"]["max_steps"] = 5  # On coarser meshes, a term of order 3 is still felt in L².
     (folder / "config/config.yaml").write_text(yaml.safe_dump(config))
     targets = [f"results/problems/Smooth/{name}" for name in ("orders.csv", "sweep.pdf")]
     done = launch("snakemake", *targets, "--cores", 2, "--directory", folder, cwd=ROOT)
