@@ -88,10 +88,9 @@ def _criterion(methods: list[Row], key: str) -> Row:
 def _method(rows: list[Row], methods: list[Row], figures: Row) -> Row:
     own, parts = select(rows, method=figures["method"]), []
     if estimated := [row for row in own if "level" in row]:
-        low, high = (
-            min(estimated, key=lambda row: row["level"].lower),
-            max(estimated, key=lambda row: row["level"].upper),
-        )
+        # By the middle of its bounds, so that one wide enclosure is not both the lowest and the highest.
+        by_level = sorted(estimated, key=lambda row: row["level"].lower + row["level"].upper)
+        low, high = by_level[0], by_level[-1]
         widest = max(estimated, key=lambda row: row["spread"].lower)
         parts.append(f"The level of its effectivity is {text(figures['level'])} in the median.")
         if len(estimated) > 1:
