@@ -33,6 +33,13 @@ def launch(*command, **options):
     return subprocess.run(list(map(str, command)), check=False, **options)
 
 
+def mpiexec(ranks, *command, **options):
+    """Run a program on several ranks. All output is in ``stdout``, since Open MPI 5 can move a line between streams."""
+    merged = {"capture_output": False, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    launcher = ["mpiexec", "--oversubscribe", "--mca", "mpi_yield_when_idle", 1, "-n", ranks]
+    return launch(*launcher, *command, **merged, **options)
+
+
 def checkerboard(contrast, dim=2, cells=2, **rest):
     field = np.where(np.indices([cells] * dim).sum(axis=0) % 2, 1.0, contrast)
     grid = {"cells": [cells] * dim, "size": [2] * dim, "origin": [-1] * dim, "permeability": field}

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import COMMAND, DROP, EXAMPLES, checkerboard, column, launch, leaves, zoned
+from helpers import COMMAND, DROP, EXAMPLES, checkerboard, column, leaves, mpiexec, zoned
 from mpi4py import MPI
 from scipy.sparse import eye_array
 
@@ -20,7 +20,6 @@ from aug_firedrake.mesh.simplices import signed_volumes
 from aug_firedrake.output.files.history import read_history
 from aug_firedrake.output.plots.slices import picture_of, read_picture, whole
 
-MPIEXEC = ["mpiexec", "--oversubscribe"]
 TWO_CELLS = {
     "grid": {"cells": [1, 1], "size": [1, 1], "permeability": 1},
     "materials": {"all": {"source": "cos(pi*x)"}},
@@ -208,13 +207,13 @@ def test_ranks_agree(ranks):
         "-m",
         f"parallel[{ranks}]",
     ]
-    done = launch(*MPIEXEC, "-n", ranks, sys.executable, "-m", "pytest", __file__, *options)
-    assert done.returncode == 0, done.stdout + done.stderr
+    done = mpiexec(ranks, sys.executable, "-m", "pytest", __file__, *options)
+    assert done.returncode == 0, done.stdout
     assert f"{len(CASES if ranks == 2 else ON_THREE_RANKS) + len(GRIDS) + 2 * len(HOLES) + 2} passed" in done.stdout
 
 
 def test_parallel_output_resumes_on_one_rank(tmp_path):
-    done = launch(*MPIEXEC, "-n", 2, *COMMAND, "kellogg", "--max-steps", 4, "--out", tmp_path)
+    done = mpiexec(2, *COMMAND, "kellogg", "--max-steps", 4, "--out", tmp_path)
     assert (done.returncode, done.stdout.count("step   4")) == (0, 1)
     assert len(list(ElementTree.parse(tmp_path / "solution.pvtu").iter("Piece"))) == 2
     assert len(read_picture(tmp_path / "solution.pvd").corners) == read_history(tmp_path / "history.csv")[-1]["cells"]
@@ -227,20 +226,20 @@ def test_a_grid_in_slabs_is_written_whole_and_resumes(tmp_path):
     np.save(tmp_path / "k.npy", field := pores((12, 11))["grid"]["permeability"])
     (tmp_path / "grid.yaml").write_text("grid: {spacing: 1, permeability: k.npy}")
     options = ["--tol", 0.1, "--out", tmp_path / "out"]
-    arguments = [*MPIEXEC, "-n", 2, *COMMAND, "upscale", tmp_path / "grid.yaml", *options]
-    assert launch(*arguments).returncode == 0
+    arguments = [*COMMAND, "upscale", tmp_path / "grid.yaml", *options]
+    assert mpiexec(2, *arguments).returncode == 0
     history = read_history(tmp_path / "out/history.csv")
     assert history[0]["cells"] == np.count_nonzero(field)
     assert all((tmp_path / f"out/{name}.png").exists() for name in ("pressure_x", "pressure_y", "convergence"))
-    assert launch(*arguments, "--resume", "--no-pictures").returncode == 0
+    assert mpiexec(2, *arguments, "--resume", "--no-pictures").returncode == 0
     assert read_history(tmp_path / "out/history.csv") == history
 
 
 def test_an_error_on_one_rank_ends_all(tmp_path):
-    arguments = [*MPIEXEC, "-n", 2, *COMMAND, "kellogg", "--max-steps", 1, "--no-pictures", "--out", tmp_path]
-    assert launch(*arguments).returncode == 0
+    arguments = [*COMMAND, "kellogg", "--max-steps", 1, "--no-pictures", "--out", tmp_path]
+    assert mpiexec(2, *arguments).returncode == 0
     (piece,) = tmp_path.glob("checkpoint.*.1.npz")
     os.truncate(piece, 100)
-    done = launch(*arguments, "--resume", timeout=120)
+    done = mpiexec(2, *arguments, "--resume", timeout=120)
     assert done.returncode == 2
-    assert "checkpoint is damaged" in done.stderr
+    assert "checkpoint is damaged" in done.stdout

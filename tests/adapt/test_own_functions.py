@@ -3,7 +3,7 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import COMMAND, DROP, EXAMPLES, column, launch, rate, untimed
+from helpers import COMMAND, DROP, EXAMPLES, column, mpiexec, rate, untimed
 
 import aug_firedrake as af
 from aug_firedrake.cli import main
@@ -238,21 +238,11 @@ def test_files_in_two_folders_keep_their_neighbours_apart(own, tmp_path):
 
 
 def test_two_ranks_take_a_marking_and_refuse_a_refinement(own):
-    command = [
-        "mpiexec",
-        "--oversubscribe",
-        "-n",
-        "2",
-        *COMMAND,
-        "kellogg",
-        "--gamma=0.5",
-        "--element=rt0",
-        "--max-steps=3",
-    ]
+    command = [*COMMAND, "kellogg", "--gamma=0.5", "--element=rt0", "--max-steps=3"]
     command += ["--marking=own.py:largest", "--no-guarantee", "--no-pictures", "--out=run"]
-    done = launch(*command)
-    assert done.returncode == 0, done.stderr
+    done = mpiexec(2, *command)
+    assert done.returncode == 0, done.stdout
     serial = af.solve(af.kellogg_problem(0.5), marking="own.py:largest", max_steps=3, **QUICK).summary
     assert read_summary("run/summary.json")["dofs"] == serial["dofs"]
-    done = launch(*command, "--refinement=own.py:skeleton")
-    assert done.returncode == 2 and "runs on one rank only" in done.stderr
+    done = mpiexec(2, *command, "--refinement=own.py:skeleton")
+    assert done.returncode == 2 and "runs on one rank only" in done.stdout

@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 from firedrake import assemble, dS, ds, dx
-from helpers import DROP, launch
+from helpers import DROP, mpiexec
 from mpi4py import MPI
 
 import aug_firedrake as af
@@ -110,8 +110,6 @@ def test_a_rank_may_have_no_cell():
 
 def test_all_this_holds_on_three_ranks():
     options = ["-q", "-x", "-p", "no:cacheprovider", "-k", "not three_ranks"]
-    done = launch(
-        "mpiexec", "--oversubscribe", "-n", 3, sys.executable, "-m", "pytest", __file__, *options, timeout=300
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
+    done = mpiexec(3, sys.executable, "-m", "pytest", __file__, *options, timeout=300)
+    assert done.returncode == 0, done.stdout
     assert done.stdout.count("5 passed") == 3

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import EXAMPLES, launch
+from helpers import EXAMPLES, mpiexec
 from mpi4py import MPI
 from scipy.special import k0, k1
 
@@ -131,5 +131,5 @@ def test_two_ranks_refine_as_one_does():
         "-o",
         "python_functions=check_*",
     ]
-    done = launch("mpiexec", "--oversubscribe", "--mca", "mpi_yield_when_idle", 1, "-n", 2, *command, timeout=300)
-    assert (done.returncode, done.stdout.count("1 passed")) == (0, 2), done.stdout + done.stderr
+    done = mpiexec(2, *command, timeout=300)
+    assert (done.returncode, done.stdout.count("1 passed")) == (0, 2), done.stdout

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import own
 import pytest
 import test_plain_firedrake as plain
-from helpers import checkerboard, column, launch
+from helpers import checkerboard, column, mpiexec
 from mpi4py import MPI
 from test_baselines import LEAKY
 from test_past import multigrid
@@ -53,6 +53,6 @@ def check_tags_and_pins():
 
 def test_two_ranks_agree_with_one():
     options = ["-q", "--color=no", "--tb=short", "-x", "-p", "no:cacheprovider", "-o", "python_functions=check_*"]
-    done = launch("mpiexec", "--oversubscribe", "-n", 2, sys.executable, "-m", "pytest", __file__, *options)
-    assert done.returncode == 0, done.stdout + done.stderr
+    done = mpiexec(2, sys.executable, "-m", "pytest", __file__, *options)
+    assert done.returncode == 0, done.stdout
     assert f"{len(CASES) + 1} passed" in done.stdout

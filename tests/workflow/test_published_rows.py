@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import yaml
-from helpers import COMMAND, DATA, ROOT, column, launch
+from helpers import COMMAND, DATA, ROOT, column, mpiexec
 
 import aug_firedrake as af
 from aug_firedrake.output.files.history import read_history
@@ -59,8 +59,8 @@ def test_two_ranks_take_the_same_tied_cells_and_flux_data(bc, tmp_path):
     options["max_steps"] = 25
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
     command = [*COMMAND, "kellogg", "--bc", bc, *flags, "--no-pictures", "--out", tmp_path]
-    done = launch("mpiexec", "--oversubscribe", "--mca", "mpi_yield_when_idle", 1, "-n", 2, *command)
-    assert done.returncode == 0, done.stderr
+    done = mpiexec(2, *command)
+    assert done.returncode == 0, done.stdout
     shared, alone = read_history(tmp_path / "history.csv"), af.solve(af.kellogg_problem(0.1, bc), **options).history
     assert np.array_equal(column(shared, "cells"), column(alone, "cells"))
     assert column(shared, "error") == pytest.approx(column(alone, "error"), rel=1e-9)
