@@ -1,10 +1,12 @@
 import gc
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import petsctools
 import pytest
 
 # The tests of `pytest -m quick`, by the start of their paths.
@@ -47,6 +49,8 @@ def pytest_configure(config):
     gc.set_threshold(100_000)
     if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
         _forget_mpi_variables()
+        if sys.platform == "linux":
+            _precompile_headers(config.rootpath / "build/kernel.h")
         return
     # PETSc would take pytest's arguments for its own, and complain at exit that they went unused.
     arguments, sys.argv = sys.argv, sys.argv[:1]
@@ -83,3 +87,18 @@ def _forget_mpi_variables():
     for name in subprocess.check_output([sys.executable, "-S", "-c", script]).split(b"\0"):
         if name not in os.environb:
             os.unsetenv(name)
+
+
+def _precompile_headers(header):
+    """Every kernel includes these three headers, and gcc takes longer to read them than to compile the kernel.
+
+    The flags are those that PyOP2 gives gcc. If they ever differ, gcc reads the headers as usual.
+    """
+    header.parent.mkdir(exist_ok=True)
+    header.write_text("#include <complex.h>\n#include <math.h>\n#include <petsc.h>\n")
+    given = os.environ.get("PYOP2_CFLAGS", "")
+    flags = ["-fPIC", "-std=gnu11", "-march=native", "-O3", "-ffast-math", *shlex.split(given)]
+    flags += petsctools.get_petsc_dirs(prefix="-I", subdir="include")
+    compiler = petsctools.get_petscvariables()["CC"]
+    subprocess.run([compiler, *flags, "-c", header, "-o", f"{header}.gch"], check=True, env=os.environ)
+    os.environ["PYOP2_CFLAGS"] = f"{given} -include {shlex.quote(str(header))}"
