@@ -145,11 +145,10 @@ def test_processors_do_not_share_compiled_kernels(machine):
     assert folder("znver3") == folder("znver3") != folder("znver4")
 
 
-@pytest.mark.parametrize(("version", "flags"), [("12", "-g"), ("15.3.0", "-g -fno-tree-vectorize")])
-def test_the_vectoriser_of_gcc_15_is_turned_off_beside_the_users_flags(machine, version, flags):
+def test_the_vectoriser_is_turned_off_beside_the_users_flags(machine):
     machine.add("dpkg-query")
-    machine.add("gcc", f"echo {version}")
-    assert machine.run("printenv", "PYOP2_CFLAGS", PYOP2_CFLAGS="-g").stdout.splitlines()[-1] == flags
+    flags = machine.run("printenv", "PYOP2_CFLAGS", PYOP2_CFLAGS="-g").stdout.splitlines()[-1]
+    assert flags == "-g -fno-tree-vectorize"
 
 
 def test_a_failed_build_resumes_at_its_stage(tmp_path):

@@ -40,6 +40,16 @@ def test_multigrid_takes_few_iterations_and_goes_on_after_a_resume(tmp_path):
     assert (np.diff(column(history, "cumulative_seconds")) > 0).all()
 
 
+def test_a_constant_tensor_reaches_the_coarser_mesh_unchanged():
+    def method(level):
+        coarse, fine = (fd.Function(fd.TensorFunctionSpace(mesh, "DG", 0)) for mesh in level.hierarchy[-2:])
+        fd.inject(fine.assign(3), coarse)
+        assert coarse.dat.data_ro == pytest.approx(3)
+        return af.methods.galerkin(level)
+
+    af.solve(checkerboard(3), method=method, max_steps=2, **PLAIN)
+
+
 @pytest.mark.parametrize("refinement", ["bisection", "netgen"])
 def test_prolongation_keeps_a_function_of_nested_spaces(refinement):
     def method(level):
