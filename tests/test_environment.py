@@ -62,7 +62,9 @@ def test_each_clone_runs_its_own_code(tmp_path):
         shutil.copy(ROOT / name, tmp_path)
     with (tmp_path / "aug_firedrake/__init__.py").open("a") as file:
         file.write("__version__ = 'the copy'\n")
-    assert launch(tmp_path / "run", "aug-firedrake", "--version", cwd=ROOT).stdout == "the copy\n"
+    # Firedrake has moved XDG_CACHE_HOME in this process, so a route that is chosen by hand would be built anew.
+    environment = os.environ | {"AUG_FIREDRAKE_ROUTE": ""}
+    assert launch(tmp_path / "run", "aug-firedrake", "--version", cwd=ROOT, env=environment).stdout == "the copy\n"
 
 
 class Machine:
