@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from helpers import COMMAND, DROP, EXAMPLES, checkerboard, column, leaves, mpiexec, zoned
 from mpi4py import MPI
-from scipy.sparse import eye_array
+from scipy.sparse import diags_array
 
 import aug_firedrake as af
 from aug_firedrake.fem.linalg.definite import Definite
@@ -182,11 +182,12 @@ def check_the_slice_is_whole(method, hole, level, area):
 @pytest.mark.parallel([2, 3])
 def check_repeated_solves_keep_no_vectors():
     size, comm = 10_000, MPI.COMM_WORLD
-    ones, matrix = np.ones(size), Rows.local(2 * eye_array(size, format="csr"), comm.size * size).to_petsc(comm)
+    chain = diags_array([-1.0, 4.0, -1.0], offsets=[-1, 0, 1], shape=(size, size), format="csr")
+    ones, matrix = np.ones(size), Rows.local(chain, comm.size * size).to_petsc(comm)
     solver = Definite(matrix, ones > 0, ones, False, "test", "")
     tracemalloc.start()
     for _ in range(30):
-        assert solver.solve(ones, 0)[0][-1] == pytest.approx(0.5)
+        assert solver.solve(ones, 0)[0][size // 2] == pytest.approx(0.5)
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert kept < 10 * ones.nbytes
