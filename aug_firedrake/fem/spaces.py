@@ -20,6 +20,11 @@ from .dofs import with_ghosts
 if np.issubdtype(PETSc.ScalarType, np.complexfloating):
     raise InputError("this Firedrake uses a complex build of PETSc, and aug_firedrake needs a real one")
 
+# With gcc's vectoriser, some of Firedrake's kernels give wrong numbers. docs/install.md lists the faults.
+_kernel_options = fd.parameters.get("pyop2_options", {})
+if "-fno-tree-vectorize" not in (_flags := _kernel_options.get("cflags", "")):
+    _kernel_options["cflags"] = f"-fno-tree-vectorize {_flags}"
+
 
 def count_dofs(mesh: Mesh, pair: Element, comm: Comm) -> int:
     """Return the number of unknowns of σ and u on all ranks, without building the spaces."""
