@@ -68,6 +68,14 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: "ranks" in getattr(item, "originalname", ""))
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _spare_the_collector():
+    """Firedrake's caches grow to millions of objects, which later collections of garbage need not visit."""
+    yield
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call():
     """Netgen and opm have no wheels for Linux on Arm. A test that fails for want of one of them is skipped there."""
