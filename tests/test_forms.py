@@ -78,7 +78,7 @@ def test_coercivity_with_leakage_and_the_weight_that_it_caps():
         assert fd.assemble(fd.action(fd.action(a, x), x)) == pytest.approx(fd.assemble(norm), rel=1e-12)
 
 
-@pytest.mark.parametrize("third", [False, True])
+@pytest.mark.parametrize("third", [False, pytest.param(True, marks=pytest.mark.thorough)])
 def test_symmetry(third):
     W, data = forms.mixed_space(SQUARE, "rt0", third=third), {"leaky": {2: (3, 1)}, "theta": 0.5}
     plain = dense(forms.augmented(W, [2, 3], **data)[0])
@@ -125,7 +125,8 @@ def test_slopes_with_a_smooth_coefficient(element, order):
 
 # Each method and each element, but not each pair: every pair has kernels of its own.
 PAIRS = [("rt0", method) for method in METHODS]
-PAIRS += [("bdm1", "aug-h"), ("rt1", "aug-inf"), ("bdm2", "aug-h"), ("rt2", "aug-inf")]
+PAIRS += [("bdm1", "aug-h"), ("rt2", "aug-inf")]
+PAIRS += [pytest.param(*pair, marks=pytest.mark.thorough) for pair in (("rt1", "aug-inf"), ("bdm2", "aug-h"))]
 
 
 @pytest.mark.parametrize(("element", "method"), PAIRS)

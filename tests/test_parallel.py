@@ -77,14 +77,8 @@ def flat(cells, size):
     return checkerboard(1, grid={"cells": cells, "size": size, "permeability": field}, materials={"all": {"source": 1}})
 
 
-ON_THREE_RANKS = [name for name in CASES if "empty rank" in name or name in ("kellogg", "3d", "newest-vertex", "red")]
-
-
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=pytest.mark.parallel(2)) for name in CASES]
-    + [pytest.param(name, marks=pytest.mark.parallel(3)) for name in ON_THREE_RANKS],
-)
+@pytest.mark.parallel([2, 3])
+@pytest.mark.parametrize("name", CASES)
 def check_same_as_on_one_rank(name):
     run, problem, options = CASES[name]
     shared, alone = (run(problem(), comm=comm, **options) for comm in (MPI.COMM_WORLD, MPI.COMM_SELF))
@@ -193,24 +187,21 @@ def check_repeated_solves_keep_no_vectors():
     assert kept < 10 * ones.nbytes
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_ranks_agree(ranks):
+ALL_CHECKS = len(CASES) + len(GRIDS) + 2 * len(HOLES) + 2
+NEED_THREE_RANKS = "empty or newest or fewer or periodic or slice"
+
+
+@pytest.mark.parametrize(
+    ("ranks", "words", "checks"),
+    [(2, "", ALL_CHECKS), (3, NEED_THREE_RANKS, 12), pytest.param(3, "", ALL_CHECKS, marks=pytest.mark.thorough)],
+    ids=["2", "3, some", "3, all"],
+)
+def test_ranks_agree(ranks, words, checks):
     """Open MPI cannot start from within pytest's own MPI process, so one launch runs all the checks."""
-    options = [
-        "-q",
-        "--color=no",
-        "--tb=short",
-        "-x",
-        "-p",
-        "no:cacheprovider",
-        "-o",
-        "python_functions=check_*",
-        "-m",
-        f"parallel[{ranks}]",
-    ]
-    done = mpiexec(ranks, sys.executable, "-m", "pytest", __file__, *options)
+    options = ["-q", "--color=no", "--tb=short", "-x", "-p", "no:cacheprovider", "-o", "python_functions=check_*"]
+    done = mpiexec(ranks, sys.executable, "-m", "pytest", __file__, *options, "-m", f"parallel[{ranks}]", "-k", words)
     assert done.returncode == 0, done.stdout
-    assert f"{len(CASES if ranks == 2 else ON_THREE_RANKS) + len(GRIDS) + 2 * len(HOLES) + 2} passed" in done.stdout
+    assert f"{checks} passed" in done.stdout
 
 
 def test_parallel_output_resumes_on_one_rank(tmp_path):

@@ -38,7 +38,9 @@ def test_a_strip_with_a_source_a_force_and_a_leak_has_its_parabola(cells):
     assert summary["energy"] == pytest.approx(2 * (0.25 - 0.75 + 0.75), rel=1e-5)
 
 
-@pytest.mark.parametrize(("shape", "tol"), [((10, 11), 2e-3), ((4, 5, 5), 0.05)], ids=str)
+@pytest.mark.parametrize(
+    ("shape", "tol"), [((10, 11), 2e-3), pytest.param((4, 5, 5), 0.05, marks=pytest.mark.thorough)], ids=str
+)
 def test_simplices_give_the_same_answers_with_every_kind_of_datum(shape, tol):
     options = {"goals": ["mean_pressure.3", "boundary_flux.xmax"], "conservative": True}
     ours = solve(zoned(shape), tol=tol, **options).summary

@@ -46,7 +46,7 @@ def experiments(medium, kind):
     return [CellProblems(medium, kind, each) for each in ([(axis,) for axis in axes] if kind == "sealed" else [axes])]
 
 
-@pytest.mark.parametrize(("shape", "order"), [((3, 4), 3), ((2, 3, 2), 2)])
+@pytest.mark.parametrize(("shape", "order"), [((3, 4), 3), pytest.param((2, 3, 2), 2, marks=pytest.mark.thorough)])
 def test_firedrake_on_tensor_product_cells_gives_the_same_pair(shape, order):
     dim, diagonal = len(shape), lognormal(shape)
     medium = medium_of(diagonal)

@@ -28,7 +28,7 @@ def every_term(dim):
     }
 
 
-@pytest.mark.parametrize(("dim", "element"), [(2, "bdm1"), (3, "rt0")])
+@pytest.mark.parametrize(("dim", "element"), [(2, "bdm1"), pytest.param(3, "rt0", marks=pytest.mark.thorough)])
 def test_the_public_forms_on_a_level_give_our_own_method(dim, element):
     description = every_term(dim)
     description["boundaries"]["xmax"]["flux"] = "1 + x" if element == "rt0" else "1 + y"  # which σ_h·n can match
