@@ -153,10 +153,13 @@ def test_the_vectoriser_is_turned_off_beside_the_users_flags(machine):
     assert flags == "-g -fno-tree-vectorize"
 
 
-def test_the_package_turns_the_vectoriser_off_without_our_environment():
-    script = "import aug_firedrake as af, pyop2; af.equilibrate; print(pyop2.op2.configuration['cflags'])"
+def test_the_package_turns_the_vectoriser_off_and_keeps_the_users_flags():
+    script = """import aug_firedrake as af, firedrake, pyop2
+pyop2.op2.configuration["cflags"] += " -DMINE"
+af.equilibrate
+print(pyop2.op2.configuration["cflags"])"""
     done = launch(sys.executable, "-c", script, env=os.environ | {"PYOP2_CFLAGS": "-g"})
-    assert done.stdout == "-fno-tree-vectorize -g\n", done.stderr
+    assert done.stdout == "-fno-tree-vectorize -g -DMINE\n", done.stderr
 
 
 def test_a_failed_build_resumes_at_its_stage(tmp_path):

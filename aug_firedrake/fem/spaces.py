@@ -1,5 +1,6 @@
 """The finite element spaces on one mesh."""
 
+from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
@@ -20,10 +21,11 @@ from .dofs import with_ghosts
 if np.issubdtype(PETSc.ScalarType, np.complexfloating):
     raise InputError("this Firedrake uses a complex build of PETSc, and aug_firedrake needs a real one")
 
-# With gcc's vectoriser, some of Firedrake's kernels give wrong numbers. docs/install.md lists the faults.
-_kernel_options = fd.parameters.get("pyop2_options", {})
-if "-fno-tree-vectorize" not in (_flags := _kernel_options.get("cflags", "")):
-    _kernel_options["cflags"] = f"-fno-tree-vectorize {_flags}"
+# With gcc's vectoriser, some of Firedrake's kernels give wrong numbers.
+with suppress(ImportError):  # A later Firedrake may have no PyOP2.
+    from .fast.compiler import turn_vectoriser_off
+
+    turn_vectoriser_off()
 
 
 def count_dofs(mesh: Mesh, pair: Element, comm: Comm) -> int:

@@ -182,7 +182,6 @@ def test_another_firedrake_gets_the_plain_engine(monkeypatch):
 
 
 def test_private_names_of_firedrake_stay_in_the_fast_engine():
-    packages = r"pyop2(?!_options)|tsfc|firedrake\.cython"  # The key pyop2_options of `fd.parameters` is public.
-    private = re.compile(packages + r"|dof_dset|cell_set\b|(mesh\(\)|topology|fd\.mesh)\._[a-z]|sfBC")
+    private = re.compile(r"dof_dset|cell_set\b|pyop2|tsfc|firedrake\.cython|(mesh\(\)|topology|fd\.mesh)\._[a-z]|sfBC")
     paths = [path for path in (ROOT / "aug_firedrake").rglob("*.py") if path.parent.name != "fast"]
     assert [path.name for path in paths if private.search(path.read_text(encoding="utf-8"))] == []
