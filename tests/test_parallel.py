@@ -188,12 +188,12 @@ def check_repeated_solves_keep_no_vectors():
 
 
 ALL_CHECKS = len(CASES) + len(GRIDS) + 2 * len(HOLES) + 2
-NEED_THREE_RANKS = "empty or newest or fewer or periodic or slice"
+ON_THREE_RANKS = "empty or newest or fewer or periodic or slice"  # pytest's -k selects the checks with these words.
 
 
 @pytest.mark.parametrize(
     ("ranks", "words", "checks"),
-    [(2, "", ALL_CHECKS), (3, NEED_THREE_RANKS, 12), pytest.param(3, "", ALL_CHECKS, marks=pytest.mark.thorough)],
+    [(2, "", ALL_CHECKS), (3, ON_THREE_RANKS, 12), pytest.param(3, "", ALL_CHECKS, marks=pytest.mark.thorough)],
     ids=["2", "3, some", "3, all"],
 )
 def test_ranks_agree(ranks, words, checks):
